@@ -1,0 +1,1 @@
+"""Structures, the planning frame, the 1 mm grid, margins and phantoms."""

@@ -1,0 +1,32 @@
+"""The picture under the contours. No dose or plan depends on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .frame import transformed
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Grey values indexed [k, j, i], and the 4 x 4 matrix from (i, j, k) to LPS millimetres."""
+
+    voxels: np.ndarray
+    voxel_to_patient: np.ndarray
+    modality: str
+
+    def values_at(self, points_mm: np.ndarray) -> np.ndarray:
+        """Interpolate at LPS points. The result is NaN more than half a voxel outside the image."""
+        index = np.moveaxis(transformed(np.linalg.inv(self.voxel_to_patient), points_mm)[..., ::-1], -1, 0)
+        values = ndimage.map_coordinates(self.voxels, index, output=np.float32, order=1, mode="nearest")
+        for along, size in zip(index, self.voxels.shape):
+            values[(along < -0.5) | (along > size - 0.5)] = np.nan
+        return values
+
+    def window(self) -> tuple[float, float]:
+        """Return the grey values to show as black and as white."""
+        low, high = np.percentile(self.voxels[:, ::4, ::4], [0.5, 99.7])
+        if self.modality == "CT" and low < -100 < high:
+            return -160.0, 240.0
+        return float(low), float(max(high, low + 1))

@@ -1,0 +1,65 @@
+"""Plane geometry of closed contours, by the even-odd rule: holes, islands and keyholes need no special case."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def _crossings(polygons: Sequence[np.ndarray], lines_y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the line number and the x of every place where an edge crosses one of the ascending lines."""
+    start = np.vstack(polygons)
+    end = np.vstack([np.roll(polygon, -1, axis=0) for polygon in polygons])
+    first = np.searchsorted(lines_y, np.minimum(start[:, 1], end[:, 1]))
+    count = np.searchsorted(lines_y, np.maximum(start[:, 1], end[:, 1])) - first
+    edge = np.repeat(np.arange(len(start)), count)
+    line = first[edge] + np.arange(len(edge)) - np.repeat(np.cumsum(count) - count, count)
+    a, b = start[edge], end[edge]
+    return line, a[:, 0] + (lines_y[line] - a[:, 1]) / (b[:, 1] - a[:, 1]) * (b[:, 0] - a[:, 0])
+
+
+def rasterise(polygons: Sequence[np.ndarray], x_mm: np.ndarray, y_mm: np.ndarray) -> np.ndarray:
+    """Return which points of a lattice lie inside, indexed [y, x]."""
+    line, x = _crossings(polygons, y_mm)
+    width = len(x_mm) + 1
+    toggles = np.bincount(line * width + np.searchsorted(x_mm, x), minlength=len(y_mm) * width)
+    return (np.cumsum(toggles.reshape(-1, width), axis=1)[:, :-1] & 1).astype(bool)
+
+
+def area_and_centre(polygons: Sequence[np.ndarray]) -> tuple[float, np.ndarray]:
+    """Return the enclosed area in mm2 and its centre, by trapezoids between the heights of the vertices."""
+    corners = np.vstack(polygons)
+    heights = np.union1d(corners[:, 1], np.linspace(corners[:, 1].min(), corners[:, 1].max(), 100))
+    if len(heights) > 2000:  # so fine an outline loses nothing by even strips, and the work stays bounded
+        heights = np.linspace(heights[0], heights[-1], 2000)
+    middles = (heights[1:] + heights[:-1]) / 2
+    line, x = _crossings(polygons, middles)
+    order = np.lexsort((x, line))
+    line, left, right = line[order][::2], x[order][::2], x[order][1::2]
+    strips = (right - left) * np.diff(heights)[line]
+    area = float(strips.sum())
+    if area < 1e-9:
+        return 0.0, corners.mean(axis=0)
+    return area, np.array([strips @ (left + right) / 2, strips @ middles[line]]) / area
+
+
+def outline(mask: np.ndarray) -> list[np.ndarray]:
+    """Return closed (column, row) polygons along the edges of the marked pixels, so that area is kept exactly."""
+    padded = np.pad(mask, 1)
+    following: dict[tuple[int, int], list[tuple[int, int]]] = {}
+    sides = (((-1, 0), (0, 0), (1, 0)), ((0, 1), (1, 0), (1, 1)), ((1, 0), (1, 1), (0, 1)), ((0, -1), (0, 1), (0, 0)))
+    for (down, right), start, end in sides:
+        neighbour = np.roll(padded, (-down, -right), axis=(0, 1))[1:-1, 1:-1]
+        for row, column in np.argwhere(mask & ~neighbour).tolist():
+            following.setdefault((column + start[0], row + start[1]), []).append((column + end[0], row + end[1]))
+    polygons = []
+    while following:
+        corner, path = next(iter(following)), []
+        while corner in following:
+            path.append(corner)
+            corner = following[corner].pop()
+            if not following[path[-1]]:
+                del following[path[-1]]
+        points = np.array(path, float) - 0.5
+        turns = np.any(2 * points != np.roll(points, 1, axis=0) + np.roll(points, -1, axis=0), axis=1)
+        polygons.append(points[turns])
+    return polygons

@@ -1,0 +1,141 @@
+"""Seed models: the TG-43 tables shipped in data/, and the point source of Meyer et al. (2001)."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+
+DATA = Path(__file__).parent / "data"
+PAPER_SOURCE = "I125_6711_TG43_1995"
+PAPER_ANISOTROPY_CONSTANT = 0.993  # as printed; the 1995 table averages 0.933
+
+
+@dataclass(frozen=True)
+class Isotope:
+    """Planning defaults for an isotope, and the strengths outside which a value is taken for a mistake."""
+
+    prescription_gy: float
+    strength_u: float
+    strength_range_u: tuple[float, float]
+    u_per_mci: float | None
+
+
+ISOTOPES = {
+    "I-125": Isotope(145.0, 0.5, (0.15, 1.5), 1.27),
+    "Pd-103": Isotope(125.0, 2.2, (0.8, 5.0), 1.293),
+    "Cs-131": Isotope(115.0, 1.8, (0.8, 5.0), None),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class LineSource:
+    """A seed model in the TG-43U1 formalism. Radii are in cm and dose rates in cGy/h/U, as in its tables."""
+
+    name: str
+    isotope: str
+    credit: str
+    half_life_days: float
+    dose_rate_constant_cgy_per_h_per_u: float
+    active_length_cm: float
+    g_r_cm: list[float]
+    g_line: list[float]
+    phi_origin: str
+    phi_r_cm: list[float]
+    phi_an: list[float]
+    f_r_cm: list[float]
+    f_theta_deg: list[float]
+    f: list[list[float | None]]
+
+    @property
+    def mean_life_h(self) -> float:
+        return self.half_life_days * 24 / float(np.log(2))
+
+    def geometry(self, r_cm: np.ndarray, theta_rad: np.ndarray | float = np.pi / 2) -> np.ndarray:
+        """G_L(r, theta) / G_L(1 cm, 90 degrees). Points within the capsule's radius of the wire take its surface's."""
+        half = self.active_length_cm / 2
+        along = np.abs(r_cm * np.cos(theta_rad))
+        away = np.maximum(r_cm * np.sin(theta_rad), np.where(along < half + 0.04, 0.04, 1e-6))
+        subtended = np.arctan2(away, along - half) - np.arctan2(away, along + half)
+        return subtended / away / (2 * np.arctan(half))
+
+    def radial(self, r_cm: np.ndarray) -> np.ndarray:
+        """g_L(r): log-linear in the table, its first value nearer in, and an exponential tail farther out."""
+        log_g = np.log(self.g_line)
+        slope = (log_g[-1] - log_g[-2]) / (self.g_r_cm[-1] - self.g_r_cm[-2])
+        return np.exp(np.interp(r_cm, self.g_r_cm, log_g) + slope * np.maximum(r_cm - self.g_r_cm[-1], 0))
+
+    def anisotropy(self, r_cm: np.ndarray) -> np.ndarray:
+        """phi_an(r): linear in the table, and its nearest value outside."""
+        return np.interp(r_cm, self.phi_r_cm, self.phi_an)
+
+    def anisotropy_2d(self, r_cm: np.ndarray, theta_rad: np.ndarray) -> np.ndarray:
+        """F(r, theta): bilinear. A cell inside the capsule, which is not tabulated, takes the next radius out."""
+        table = np.array(self.f, float)
+        for row in table:
+            row[:] = np.interp(self.f_r_cm, np.array(self.f_r_cm)[~np.isnan(row)], row[~np.isnan(row)])
+        folded_deg = 90 - np.abs(90 - np.degrees(theta_rad))
+        column = np.interp(r_cm, self.f_r_cm, np.arange(len(self.f_r_cm)))
+        return sum(
+            np.maximum(1 - np.abs(column - k), 0) * np.interp(folded_deg, self.f_theta_deg, table[:, k])
+            for k in range(table.shape[1])
+        )
+
+    def dose_rate_2d(self, r_cm: np.ndarray, theta_rad: np.ndarray) -> np.ndarray:
+        terms = self.geometry(r_cm, theta_rad) * self.radial(r_cm) * self.anisotropy_2d(r_cm, theta_rad)
+        return self.dose_rate_constant_cgy_per_h_per_u * terms
+
+
+@dataclass(frozen=True)
+class PaperSource:
+    """Equations 1 to 4 of Meyer, D'Souza, Ferris and Thomadsen (2001), with their constants as printed."""
+
+    anisotropy_constant: float = PAPER_ANISOTROPY_CONSTANT
+    name: str = PAPER_SOURCE
+    isotope: str = "I-125"
+    credit: str = "AAPM TG-43 (1995), as printed in Meyer et al. (2001)"
+    half_life_days: float = 59.6
+    dose_rate_constant_cgy_per_h_per_u: float = 0.88
+
+    @property
+    def mean_life_h(self) -> float:
+        return 1.44 * self.half_life_days * 24
+
+    def geometry(self, r_cm: np.ndarray) -> np.ndarray:
+        return 1 / r_cm**2
+
+    def radial(self, r_cm: np.ndarray) -> np.ndarray:
+        """The paper's polynomial to 7 cm. It turns upward farther out, so an exponential tail takes over there."""
+        fit = np.polynomial.Polynomial([1.01376, 0.122747, -0.173025, 0.0402378, -0.00385227, 0.000134283])
+        return fit(np.minimum(r_cm, 7)) * (fit(7) / fit(6)) ** np.maximum(r_cm - 7, 0)
+
+    def anisotropy(self, r_cm: np.ndarray) -> np.ndarray:
+        return np.full(np.shape(r_cm), self.anisotropy_constant)
+
+
+Source = LineSource | PaperSource
+
+
+def source_names() -> list[str]:
+    return sorted([path.stem for path in DATA.glob("*.json")] + [PAPER_SOURCE])
+
+
+@cache
+def load_source(name: str, anisotropy_constant: float | None = None) -> Source:
+    """Return a seed model by name. Only the paper's source has an anisotropy constant."""
+    if name not in source_names():
+        raise InputError(f"There is no source named '{name}'. The sources are: {', '.join(source_names())}.")
+    if name == PAPER_SOURCE:
+        return PaperSource(anisotropy_constant or PAPER_ANISOTROPY_CONSTANT)
+    return LineSource(name, **json.loads((DATA / f"{name}.json").read_text(encoding="utf-8")))
+
+
+def dose_rate_1d(source: Source, r_cm: np.ndarray) -> np.ndarray:
+    """Return the initial dose rate in cGy/h/U, averaged over direction."""
+    terms = source.geometry(r_cm) * source.radial(r_cm) * source.anisotropy(r_cm)
+    return source.dose_rate_constant_cgy_per_h_per_u * terms

@@ -1,0 +1,88 @@
+"""The total dose of a permanent implant, by TG-43. Points and seeds are in the planning frame."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..anatomy.frame import Grid
+from .sources import LineSource, Source, dose_rate_1d
+
+NEAREST_MM = 0.5  # a point nearer to a seed's centre counts as this far
+_STEPS_PER_MM = 500
+_TABLE_MM = 400
+_EXACT_WITHIN_MM = 6
+_SINE_STEPS = 1000
+_PAIRS_AT_ONCE = 200_000
+
+
+class Kernel:
+    """The dose in Gy from one seed of 1 U over its whole life, by look-up in tables built from the formulas."""
+
+    def __init__(self, source: Source, formalism: str) -> None:
+        self.source = source
+        self._gy_per_cgy_per_h = source.mean_life_h / 100
+        r_mm = np.arange(_TABLE_MM * _STEPS_PER_MM) / _STEPS_PER_MM
+        self._by_radius = self.exact_1d(r_mm).astype(np.float32)
+        self._line = source if formalism == "2D" and isinstance(source, LineSource) else None
+        if self._line is not None:
+            r_cm = np.maximum(np.arange(1001)[:, None] / 100, NEAREST_MM / 10)
+            theta = np.arcsin(np.arange(_SINE_STEPS + 1) / _SINE_STEPS)[None]
+            self._by_direction = (self._line.dose_rate_2d(r_cm, theta) / dose_rate_1d(source, r_cm)).astype(np.float32)
+
+    def exact_1d(self, r_mm: np.ndarray) -> np.ndarray:
+        """The 1D formula itself, in double precision and with no table."""
+        return dose_rate_1d(self.source, np.maximum(r_mm, NEAREST_MM) / 10) * self._gy_per_cgy_per_h
+
+    def at_offsets(self, r_mm: np.ndarray, along_mm: np.ndarray) -> np.ndarray:
+        """Return the dose at distance `r_mm`, of which `along_mm` is along the seed's axis."""
+        dose = self._by_radius.take((r_mm * _STEPS_PER_MM + 0.5).astype(np.int32), mode="clip")
+        if self._line is None:
+            return dose
+        sine = np.sqrt(np.maximum(1 - (along_mm / np.maximum(r_mm, 1e-6)) ** 2, 0))
+        radius = np.minimum(r_mm * 10 + 0.5, 1000).astype(np.int32)
+        dose *= self._by_direction.take(radius * (_SINE_STEPS + 1) + (sine * _SINE_STEPS + 0.5).astype(np.int32))
+        near = r_mm < _EXACT_WITHIN_MM  # here the dose turns too fast with direction for a table
+        if near.any():
+            rate = self._line.dose_rate_2d(np.maximum(r_mm[near], NEAREST_MM) / 10, np.arcsin(sine[near]))
+            dose[near] = rate * self._gy_per_cgy_per_h
+        return dose
+
+    def matrix(self, points_mm: np.ndarray, seeds_mm: np.ndarray) -> np.ndarray:
+        """Return the dose per U at each point (rows) from each seed (columns)."""
+        dose = np.empty((len(points_mm), len(seeds_mm)), np.float32)
+        for rows in _batches(len(points_mm), len(seeds_mm)):
+            along_mm = points_mm[rows, 2:] - seeds_mm[:, 2] if self._line else np.zeros(0)
+            dose[rows] = self.at_offsets(cdist(points_mm[rows], seeds_mm), along_mm)
+        return dose
+
+    def dose_gy(self, points_mm: np.ndarray, seeds_mm: np.ndarray, strengths_u: np.ndarray) -> np.ndarray:
+        """Return the dose at each point from all the seeds."""
+        dose = np.zeros(len(points_mm))
+        for rows in _batches(len(points_mm), len(seeds_mm)):
+            dose[rows] = np.einsum("ps,s->p", self.matrix(points_mm[rows], seeds_mm), strengths_u.astype(np.float32))
+        return dose
+
+    def grid_dose_gy(self, grid: Grid, seeds_mm: np.ndarray, strengths_u: np.ndarray) -> np.ndarray:
+        """Return the dose on the grid from all the seeds."""
+        dose = np.zeros(grid.shape)
+        for (x, y, z), strength_u in zip(seeds_mm, strengths_u):
+            across = (((grid.y_mm - y) ** 2)[:, None] + (grid.x_mm - x) ** 2).astype(np.float32)
+            along_mm = (grid.z_mm - z).astype(np.float32)[:, None, None]
+            for layers in _batches(len(along_mm), across.size):
+                r_mm = np.sqrt(across + along_mm[layers] ** 2)
+                dose[layers] += np.float32(strength_u) * self.at_offsets(r_mm, along_mm[layers])
+        return dose
+
+
+def _batches(count: int, pairs_each: int) -> list[slice]:
+    """Cut the work into pieces that fit the processor's cache."""
+    size = max(1, _PAIRS_AT_ONCE // max(pairs_each, 1))
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
+@cache
+def kernel_for(source: Source, formalism: str = "1D") -> Kernel:
+    return Kernel(source, formalism)

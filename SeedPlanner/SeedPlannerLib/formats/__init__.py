@@ -1,0 +1,1 @@
+"""DICOM in and out, masks, protocols, plan.json and CSV."""

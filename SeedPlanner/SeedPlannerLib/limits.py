@@ -1,0 +1,21 @@
+"""Sizes of input beyond which SeedPlanner refuses. Each is far above real use."""
+
+from .errors import InputError
+
+FILES = 20_000
+FOLDER_DEPTH = 16
+DICOM_FILE_BYTES = 2 * 1024**3
+TEXT_FILE_BYTES = 8 * 1024**2
+STRUCTURES = 1_000
+CONTOUR_POINTS = 10_000_000
+POINTS_IN_A_PLANE = 50_000
+IMAGE_VOXELS = 600_000_000
+GLAND_EXTENT_MM = 150
+COORDINATE_MM = 10_000
+SEEDS = 1_000
+
+
+def require_at_most(count: float, limit: float, what: str) -> None:
+    """Raise `InputError` if `count` exceeds `limit`. `what` completes "Too many ..."."""
+    if count > limit:
+        raise InputError(f"Too many {what}: {count:,.0f}, and the limit is {limit:,.0f}.")

@@ -1,0 +1,1 @@
+"""The Slicer module: a presenter with no Qt in it, and a thin panel."""
