@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -18,7 +18,7 @@ from .roi import Roi
 from .roles import ROLES, candidates, find_name, match_roles
 from .sampling import Samples, sample
 from .structure import Structure
-from .urethra import estimated_urethra
+from .urethra import ESTIMATED_NAME, estimated_urethra
 
 GRID_MARGIN_MM = 20
 ESTIMATED_URETHRA_WARNING = (
@@ -64,17 +64,13 @@ class Case:
     study: Study = field(default_factory=Study)
     warnings: tuple[str, ...] = ()
     urethra_is_estimated: bool = False
-    load_image: Callable[[], Image | None] | None = None
+    image: Image | None = None
     _samples: dict[str, Samples] = field(default_factory=dict, repr=False, init=False)
 
     @property
     def roles(self) -> dict[str, Structure]:
         """The structures that have a role, by role."""
         return {role: structure for role in ROLES if (structure := getattr(self, role)) is not None}
-
-    @cached_property
-    def image(self) -> Image | None:
-        return self.load_image() if self.load_image else None
 
     @cached_property
     def grid(self) -> Grid:
@@ -142,6 +138,8 @@ def build_case(
     is_estimated = estimate_urethra and covered < 0.9
     if is_estimated:
         urethra = estimated_urethra(prostate, urethra if covered else None)
+    if urethra is not None and urethra.name == ESTIMATED_NAME:  # also one that an earlier run exported
+        is_estimated = True
         notes.append(ESTIMATED_URETHRA_WARNING)
     elif urethra is None:
         notes.append("No urethra is drawn. Planning needs one: choose it with --urethra, or use --estimate-urethra.")

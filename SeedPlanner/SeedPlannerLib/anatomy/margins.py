@@ -35,7 +35,7 @@ def grow(mask: np.ndarray, margins: Margins) -> np.ndarray:
         (margins.right_mm, margins.left_mm),
     )
     grown = mask.copy()
-    surface = np.argwhere(mask & ~ndimage.binary_erosion(mask))
+    surface = np.argwhere(shell(mask, 1))
     for step in product(*(range(-int(back + 0.3), int(forward + 0.3) + 1) for back, forward in radii)):
         # The 0.3 mm offsets the lattice's bias: without it a ball of whole voxels is smaller than its radius.
         if sum((s / (radius[s > 0] + 0.3)) ** 2 for s, radius in zip(step, radii)) <= 1:
@@ -57,3 +57,8 @@ def planning_target(case: Case, margins: Margins, part: str | None = None) -> np
 def distance_to(mask: np.ndarray) -> np.ndarray:
     """Return each grid point's distance in mm to the nearest marked point; infinite if none is marked."""
     return ndimage.distance_transform_edt(~mask) if mask.any() else np.full(mask.shape, np.inf)
+
+
+def shell(mask: np.ndarray, depth_mm: int) -> np.ndarray:
+    """Return the outer layers of a mask."""
+    return mask & ~ndimage.binary_erosion(mask, iterations=depth_mm)

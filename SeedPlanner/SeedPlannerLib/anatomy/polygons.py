@@ -63,3 +63,14 @@ def outline(mask: np.ndarray) -> list[np.ndarray]:
         turns = np.any(2 * points != np.roll(points, 1, axis=0) + np.roll(points, -1, axis=0), axis=1)
         polygons.append(points[turns])
     return polygons
+
+
+def distance_to_region(polygons: Sequence[np.ndarray], points_mm: np.ndarray) -> np.ndarray:
+    """Return each (x, y) point's distance to the region; 0 inside it."""
+    start = np.vstack(polygons)
+    edges = np.vstack([np.roll(polygon, -1, axis=0) for polygon in polygons]) - start
+    spokes = points_mm[:, None] - start
+    along = np.clip((spokes * edges).sum(axis=2) / np.maximum((edges**2).sum(axis=1), 1e-12), 0, 1)
+    distances_mm = np.linalg.norm(spokes - along[..., None] * edges, axis=2).min(axis=1)
+    (x_mm, column), (y_mm, row) = (np.unique(values, return_inverse=True) for values in points_mm.T)
+    return np.where(rasterise(polygons, x_mm, y_mm)[row, column], 0, distances_mm)

@@ -56,3 +56,11 @@ def sample(structure: Structure, within: Structure | None = None) -> Samples:
             points.append(np.column_stack([x_mm[column], y_mm[row], np.full(len(row), z_mm)]))
             volumes.append(np.full(len(row), each_cc))
     return Samples(np.vstack(points), np.concatenate(volumes))
+
+
+def spread(points_mm: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return `count` of the points, at random but evenly: at equal steps through them, sorted into 4 mm cubes."""
+    if len(points_mm) <= count:
+        return points_mm
+    order = np.lexsort((rng.random(len(points_mm)), *np.floor(points_mm / 4 + 0.01).T))
+    return points_mm[order[((np.arange(count) + rng.random()) * len(points_mm) / count).astype(int)]]

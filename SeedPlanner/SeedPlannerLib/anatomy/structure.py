@@ -61,7 +61,7 @@ class Structure:
         planes = _planes(roi, frame)
         z = np.array([height for height, _ in planes])
         low, high = _faces(z, roi, lone_plane_mm)
-        return Structure(roi.name, tuple(Slab(z[k], low[k], high[k], planes[k][1]) for k in range(len(z))))
+        return Structure(roi.name, tuple(Slab(h, a, b, p) for (h, p), a, b in zip(planes, low.tolist(), high.tolist())))
 
     def to_roi(self, frame: Frame) -> Roi:
         contours = [

@@ -1,0 +1,53 @@
+"""Writing an image series: the demo's ultrasound, or the label map that gives a case from masks its study."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from pydicom.uid import MRImageStorage, UltrasoundImageStorage
+
+from ..anatomy.case import Case, ImageReference, Study
+from ..anatomy.frame import Grid, transformed
+from ..anatomy.image import Image
+from ..planning.template import as_point
+from .dicom_writing import add_pixels, item, new_object, new_uid, save
+
+_LABEL_PIXEL_MM = 0.5
+
+
+def write_images(image: Image, study: Study, folder: Path, description: str) -> Study:
+    """Write one file a slice, and return the study with references to them. 8-bit ultrasound, or else 16-bit MR."""
+    folder.mkdir(parents=True, exist_ok=True)
+    series_uid, references, is_ultrasound = new_uid(), [], image.modality == "US"
+    for k, plane in enumerate(image.voxels):
+        sop_class = UltrasoundImageStorage if is_ultrasound else MRImageStorage
+        dataset = new_object(study, sop_class, image.modality, 1, description)
+        dataset.update(item(SeriesInstanceUID=series_uid, InstanceNumber=k + 1, ImageType=["DERIVED", "SECONDARY", "OTHER"]))
+        dataset.update(item(BodyPartExamined="PROSTATE", PatientPosition="HFS"))
+        if is_ultrasound:
+            dataset.update(item(ImageType=["DERIVED", "SECONDARY"], PatientOrientation=["L", "P"]))
+        else:
+            dataset.update(item(ScanningSequence="RM", SequenceVariant="NONE", ScanOptions="", MRAcquisitionType=""))
+            dataset.update(item(RepetitionTime=None, EchoTime=None, EchoTrainLength=None))
+        matrix = image.voxel_to_patient.copy()
+        matrix[:3, 3] = transformed(matrix, (0, 0, k))
+        add_pixels(dataset, plane.astype(np.uint8 if is_ultrasound else np.uint16), matrix)
+        save(dataset, folder / f"{image.modality}{k + 1:03}.dcm")
+        references.append(ImageReference(sop_class, dataset.SOPInstanceUID, as_point(matrix[:3, 3])))
+    return replace(study, image_series_uid=series_uid, images=tuple(references))
+
+
+def label_image(case: Case) -> Image:
+    """Paint the gland, rectum and urethra as 100, 200 and 300, on the gland's own planes."""
+    box, step_mm = case.grid, case.prostate.spacing_mm
+    below = int((case.prostate.slabs[0].z_mm - box.z_mm[0]) // step_mm)
+    grid = Grid(
+        np.arange(box.x_mm[0], box.x_mm[-1], _LABEL_PIXEL_MM),
+        np.arange(box.y_mm[0], box.y_mm[-1], _LABEL_PIXEL_MM),
+        np.arange(case.prostate.slabs[0].z_mm - below * step_mm, box.z_mm[-1], step_mm),
+    )
+    voxels = np.zeros(grid.shape, np.uint16)
+    for value, structure in ((100, case.prostate), (200, case.rectum), (300, case.urethra)):
+        if structure is not None:
+            voxels[structure.mask(grid)] = value
+    return Image(voxels, case.frame.voxel_to_patient(grid.first_mm, (_LABEL_PIXEL_MM, _LABEL_PIXEL_MM, step_mm)), "MR")

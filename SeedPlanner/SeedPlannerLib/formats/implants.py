@@ -1,0 +1,80 @@
+"""Opening a plan from any of the three forms that it takes: plan.json, an RT Plan or a CSV of seeds."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..dose.sources import source_names
+from ..errors import InputError
+from ..planning.plan import CaseRecord, Plan
+from ..planning.protocol import Protocol
+from .dicom_files import looks_like_dicom, reading
+from .plan_file import read_plan_json
+from .protocol_file import changed
+from .rtplan_reader import read_rtplan
+from .seed_csv import named_source, read_rows, seeds_from_rows
+from .text import read_text
+
+
+def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **settings: Any) -> Plan:
+    """Read a plan.json (or the folder that holds one), a DICOM RT Plan, or a CSV of seeds in LPS millimetres.
+
+    Args:
+        protocol: replaces the settings that the file holds, its seed model and prescription included.
+        settings: single settings to replace, as for `load_protocol`; `source=` names the model if the file does not.
+
+    Raises:
+        InputError: the file is damaged, is not a seed plan, or names no seed model.
+    """
+    path = Path(path)
+    path = path / "plan.json" if path.is_dir() else path
+    with reading(path):
+        if not path.is_file():
+            raise InputError(f"{path} does not exist, or is not a file.")
+        is_dicom = looks_like_dicom(path)
+    if is_dicom:
+        return _from_rtplan(path, protocol, settings)
+    if path.suffix.lower() == ".json" or read_text(path).lstrip().startswith("{"):
+        plan = read_plan_json(path)
+        new = changed(protocol or plan.protocol, settings).resolved()
+        _require_isotope(path, plan.protocol.seed_model.isotope, new)
+        # How placement error is simulated and which isodoses are drawn has no bearing on what the solver proved.
+        shown = replace(plan.protocol, placement=new.placement, isodose_levels_pct=new.isodose_levels_pct)
+        return replace(plan, protocol=new, solver=plan.solver if new == shown else None)
+    rows = read_rows(path)
+    protocol = _protocol_for(path, protocol, {"source": named_source(rows)}, settings)
+    return Plan(seeds_from_rows(path, rows, protocol), protocol.resolved())
+
+
+def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]) -> Plan:
+    implant = read_rtplan(path)
+    recorded = {"source": implant.source, "prescription_gy": implant.prescription_gy}
+    protocol = _protocol_for(path, protocol, recorded, settings, implant.isotope)
+    _require_isotope(path, implant.isotope, protocol)
+    notes = []
+    if implant.source not in (None, protocol.source):
+        notes.append(f"The RT Plan names the seed model {implant.source}, but {protocol.source} is used.")
+    if protocol.prescription_gy is None:
+        notes.append(f"The RT Plan states no prescription; {protocol.rx_gy:g} Gy is assumed. Set it with --rx.")
+    record = CaseRecord(implant.patient_id, implant.frame_of_reference_uid)
+    return Plan(implant.seeds, protocol.resolved(), record, warnings=tuple(notes))
+
+
+def _protocol_for(
+    path: Path, protocol: Protocol | None, recorded: dict[str, Any], settings: dict[str, Any], isotope: str = ""
+) -> Protocol:
+    if protocol is not None:
+        return changed(protocol, settings)
+    settings = {key: value for key, value in recorded.items() if value is not None} | settings
+    if "source" not in settings:
+        names = [name for name in source_names() if name.startswith(isotope.replace("-", ""))]
+        raise InputError(f"{path} names no seed model that is known. Choose with --source: {', '.join(names)}.")
+    return changed(Protocol(), settings)
+
+
+def _require_isotope(path: Path, isotope: str, protocol: Protocol) -> None:
+    if protocol.seed_model.isotope != isotope:
+        raise InputError(f"The seeds of {path} are {isotope}, but the source {protocol.source} is not.")

@@ -1,0 +1,125 @@
+"""From a path to a case: deciding what the input is, and never guessing between two candidates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+
+from ..anatomy.case import Case, Study, build_case
+from ..anatomy.roi import Roi
+from ..errors import InputError
+from .dicom_files import DicomFile, list_files, looks_like_dicom, read_header, reading, scan, text_of
+from .image_reader import with_images
+from .masks import is_mask_file, read_masks
+from .rtstruct_reader import read_structure_set
+
+_MOST_LISTED = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """What a path holds: the regions, and the same patient's DICOM files that came with them."""
+
+    rois: list[Roi]
+    chosen: dict[str, str | None]
+    warnings: list[str]
+    study: Study = field(default_factory=Study)
+    files: list[DicomFile] = field(default_factory=list)
+    referenced_series_uids: set[str] = field(default_factory=set)
+
+    def case(self, estimate_urethra: bool = False) -> Case:
+        case = build_case(
+            self.rois, self.chosen, estimate_urethra=estimate_urethra, study=self.study, warnings=self.warnings
+        )
+        return with_images(case, self.files, self.referenced_series_uids) if self.files else case
+
+    def of_modality(self, modality: str) -> list[DicomFile]:
+        return [file for file in self.files if file.modality == modality]
+
+
+def read_case(
+    path: str | PathLike[str],
+    *,
+    prostate: str | None = None,
+    urethra: str | None = None,
+    rectum: str | None = None,
+    estimate_urethra: bool = False,
+) -> Case:
+    """Read a DICOM folder, an RT Structure Set, or a NRRD or NIfTI mask.
+
+    Args:
+        prostate, urethra, rectum: a structure's name, to override the match by name, or "none".
+        estimate_urethra: draw a urethra through the gland's centre where there is none.
+
+    Raises:
+        InputError: the input is damaged, ambiguous or implausible.
+    """
+    return open_input(Path(path), {"prostate": prostate, "urethra": urethra, "rectum": rectum}).case(estimate_urethra)
+
+
+def open_input(path: Path, chosen: dict[str, str | None]) -> Input:
+    with reading(path):
+        is_folder = path.is_dir()
+        if not is_folder and not path.is_file():
+            raise InputError(f"{path} does not exist, or is not a file or a folder.")
+    if is_folder:
+        return _open_folder(path, chosen)
+    if is_mask_file(path):
+        return Input(*read_masks(path, chosen))
+    with reading(path):
+        file = read_header(path) if looks_like_dicom(path) else None
+    if file is None or file.modality != "RTSTRUCT":
+        kind = f"a DICOM {file.modality} file" if file and file.modality else "of an unknown kind, or damaged"
+        raise InputError(f"{path} is {kind}. Give a DICOM folder, an RT Structure Set, or a NRRD or NIfTI mask.")
+    try:
+        files, notes = scan(list_files(path.parent))
+    except InputError as error:
+        files, notes = [], [f"The structure set's folder was not searched for images. {error}"]
+    return _open_structure_set(file, files or [file], chosen, notes)
+
+
+def listing(files: list[DicomFile], label_keyword: str) -> str:
+    """Return one line for each file, to choose from."""
+    lines = []
+    for file in files[:_MOST_LISTED]:
+        with reading(file.path):
+            lines.append(f"\n  {file.path}  (patient '{file.patient_id}', {text_of(file.header, label_keyword) or '-'})")
+    return "".join(lines) + ("\n  ..." if len(files) > _MOST_LISTED else "")
+
+
+def _open_folder(folder: Path, chosen: dict[str, str | None]) -> Input:
+    paths = list_files(folder)
+    files, notes = scan(paths)
+    sets = [file for file in files if file.modality == "RTSTRUCT"]
+    patients = sorted({file.patient_id for file in files} - {""})
+    if len(sets) > 1 or (sets and len(patients) > 1):
+        found = f"{len(patients)} patients ({', '.join(patients[:_MOST_LISTED])})" if len(patients) > 1 else ""
+        raise InputError(
+            f"{folder} holds {found or f'{len(sets)} structure sets'}. Choose by giving one of these structure sets "
+            f"as the input:{listing(sets, 'SeriesDescription')}"
+        )
+    if sets:
+        return _open_structure_set(sets[0], files, chosen, notes)
+    masks = [path for path in paths if is_mask_file(path)]
+    if len(masks) == 1:
+        return Input(*read_masks(masks[0], chosen))
+    if masks:
+        names = "".join(f"\n  {path}" for path in masks[:_MOST_LISTED])
+        raise InputError(f"{folder} holds {len(masks)} masks. Choose by giving one of them as the input:{names}")
+    held = f"DICOM files ({', '.join(sorted({file.modality for file in files}))})" if files else "no DICOM files"
+    raise InputError(" ".join([f"{folder} holds {held} and no RT Structure Set. Export the contours too.", *notes]))
+
+
+def _open_structure_set(
+    file: DicomFile, files: list[DicomFile], chosen: dict[str, str | None], notes: list[str]
+) -> Input:
+    structures = read_structure_set(file.path)
+    return Input(
+        structures.rois,
+        chosen,
+        notes + structures.warnings,
+        Study(structures.attributes),
+        [other for other in files if other.patient_id in (file.patient_id, "")],
+        structures.referenced_series_uids,
+    )

@@ -1,0 +1,112 @@
+"""Protocols as TOML."""
+
+from __future__ import annotations
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..planning.protocol import Protocol
+from .output_folder import write_whole
+from .records import from_plain, require_known_version
+from .text import read_text
+
+FORMAT_VERSION = 1
+SHIPPED = Path(__file__).parents[1] / "planning" / "protocols"
+_DECIMAL_COMMA = re.compile(r"^(\s*[\w.]+\s*=\s*[+-]?)(\d+),(\d+)(?=\s*(#.*)?$)", re.MULTILINE)
+
+
+def shipped_protocols() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def load_protocol(path: str | PathLike[str] | None = None, **settings: Any) -> Protocol:
+    """Return the defaults, a shipped protocol by name, or a TOML file, with `settings` laid over it.
+
+    A section is given as a dict: `load_protocol("I125_boost", strength_u=0.4, needles={"max_needles": 20})`.
+
+    Raises:
+        InputError: the file cannot be read, or a setting is unknown or out of range.
+    """
+    if path is None:
+        return protocol_from_plain(settings)
+    path = SHIPPED / f"{path}.toml" if str(path) in shipped_protocols() else Path(path)
+    if not path.exists():
+        raise InputError(f"{path} does not exist. The shipped protocols are: {', '.join(shipped_protocols())}.")
+    text = read_text(path)
+    try:
+        values = tomllib.loads(_DECIMAL_COMMA.sub(_with_decimal_point, text))
+        if not values:
+            raise InputError("It holds no settings.")
+        protocol_from_plain(values)
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return protocol_from_plain(_laid_over(values, settings))
+
+
+def save_protocol(protocol: Protocol, path: str | PathLike[str]) -> None:
+    """Write a protocol as TOML, whole or not at all. A setting that is None is left out."""
+    values = {"format_version": FORMAT_VERSION} | asdict(protocol)
+    sections = {name: value for name, value in values.items() if isinstance(value, dict)}
+    lines = _toml_lines({key: value for key, value in values.items() if key not in sections})
+    for name, section in sections.items():
+        lines += ["", f"[{name}]", *_toml_lines(section)]
+    write_whole(Path(path), "\n".join(lines) + "\n")
+
+
+def changed(protocol: Protocol, settings: Mapping[str, Any]) -> Protocol:
+    """Return a protocol with some settings replaced."""
+    return protocol_from_plain(_laid_over(asdict(protocol), settings))
+
+
+def protocol_from_plain(values: Mapping[str, Any]) -> Protocol:
+    values = dict(values)
+    require_known_version(values.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    if (strength_mci := values.pop("strength_mci", None)) is not None:
+        if values.get("strength_u") is not None:
+            raise InputError("Give strength_u or strength_mci, not both.")
+        source = from_plain(Protocol, {key: values[key] for key in values.keys() & {"source"}})
+        if source.isotope.u_per_mci is None or type(strength_mci) not in (int, float):
+            raise InputError(f"strength_mci = {strength_mci!r} cannot be converted for {source.source}. Give strength_u.")
+        values["strength_u"] = round(strength_mci * source.isotope.u_per_mci, 6)
+    return from_plain(Protocol, values)
+
+
+def _laid_over(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge section by section. Another isotope drops the dose and strength that were meant for the old one."""
+    merged = dict(values)
+    if "source" in values and "source" in settings:
+        old, new = (from_plain(Protocol, {"source": each["source"]}) for each in (values, settings))
+        if old.isotope is not new.isotope:
+            merged |= dict.fromkeys(("prescription_gy", "strength_u", "strength_mci"))
+        if old.source != new.source:
+            merged["anisotropy_constant"] = None
+    if settings.keys() & {"strength_u", "strength_mci"}:
+        merged |= dict.fromkeys(("strength_u", "strength_mci"))
+    for key, value in settings.items():
+        is_section = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = {**merged[key], **value} if is_section else value
+    return merged
+
+
+def _with_decimal_point(match: re.Match[str]) -> str:
+    if len(match[3]) == 3 and match[2] != "0":
+        raise InputError(f"'{match[0].strip()}' is ambiguous. Write the number with a decimal point, or with no comma.")
+    return f"{match[1]}{match[2]}.{match[3]}"
+
+
+def _toml_lines(values: Mapping[str, Any]) -> list[str]:
+    """JSON's strings, numbers, booleans and lists are also TOML's."""
+    return [
+        f"{key} = {json.dumps(value, ensure_ascii=False, indent=4 if key == 'goals' else None)}".replace("\x7f", " ")
+        for key, value in values.items()
+        if value is not None
+    ]

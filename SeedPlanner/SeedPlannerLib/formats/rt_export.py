@@ -1,0 +1,175 @@
+"""The three DICOM objects of a plan, in the patient's study and referring to each other."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from pydicom import Dataset
+from pydicom.tag import Tag
+from pydicom.uid import RTDoseStorage, RTPlanStorage
+
+from ..about import DISCLAIMER
+from ..anatomy.case import Study
+from ..anatomy.roi import Roi
+from ..dose.sources import LineSource
+from ..planning.evaluation import Evaluation
+from ..planning.plan import Seed
+from .dicom_writing import RESEARCH_ONLY, add_pixels, completed, decimals, item, new_object, reference_to, save, short
+from .image_writer import label_image, write_images
+from .rtstruct_writer import ExportedRoi, structure_set
+
+TARGET_NAME = "PTV (SeedPlanner)"
+_DOSE_STEP_GY = 1e-4
+
+
+def write_dicom(evaluation: Evaluation, folder: Path) -> None:
+    """Write RTSTRUCT.dcm, RTPLAN.dcm and RTDOSE.dcm; and images/, if the case came with no study."""
+    case = evaluation.case
+    study = completed(case.study)
+    if not case.study.get("StudyInstanceUID"):
+        study = write_images(label_image(case), study, folder / "images", "SeedPlanner label map, not an acquired image")
+    description = "SeedPlanner: research only, URETHRA ESTIMATED" if case.urethra_is_estimated else RESEARCH_ONLY
+    structures = structure_set(study, _exported_rois(evaluation), description)
+    plan = _rt_plan(evaluation, study, structures, description)
+    dose = _rt_dose(evaluation, study, plan, description)
+    for dataset in (structures, plan, dose):
+        save(dataset, folder / f"{dataset.Modality}.dcm")
+
+
+def _exported_rois(evaluation: Evaluation) -> list[ExportedRoi]:
+    """Return the gland first, then the other structures that the plan used, then the planning target."""
+    case, protocol = evaluation.case, evaluation.plan.protocol
+    structures = {structure.name: (role, structure) for role, structure in case.roles.items()}
+    for name in (*evaluation.regions.drawn_names, *protocol.needles.avoid):
+        structure = case.structure(name)
+        role = "boost" if protocol.boost and name == protocol.boost.structure else ""
+        structures.setdefault(structure.name, (role, structure))
+    derivations = {"urethra": "Estimated from the gland's shape"} if case.urethra_is_estimated else {}
+    rois = [ExportedRoi(one.to_roi(case.frame), role, derivations.get(role, "")) for role, one in structures.values()]
+    return rois + _exported_target(evaluation)
+
+
+def _exported_target(evaluation: Evaluation) -> list[ExportedRoi]:
+    """Outline the target on the gland's own planes, since many systems drop contours that lie between the images."""
+    case = evaluation.case
+    step_mm, grid = case.prostate.spacing_mm, case.grid
+    heights_mm = case.prostate.slabs[0].z_mm + step_mm * np.arange(-int(12 / step_mm), np.ptp(grid.z_mm) // step_mm)
+    layers = np.clip(np.rint(heights_mm - grid.z_mm[0]).astype(int), 0, len(grid.z_mm) - 1)
+    matrix = case.frame.voxel_to_patient((*grid.first_mm[:2], heights_mm[0]), (1, 1, step_mm))
+    target = Roi.from_mask(TARGET_NAME, evaluation.regions.mask("target")[layers], matrix)
+    return [] if target.is_empty else [ExportedRoi(target, "target", "Grown by the protocol's margins")]
+
+
+def _rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, description: str) -> Dataset:
+    plan, protocol, model = evaluation.plan, evaluation.plan.protocol, evaluation.plan.protocol.seed_model
+    dataset = new_object(study, RTPlanStorage, "RTPLAN", 902, description)
+    strengths_u = sorted({seed.strength_u for seed in plan.seeds})
+    sources = [
+        item(
+            SourceNumber=number,
+            SourceType="LINE" if isinstance(model, LineSource) else "POINT",
+            SourceDescription=model.name,
+            SourceIsotopeName=model.isotope,
+            SourceIsotopeHalfLife=decimals(model.half_life_days)[0],
+            ReferenceAirKermaRate=decimals(strength_u, 9)[0],
+            SourceStrengthReferenceDate=dataset.InstanceCreationDate,
+            SourceStrengthReferenceTime=dataset.InstanceCreationTime,
+            **({"ActiveSourceLength": decimals(10 * model.active_length_cm)[0]} if isinstance(model, LineSource) else {}),
+        )
+        for number, strength_u in enumerate(strengths_u, 1)
+    ]
+    seeds = [(needle.number, plan.seeds[index]) for needle in plan.needles for index in needle.seeds]
+    channels = [
+        _channel(number, needle, seed, 1 + strengths_u.index(seed.strength_u), 3600 * model.mean_life_h)
+        for number, (needle, seed) in enumerate(seeds, 1)
+    ]
+    setup = item(
+        ApplicationSetupType="PERINEAL",
+        ApplicationSetupNumber=1,
+        TotalReferenceAirKerma=decimals(plan.strengths_u.sum() * model.mean_life_h)[0],
+        ChannelSequence=channels,
+    )
+    fractions = item(
+        FractionGroupNumber=1,
+        NumberOfFractionsPlanned=1,
+        NumberOfBeams=0,
+        NumberOfBrachyApplicationSetups=1,
+        ReferencedBrachyApplicationSetupSequence=[item(ReferencedBrachyApplicationSetupNumber=1)],
+    )
+    prescription = item(
+        DoseReferenceNumber=1,
+        DoseReferenceStructureType="VOLUME",
+        ReferencedROINumber=1,
+        DoseReferenceType="TARGET",
+        TargetPrescriptionDose=decimals(protocol.rx_gy)[0],
+    )
+    dataset.update(
+        item(
+            RTPlanLabel="SeedPlanner",
+            RTPlanName=short(protocol.name),
+            RTPlanDescription=short(" ".join([DISCLAIMER, *evaluation.warnings]), 1024),
+            RTPlanDate=dataset.InstanceCreationDate,
+            RTPlanTime=dataset.InstanceCreationTime,
+            PlanIntent="RESEARCH",
+            RTPlanGeometry="PATIENT",
+            ReferencedStructureSetSequence=[reference_to(structures)],
+            DoseReferenceSequence=[prescription],
+            FractionGroupSequence=[fractions],
+            BrachyTreatmentTechnique="PERMANENT",
+            BrachyTreatmentType="LDR",
+            TreatmentMachineSequence=[item(TreatmentMachineName="")],
+            SourceSequence=sources,
+            ApplicationSetupSequence=[setup],
+            ApprovalStatus="UNAPPROVED",
+        )
+    )
+    return dataset
+
+
+def _channel(number: int, needle: int, seed: Seed, source_number: int, mean_life_s: float) -> Dataset:
+    position = decimals(seed.position_mm)
+    return item(
+        ChannelNumber=number,
+        ChannelLength=None,
+        ChannelTotalTime=decimals(mean_life_s, 1)[0],
+        SourceMovementType="FIXED",
+        SourceApplicatorNumber=needle,
+        SourceApplicatorID=seed.hole or "",
+        SourceApplicatorType="RIGID",
+        SourceApplicatorLength="200",  # required; a nominal needle
+        TransferTubeNumber=None,
+        ReferencedSourceNumber=source_number,
+        NumberOfControlPoints=2,
+        FinalCumulativeTimeWeight="100",
+        BrachyControlPointSequence=[
+            item(
+                ControlPointIndex=index,
+                ControlPointRelativePosition="0",
+                ControlPoint3DPosition=position,
+                CumulativeTimeWeight=weight,
+            )
+            for index, weight in enumerate(("0", "100"))
+        ],
+    )
+
+
+def _rt_dose(evaluation: Evaluation, study: Study, plan: Dataset, description: str) -> Dataset:
+    dataset, dose_gy = new_object(study, RTDoseStorage, "RTDOSE", 903, description), evaluation.dose_gy
+    step_gy = _DOSE_STEP_GY * 10 ** max(0, int(np.ceil(np.log10(dose_gy.max() / _DOSE_STEP_GY / 2**31))))
+    add_pixels(dataset, np.rint(np.maximum(dose_gy, 0) / step_gy).astype(np.uint32), evaluation.voxel_to_patient)
+    dataset.update(
+        item(
+            NumberOfFrames=len(dose_gy),
+            FrameIncrementPointer=Tag("GridFrameOffsetVector"),
+            GridFrameOffsetVector=decimals(np.arange(len(dose_gy))),
+            DoseUnits="GY",
+            DoseType="PHYSICAL",
+            DoseSummationType="PLAN",
+            DoseComment=f"TG-43 {evaluation.plan.protocol.formalism}, {evaluation.plan.protocol.source}",
+            TissueHeterogeneityCorrection="WATER",
+            DoseGridScaling=decimals(step_gy)[0],
+            ReferencedRTPlanSequence=[reference_to(plan)],
+        )
+    )
+    return dataset

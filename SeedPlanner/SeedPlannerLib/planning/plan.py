@@ -1,0 +1,192 @@
+"""A plan: seeds in patient coordinates, the settings, and a record of how it was found."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .. import limits
+from ..anatomy.case import Case
+from ..anatomy.frame import Frame
+from ..errors import InputError, require_range
+from .protocol import Protocol
+from .template import Point, Template, as_point, hole_label, hole_number
+
+SAME_NEEDLE_MM = 0.2
+
+
+@dataclass(frozen=True)
+class Seed:
+    """One seed: its centre in LPS millimetres, its air-kerma strength in U, and its template hole if it has one.
+
+    An `implanted` seed is already in the patient, and `position_mm` is where it really lies.
+    """
+
+    position_mm: Point
+    strength_u: float
+    hole: str | None = None
+    implanted: bool = False
+
+    def __post_init__(self) -> None:
+        for coordinate in self.position_mm:
+            require_range("A seed's coordinate", coordinate, -limits.COORDINATE_MM, limits.COORDINATE_MM, "mm")
+        require_range("A seed's strength", self.strength_u, 0.01, 10, "U")
+        if self.hole is not None:
+            object.__setattr__(self, "hole", hole_label(hole_number(self.hole)))
+
+
+@dataclass(frozen=True)
+class Needle:
+    """A needle's number, its hole, and the indices of its seeds in `Plan.seeds`, deepest first."""
+
+    number: int
+    hole: str | None
+    seeds: tuple[int, ...]
+
+    def __str__(self) -> str:
+        return f"Needle {self.number} ({self.hole or 'no hole'})"
+
+
+@dataclass(frozen=True)
+class SolverRecord:
+    """What the solver found and proved. `lower_bound` is None where the method proves none."""
+
+    method: str
+    objective: float
+    lower_bound: float | None
+    solve_seconds: float
+    stop_reason: str
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.lower_bound)
+
+
+@dataclass(frozen=True)
+class CaseRecord:
+    """Which anatomy a plan was made on. Of an imported plan, only the patient and frame of reference are known."""
+
+    patient_id: str
+    frame_of_reference_uid: str
+    fingerprint: str = ""
+    prostate: str | None = None
+    urethra: str | None = None
+    rectum: str | None = None
+    urethra_is_estimated: bool = False
+    gland_centre_mm: Point = (0.0, 0.0, 0.0)
+    needle_axis: Point = (0.0, 0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        require_range("The length of case.needle_axis", float(np.linalg.norm(self.needle_axis)), 0.999, 1.001)
+
+    @staticmethod
+    def of(case: Case) -> CaseRecord:
+        return CaseRecord(
+            case.study.get("PatientID"),
+            case.study.get("FrameOfReferenceUID"),
+            case.fingerprint,
+            case.prostate.name,
+            case.urethra.name if case.urethra else None,
+            case.rectum.name if case.rectum else None,
+            case.urethra_is_estimated,
+            as_point(case.frame.to_patient(case.prostate.centre_mm)),
+            as_point(case.frame.axes[2]),
+        )
+
+    @property
+    def frame(self) -> Frame:
+        return Frame(np.array(self.gland_centre_mm), Frame.along(self.needle_axis).axes)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An implant, planned or recorded.
+
+    Attributes:
+        seeds: each `Seed`.
+        protocol: the settings, with every default filled in.
+        solver: objective, lower_bound, gap, solve_seconds and stop_reason; None for an imported or edited plan.
+        changes: for a replan, what differs from the earlier plan.
+    """
+
+    seeds: tuple[Seed, ...]
+    protocol: Protocol
+    case: CaseRecord | None = None
+    template: Template | None = None
+    solver: SolverRecord | None = None
+    warnings: tuple[str, ...] = ()
+    changes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        limits.require_at_most(len(self.seeds), limits.SEEDS, "seeds")
+
+    @cached_property
+    def positions_mm(self) -> np.ndarray:
+        """The seeds' centres in LPS millimetres, shape (n, 3)."""
+        return np.array([seed.position_mm for seed in self.seeds], float).reshape(-1, 3)
+
+    @cached_property
+    def strengths_u(self) -> np.ndarray:
+        """The seeds' strengths in U, shape (n,)."""
+        return np.array([seed.strength_u for seed in self.seeds], float)
+
+    @cached_property
+    def needles(self) -> tuple[Needle, ...]:
+        """The needles in the order of implanting: from the anterior row down, each row from the patient's right.
+
+        Seeds with no hole share a needle if they lie on one line.
+        """
+        local_mm = Frame.along(self.case.needle_axis if self.case else (0, 0, 1)).from_patient(self.positions_mm)
+        in_line = cdist(local_mm[:, :2], local_mm[:, :2]) < SAME_NEEDLE_MM
+        groups: dict[str | int, list[int]] = {}
+        for index in np.argsort(-local_mm[:, 2], kind="stable").tolist():
+            groups.setdefault(self.seeds[index].hole or int(in_line[index].argmax()), []).append(index)
+
+        def place(key: str | int) -> tuple[float, ...]:
+            if isinstance(key, int):
+                return 1, local_mm[key, 1], local_mm[key, 0]
+            return 0, -float(key[1:]), hole_number(key)
+
+        return tuple(
+            Needle(number, key if isinstance(key, str) else None, tuple(groups[key]))
+            for number, key in enumerate(sorted(groups, key=place), 1)
+        )
+
+    @cached_property
+    def needle_of_seed(self) -> np.ndarray:
+        """For each seed, the index of its needle in `needles`."""
+        index = np.zeros(len(self.seeds), int)
+        for needle in self.needles:
+            index[list(needle.seeds)] = needle.number - 1
+        return index
+
+    def with_seeds(self, seeds: Sequence[Seed]) -> Plan:
+        """Return the plan with other seeds. It no longer claims the solver's objective or gap."""
+        return replace(self, seeds=tuple(seeds), solver=None, changes=())
+
+
+def relative_gap(objective: float, lower_bound: float | None) -> float | None:
+    """Return (objective - bound) / bound, as the paper defines it; None if there is no positive bound to divide by."""
+    if lower_bound is None:
+        return None
+    if objective - lower_bound <= 1e-7:
+        return 0.0
+    return (objective - lower_bound) / lower_bound if lower_bound > 0 else None
+
+
+def require_seeds_near_gland(case: Case, seeds: Sequence[Seed]) -> None:
+    """Refuse seeds that cannot be this gland's implant: the sign of a wrong unit, axis or patient."""
+    local_mm = case.frame.from_patient([seed.position_mm for seed in seeds])
+    low, high = case.prostate.bounds_mm
+    outside_mm = np.linalg.norm(local_mm - np.clip(local_mm, low, high), axis=1)
+    if np.median(outside_mm) > 8:
+        raise InputError(
+            f"The seeds lie about {np.median(outside_mm):.0f} mm outside the gland. Check that they belong to this "
+            "case, and are in millimetres and DICOM patient coordinates (LPS), not RAS."
+        )
+    if len(seeds) >= 20 and np.ptp(local_mm, axis=0).max() < 8:
+        raise InputError("All the seeds lie within 8 mm of each other. Are their coordinates in cm? Give millimetres.")

@@ -1,0 +1,199 @@
+"""Every setting of a plan, with its default and its accepted range. docs/protocols.md explains each."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+from .. import limits
+from ..anatomy.margins import Margins
+from ..dose.placement import PlacementError
+from ..dose.sources import ISOTOPES, PAPER_SOURCE, Isotope, Source, load_source
+from ..dose.tg43 import Kernel, kernel_for
+from ..errors import InputError, require_range
+from .goals import Goal, default_goals
+from .template import hole_number
+
+METHODS = ("gland", "slices")
+PAPER_MODELS = ("1", "2", "composite", "seeds")
+FORMALISMS = ("1D", "2D")
+
+
+def _require_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} is '{value}', and must be one of: {', '.join(choices)}.")
+
+
+def _require_range_if_set(name: str, value: float | None, low: float, high: float, unit: str = "") -> None:
+    if value is not None:
+        require_range(name, value, low, high, unit)
+
+
+@dataclass(frozen=True)
+class NeedleRules:
+    """How needles may be loaded, where they may pass, and what they cost in the objective."""
+
+    max_seeds: int | None = None
+    max_needles: int | None = None
+    min_seeds_per_needle: int = 2
+    no_back_to_back: bool = True
+    no_plane_neighbours: bool = False
+    regular_strands: bool = False
+    symmetric: bool = False
+    urethra_clearance_mm: float = 2.5
+    rectum_clearance_mm: float = 2.0
+    avoid: tuple[str, ...] = ()
+    avoid_clearance_mm: float = 1.0
+    needle_cost: float = 1.0
+    seed_cost: float = 0.12
+
+    def __post_init__(self) -> None:
+        _require_range_if_set("needles.max_seeds", self.max_seeds, 1, limits.SEEDS)
+        _require_range_if_set("needles.max_needles", self.max_needles, 1, 169)
+        require_range("needles.min_seeds_per_needle", self.min_seeds_per_needle, 1, 8)
+        for name in ("urethra_clearance_mm", "rectum_clearance_mm", "avoid_clearance_mm"):
+            require_range(f"needles.{name}", getattr(self, name), 0, 20, "mm")
+        require_range("needles.needle_cost", self.needle_cost, 0, 100)
+        require_range("needles.seed_cost", self.seed_cost, 0, 100)
+
+
+@dataclass(frozen=True)
+class TemplateSettings:
+    """Where the template lies against the gland. An offset that is not set is chosen by the planner."""
+
+    left_of_midline_mm: float | None = None
+    behind_gland_mm: float | None = None
+    below_base_mm: float | None = None
+    blocked_holes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("left_of_midline_mm", "behind_gland_mm", "below_base_mm"):
+            _require_range_if_set(f"template.{name}", getattr(self, name), -40, 40, "mm")
+        for label in self.blocked_holes:
+            hole_number(label)
+
+
+@dataclass(frozen=True)
+class Boost:
+    """A structure that is to get more than the prescription."""
+
+    structure: str
+    dose_gy: float
+
+    def __post_init__(self) -> None:
+        require_range("boost.dose_gy", self.dose_gy, 20, 500, "Gy")
+
+
+@dataclass(frozen=True)
+class PaperSettings:
+    """The models of Meyer et al. (2001). A bound that is not set is the paper's, scaled by prescription / 145 Gy."""
+
+    model: str = "composite"
+    alpha: float = 0.8
+    gap: float = 0.03
+    transition_mm: float = 5.0
+    target_min_gy: float | None = None
+    transition_min_gy: float | None = None
+    urethra_max_gy: float | None = None
+    rectum_max_gy: float | None = None
+
+    def __post_init__(self) -> None:
+        _require_choice("paper.model", self.model, PAPER_MODELS)
+        require_range("paper.alpha", self.alpha, 0, 1)
+        require_range("paper.gap", self.gap, 0, 1)
+        require_range("paper.transition_mm", self.transition_mm, 0, 20, "mm")
+        for name in ("target_min_gy", "transition_min_gy", "urethra_max_gy", "rectum_max_gy"):
+            _require_range_if_set(f"paper.{name}", getattr(self, name), 1, 2000, "Gy")
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """All the settings of a plan. Make one with `load_protocol`; its attributes are the keys of a protocol file.
+
+    `prescription_gy`, `strength_u` and `goals` follow the source's isotope while they are None.
+
+    Raises:
+        InputError: a value is out of range.
+    """
+
+    name: str = "Default"
+    source: str = "I125_6711"
+    prescription_gy: float | None = None
+    strength_u: float | None = None
+    formalism: str = "1D"
+    anisotropy_constant: float | None = None
+    method: str = "gland"
+    robust: bool = False
+    time_limit_s: float | None = None
+    target: str | None = None
+    goals: tuple[str, ...] | None = None
+    isodose_levels_pct: tuple[float, ...] = (200.0, 150.0, 100.0, 50.0)
+    margins: Margins = field(default_factory=Margins)
+    needles: NeedleRules = field(default_factory=NeedleRules)
+    template: TemplateSettings = field(default_factory=TemplateSettings)
+    boost: Boost | None = None
+    placement: PlacementError = field(default_factory=PlacementError)
+    paper: PaperSettings = field(default_factory=PaperSettings)
+
+    def __post_init__(self) -> None:
+        _require_choice("method", self.method, METHODS)
+        _require_choice("formalism", self.formalism, FORMALISMS)
+        _require_range_if_set("anisotropy_constant", self.anisotropy_constant, 0.5, 1.2)
+        _require_range_if_set("time_limit_s", self.time_limit_s, 0.1, 86_400, "s")
+        require_range("The prescription", self.rx_gy, 20, 300, "Gy")
+        name = f"The strength for {self.seed_model.isotope}"
+        require_range(name, self.seed_strength_u, *self.isotope.strength_range_u, "U")
+        if self.anisotropy_constant is not None and self.source != PAPER_SOURCE:
+            raise InputError(f"anisotropy_constant applies only to the paper's source, {PAPER_SOURCE}.")
+        if self.formalism == "2D" and self.source == PAPER_SOURCE:
+            raise InputError(f"{PAPER_SOURCE} is a point source, and has no 2D data. Choose another source or 1D.")
+        if self.robust and self.method != "gland":
+            raise InputError("A robust plan needs the method 'gland'.")
+        require_range("The number of isodose levels", len(self.isodose_levels_pct), 0, 20)
+        for level in self.isodose_levels_pct:
+            require_range("An isodose level", level, 1, 1000, "%")
+        for goal in self.parsed_goals:
+            if goal.structure == "boost" and self.boost is None:
+                raise InputError(f"The goal '{goal}' needs a [boost] section.")
+
+    @property
+    def seed_model(self) -> Source:
+        return load_source(self.source, self.anisotropy_constant)
+
+    @property
+    def isotope(self) -> Isotope:
+        return ISOTOPES[self.seed_model.isotope]
+
+    @property
+    def kernel(self) -> Kernel:
+        return kernel_for(self.seed_model, self.formalism)
+
+    @property
+    def rx_gy(self) -> float:
+        """The prescription in force."""
+        return self.isotope.prescription_gy if self.prescription_gy is None else self.prescription_gy
+
+    @property
+    def seed_strength_u(self) -> float:
+        """The strength in force."""
+        return self.isotope.strength_u if self.strength_u is None else self.strength_u
+
+    @property
+    def parsed_goals(self) -> tuple[Goal, ...]:
+        sentences = self.goals
+        if sentences is None:
+            sentences = default_goals(self.seed_model.isotope, self.robust)
+            if self.target is not None or self.boost is not None:  # uniformity over the whole gland is not the aim
+                dropped = "prostate" if self.target is not None else ("prostate V150", "prostate V200")
+                sentences = tuple(s for s in sentences if not s.startswith(dropped))
+            if self.target is not None:
+                sentences = tuple(s.replace("target V100 >= 90", "target V100 >= 95") for s in sentences)
+        goals = tuple(Goal.parse(sentence) for sentence in sentences)
+        if self.boost is not None and not any(goal.structure == "boost" for goal in goals):
+            goals += (Goal.parse(f"boost D90 >= {self.boost.dose_gy:g} Gy"),)
+        return goals
+
+    def resolved(self) -> Protocol:
+        """Return the protocol with nothing left to the isotope's defaults, as a plan stores it."""
+        goals = tuple(str(goal) for goal in self.parsed_goals)
+        return replace(self, prescription_gy=self.rx_gy, strength_u=self.seed_strength_u, goals=goals)

@@ -1,0 +1,174 @@
+"""Planning again on the day: new contours, seeds already in place, and as few changes as will do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from ..anatomy.case import Case
+from ..errors import InfeasibleError, InputError
+from .gland import Budget, GlandSolver
+from .plan import Plan, Seed, require_seeds_near_gland
+from .planner import Job
+from .problem import Problem, Solution
+from .protocol import Protocol
+from .regions import Regions
+from .template import HOLES, Template, as_point, hole_label, hole_number
+from .watch import Progress, Watch
+
+BUDGET = Budget(moves=5_000, mending_moves=1_000, mending_attempts=2, simplex_iterations=1_200, nominal_s=3.0)
+CHANGE_COST = 0.3  # of each seed added or taken away; a new needle costs what the protocol says
+
+
+def replan(
+    case: Case,
+    earlier: Plan,
+    protocol: Protocol | None = None,
+    *,
+    implanted: Sequence[Seed] = (),
+    locked_holes: Collection[str] = (),
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+) -> Plan:
+    """Adapt a plan to new contours. The result's `changes` lists what differs.
+
+    Args:
+        protocol: the earlier plan's, if None.
+        implanted: seeds already in the patient, where they really lie. Their holes are closed, and the whole
+            implant is limited to the seeds on hand: `needles.max_seeds`, or else as many as the earlier plan has.
+        locked_holes: needles of the earlier plan to keep as they are.
+
+    Raises:
+        InputError, InfeasibleError: as `plan_implant`.
+    """
+    protocol = replace(protocol or earlier.protocol, method="gland")
+    watch = Watch(on_progress, should_stop, protocol.time_limit_s)
+    earlier, notes = _carried_to(case, earlier)
+    fixed = _fixed_seeds(case, earlier, implanted, locked_holes, notes)
+    if fixed and protocol.needles.symmetric:
+        protocol = replace(protocol, needles=replace(protocol.needles, symmetric=False))
+        notes.append("Left-right symmetry is not kept, since some seeds are fixed.")
+    job = Job(Regions(case, protocol), earlier.template, fixed)
+    seeds_left, needles_left = _left_to_use(earlier, protocol, fixed)
+    if seeds_left == 0 or needles_left == 0 or not len(job.sites):
+        plan = _nothing_to_add(job, watch)
+        notes.append("No seed, needle or hole is left to use, so nothing was added.")
+    else:
+        problem, start = _least_change_problem(job, earlier)
+        problem = replace(problem, rules=replace(problem.rules, max_seeds=seeds_left, max_needles=needles_left))
+        solver = GlandSolver(job.goal_rows, BUDGET.scaled_to(protocol.time_limit_s), watch)
+        plan = job.plan(solver.solve(problem, start)[1], watch)
+    return replace(plan, warnings=(*notes, *plan.warnings), changes=_changes(earlier, plan))
+
+
+def _carried_to(case: Case, earlier: Plan) -> tuple[Plan, list[str]]:
+    """Leave the plan where it is in the patient if the new contours share its coordinates; else move it with the gland."""
+    record, template = earlier.case, earlier.template
+    if record is None or template is None:
+        raise InputError("The earlier plan has no template. Replanning needs a plan.json that SeedPlanner planned.")
+    notes = []
+    if record.patient_id != case.study.get("PatientID"):
+        notes.append(f"The earlier plan is of ANOTHER PATIENT: '{record.patient_id}', not '{case.study.get('PatientID')}'.")
+    new = case.frame.moved_to(case.prostate.centre_mm)
+    shift_mm = float(np.linalg.norm(new.origin_mm - record.gland_centre_mm))
+    is_same_frame = record.frame_of_reference_uid == case.study.get("FrameOfReferenceUID")
+    if is_same_frame and np.allclose(new.axes, template.axes, atol=2e-3) and shift_mm < 15:
+        return earlier, notes
+    notes.append(
+        "The new contours do not share the earlier plan's coordinates, so the template was carried over by the "
+        f"gland's centre ({shift_mm:.1f} mm). Check it against the real template."
+    )
+    moved_mm = new.to_patient(record.frame.from_patient(earlier.positions_mm))
+    seeds = tuple(replace(seed, position_mm=as_point(mm)) for seed, mm in zip(earlier.seeds, moved_mm))
+    return replace(earlier, seeds=seeds, template=Template.at(new, record.frame.from_patient(template.origin_mm))), notes
+
+
+def _fixed_seeds(
+    case: Case, earlier: Plan, implanted: Sequence[Seed], locked_holes: Collection[str], notes: list[str]
+) -> list[Seed]:
+    """Return the implanted seeds, each with its hole, then those of the locked needles."""
+    fixed = [replace(seed, implanted=True) for seed in implanted] or [s for s in earlier.seeds if s.implanted]
+    if implanted:
+        require_seeds_near_gland(case, implanted)
+    if any(seed.hole is None for seed in fixed):
+        fixed = _with_holes(fixed, earlier)
+        notes.append("Some implanted seeds name no hole, and were matched to the nearest planned ones. Check the holes.")
+    locked = {hole_label(hole_number(label)) for label in locked_holes}
+    if unknown := locked - {seed.hole for seed in earlier.seeds}:
+        raise InputError(f"The earlier plan has no needle to lock in {', '.join(sorted(unknown))}.")
+    locked -= {seed.hole for seed in fixed}
+    return fixed + [seed for seed in earlier.seeds if seed.hole in locked]
+
+
+def _with_holes(seeds: list[Seed], earlier: Plan) -> list[Seed]:
+    """Pair the seeds with planned ones, counting distance along the needle for half since they slip most that way."""
+    assert earlier.template is not None
+    positions_mm = [seed.position_mm for seed in seeds]
+    real_mm, planned_mm = (earlier.template.frame.from_patient(mm) for mm in (positions_mm, earlier.positions_mm))
+    holes: list[str | None] = [hole_label(hole) for hole in earlier.template.nearest(positions_mm)[0]]
+    for real, planned in zip(*linear_sum_assignment(cdist(real_mm * (1, 1, 0.5), planned_mm * (1, 1, 0.5)) ** 2)):
+        holes[real] = earlier.seeds[planned].hole or holes[real]
+    return [replace(seed, hole=seed.hole or hole) for seed, hole in zip(seeds, holes)]
+
+
+def _left_to_use(earlier: Plan, protocol: Protocol, fixed: list[Seed]) -> tuple[int | None, int | None]:
+    """Return how many seeds and needles may be added to the fixed ones; None for no limit."""
+    seeds, needles = protocol.needles.max_seeds, protocol.needles.max_needles
+    if seeds is None and any(seed.implanted for seed in fixed):
+        seeds = max(len(earlier.seeds), len(fixed))
+    left = []
+    for limit, used, what in ((seeds, len(fixed), "seeds"), (needles, len({seed.hole for seed in fixed}), "needles")):
+        if limit is not None and used > limit:
+            raise InfeasibleError(f"{used} {what} are implanted or locked, and the limit is {limit}.")
+        left.append(None if limit is None else limit - used)
+    return left[0], left[1]
+
+
+def _nothing_to_add(job: Job, watch: Watch) -> Plan:
+    nothing = np.zeros(len(job.sites), bool)
+    if misses := [str(v) for v in job.goal_rows.verdicts(nothing) if v.goal.is_hard and not v.is_met]:
+        raise InfeasibleError(f"No seed, needle or hole is left to use, and {'; '.join(misses)}.")
+    return replace(job.plan(Solution(nothing, 0.0, None, ""), watch), solver=None)
+
+
+def _least_change_problem(job: Job, earlier: Plan) -> tuple[Problem, np.ndarray]:
+    """Return the problem in which only changes and dose cost, and the earlier plan's sites as its start."""
+    sites, start = job.sites, np.zeros(len(job.sites), bool)
+    for place in zip(*(part.tolist() for part in job.template.nearest(earlier.positions_mm))):
+        if place in sites.index:
+            start[sites.index[place]] = True
+    problem = job.problem()
+    is_new = ~np.isin(np.arange(HOLES), sites.holes[start])
+    return replace(
+        problem,
+        seed_costs=np.where(start, -CHANGE_COST, CHANGE_COST),
+        needle_costs=problem.needle_costs * is_new,
+        offset=CHANGE_COST * float(start.sum()),
+    ), start
+
+
+def _changes(earlier: Plan, plan: Plan) -> tuple[str, ...]:
+    """List, hole by hole, what differs among the needles still to be implanted."""
+
+    def depths(of: Plan, hole: str | None) -> str:
+        assert of.template is not None
+        found = sorted(of.template.retractions_mm(seed.position_mm) for seed in of.seeds if seed.hole == hole)
+        return ", ".join(f"{round(float(mm), 1) + 0:g}" for mm in found)
+
+    closed = {seed.hole for seed in plan.seeds if seed.implanted}
+    changes = []
+    for hole in dict.fromkeys(needle.hole for needle in (*plan.needles, *earlier.needles)):
+        before, after = depths(earlier, hole), depths(plan, hole)
+        if before == after or hole in closed:
+            continue
+        if not before:
+            changes.append(f"{hole}: new needle, seeds at {after} mm from the base plane")
+        elif not after:
+            changes.append(f"{hole or 'Off the template'}: needle dropped")
+        else:
+            changes.append(f"{hole}: seeds at {after} mm from the base plane, were at {before}")
+    return tuple(changes)

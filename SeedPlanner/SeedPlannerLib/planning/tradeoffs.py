@@ -1,0 +1,89 @@
+"""A ladder of plans, from the fewest needles to the most robust."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..anatomy.case import Case
+from ..errors import InfeasibleError
+from .evaluation import Evaluation, evaluate
+from .gland import Budget
+from .planner import solve, usual_needle_limit
+from .protocol import Protocol
+from .watch import Progress, Watch
+
+_PLAIN = Budget(moves=5_000, mending_moves=1_000, mending_attempts=1, simplex_iterations=1_200, neighbourhoods=0)
+_ROBUST = replace(_PLAIN, moves=7_000, simplex_iterations=1_000)
+_FEWER = (0.65, 0.8)  # shares of the standard plan's needles
+_NOMINAL_S = 20.0
+
+
+def alternatives(
+    case: Case,
+    protocol: Protocol | None = None,
+    *,
+    on_progress: Callable[[Progress], None] | None = None,
+    should_stop: Callable[[], bool] | None = None,
+) -> list[Evaluation]:
+    """Return about five plans. Each has more needles than the one before, and a higher fifth-percentile V100.
+
+    Raises:
+        InputError, InfeasibleError: as `plan_implant`.
+    """
+    base = replace(protocol or Protocol(), method="gland", robust=False)
+    whole = Watch(on_progress, should_stop, base.time_limit_s)
+    factor = (base.time_limit_s or _NOMINAL_S) / _NOMINAL_S
+    found: list[Evaluation] = []
+
+    def add(name: str, robust: bool, most_needles: int | None, needle_cost: float) -> int:
+        rules = replace(base.needles, max_needles=most_needles, needle_cost=needle_cost)
+        settings = replace(base, name=f"{base.name}, {name}", robust=robust, needles=rules, time_limit_s=None)
+        watch = Watch(lambda progress: whole.report(replace(progress, stage=name)), whole.must_stop)
+        plan, _ = solve(case, settings, watch, (_ROBUST if robust else _PLAIN).times(factor))
+        found.append(evaluate(case, plan))
+        return len(plan.needles)
+
+    def try_to_add(name: str, robust: bool, most_needles: int, needle_cost: float) -> int:
+        """A rung that the hard limits rule out is left off the ladder."""
+        try:
+            limit = max(1, min(most_needles, base.needles.max_needles or most_needles))
+            return 0 if whole.must_stop() else add(name, robust, limit, needle_cost)
+        except InfeasibleError:
+            return 0
+
+    cost = base.needles.needle_cost
+    standard = add("standard", False, base.needles.max_needles, cost)
+    for name, share in zip(("fewest needles", "few needles"), _FEWER):
+        try_to_add(name, False, round(share * standard), cost)
+    usual = max(usual_needle_limit(case, replace(base, robust=True)), standard + 2)
+    robust = try_to_add("robust", True, usual, cost / 2)
+    try_to_add("most robust", True, max(usual, robust) + 6, cost / 10)
+    return undominated(found)
+
+
+def undominated(found: list[Evaluation]) -> list[Evaluation]:
+    """Drop each plan that another matches or beats in both needles and fifth-percentile V100."""
+    kept: list[Evaluation] = []
+    for one in sorted(found, key=lambda e: (len(e.plan.needles), -e.placement.v100_p5_pct)):
+        if not kept or one.placement.v100_p5_pct > kept[-1].placement.v100_p5_pct:
+            kept.append(one)
+    return kept
+
+
+def comparison(found: list[Evaluation]) -> list[dict[str, float | int | str]]:
+    """Return one row for each alternative, by column title."""
+    return [
+        {
+            "Plan": number,
+            "Name": one.plan.protocol.name,
+            "Needles": len(one.plan.needles),
+            "Seeds": len(one.plan.seeds),
+            "V100 %": round(one.structures["prostate"]["V100_pct"], 1),
+            "V100 5th percentile %": round(one.placement.v100_p5_pct, 1),
+            "V150 %": round(one.structures["prostate"]["V150_pct"], 1),
+            "Urethra D10 %": round(100 * one.structures["urethra"]["D10_gy"] / one.plan.protocol.rx_gy, 1),
+            "Goals missed": sum(not result.is_met for result in one.goals),
+        }
+        for number, one in enumerate(found, 1)
+    ]
