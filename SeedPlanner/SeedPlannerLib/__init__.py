@@ -1,0 +1,69 @@
+"""SeedPlanner plans permanent seed implants for the prostate. Research software, not a medical device.
+
+The names in `__all__` are the public API; everything else is internal. Positions are millimetres in DICOM
+patient coordinates (LPS), doses are in Gy and strengths in U.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .about import VERSION as __version__  # noqa: F401
+
+if TYPE_CHECKING:
+    from .anatomy.case import Case
+    from .errors import InfeasibleError, InputError
+    from .export import save_plan
+    from .formats.implants import load_plan
+    from .formats.inputs import read_case
+    from .formats.protocol_file import load_protocol
+    from .planning.evaluation import Evaluation, evaluate
+    from .planning.plan import Plan, Seed
+    from .planning.planner import plan_implant
+    from .planning.protocol import Protocol
+    from .planning.replanning import replan
+    from .planning.tradeoffs import alternatives
+
+__all__ = [
+    "Case",
+    "Evaluation",
+    "InfeasibleError",
+    "InputError",
+    "Plan",
+    "Protocol",
+    "Seed",
+    "alternatives",
+    "evaluate",
+    "load_plan",
+    "load_protocol",
+    "plan_implant",
+    "read_case",
+    "replan",
+    "save_plan",
+]
+
+# Each name is imported when it is first used, so that Slicer can load the module before highspy is installed.
+_HOMES = {
+    "anatomy.case": ("Case",),
+    "errors": ("InfeasibleError", "InputError"),
+    "export": ("save_plan",),
+    "formats.implants": ("load_plan",),
+    "formats.inputs": ("read_case",),
+    "formats.protocol_file": ("load_protocol",),
+    "planning.evaluation": ("Evaluation", "evaluate"),
+    "planning.plan": ("Plan", "Seed"),
+    "planning.planner": ("plan_implant",),
+    "planning.protocol": ("Protocol",),
+    "planning.replanning": ("replan",),
+    "planning.tradeoffs": ("alternatives",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,7 @@
 """The errors that users are meant to read: each names the cause and, where there is one, the remedy."""
 
+from collections.abc import Sequence
+
 
 class SeedPlannerError(Exception):
     """Base of every error whose message is written for the user."""
@@ -7,6 +9,17 @@ class SeedPlannerError(Exception):
 
 class InputError(SeedPlannerError):
     """A file or a setting cannot be used. The command line exits 2."""
+
+
+class Question(InputError):
+    """The input leaves a choice open. The command line says how to choose; the module asks.
+
+    `subject` is a role, "input" or "source".
+    """
+
+    def __init__(self, subject: str, question: str, choices: Sequence[str], how_to_answer: str) -> None:
+        super().__init__(f"{question} {how_to_answer}")
+        self.subject, self.question, self.choices = subject, question, list(choices)
 
 
 class InfeasibleError(SeedPlannerError):

@@ -15,10 +15,10 @@ from ..errors import InputError, require_range
 from .frame import Frame, Grid
 from .image import Image
 from .roi import Roi
-from .roles import ROLES, candidates, find_name, match_roles
+from .roles import NO_STRUCTURE, ROLES, candidates, find_name, match_roles
 from .sampling import Samples, sample
 from .structure import Structure
-from .urethra import ESTIMATED_NAME, estimated_urethra
+from .urethra import ESTIMATED_NAME, estimated_urethra, with_urethra_filled
 
 GRID_MARGIN_MM = 20
 ESTIMATED_URETHRA_WARNING = (
@@ -61,16 +61,23 @@ class Case:
     urethra: Structure | None
     rectum: Structure | None
     rois: tuple[Roi, ...]
+    chosen_roles: Mapping[str, str]  # the drawn structure in each role, or "none"
     study: Study = field(default_factory=Study)
-    warnings: tuple[str, ...] = ()
+    input_warnings: tuple[str, ...] = ()  # about the files
+    anatomy_warnings: tuple[str, ...] = ()
     urethra_is_estimated: bool = False
     image: Image | None = None
+    _structures: dict[str, Structure] = field(default_factory=dict, repr=False, init=False)
     _samples: dict[str, Samples] = field(default_factory=dict, repr=False, init=False)
 
     @property
     def roles(self) -> dict[str, Structure]:
         """The structures that have a role, by role."""
         return {role: structure for role in ROLES if (structure := getattr(self, role)) is not None}
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.anatomy_warnings + self.input_warnings
 
     @cached_property
     def grid(self) -> Grid:
@@ -91,9 +98,11 @@ class Case:
         """Return a structure by its role or its name."""
         if name in self.roles:
             return self.roles[name]
-        name = find_name([roi.name for roi in self.rois], name)
-        roi = next(roi for roi in self.rois if roi.name == name)
-        return Structure.from_roi(roi, self.frame, self.prostate.spacing_mm)
+        if name not in self._structures:
+            drawn = {roi.name: roi for roi in self.rois}
+            roi = drawn[find_name(list(drawn), name)]
+            self._structures[name] = Structure.from_roi(roi, self.frame, self.prostate.spacing_mm)
+        return self._structures[name]
 
     def samples(self, name: str) -> Samples:
         """Return the points at which a structure is scored. Of the urethra, only its part within the gland."""
@@ -101,14 +110,26 @@ class Case:
             self._samples[name] = sample(self.structure(name), within=self.prostate if name == "urethra" else None)
         return self._samples[name]
 
+    def contour_lattice(self, margin_mm: float) -> tuple[Grid, tuple[float, float, float]]:
+        """Return a lattice of 0.5 mm pixels on the gland's own planes, and its spacing."""
+        box, step_mm = Grid.covering(self.prostate.bounds_mm, margin_mm), self.prostate.spacing_mm
+        lowest_mm = self.prostate.slabs[0].z_mm
+        z_mm = np.arange(lowest_mm - (lowest_mm - box.z_mm[0]) // step_mm * step_mm, box.z_mm[-1], step_mm)
+        x_mm, y_mm = (np.arange(mm[0], mm[-1], 0.5) for mm in (box.x_mm, box.y_mm))
+        return Grid(x_mm, y_mm, z_mm), (0.5, 0.5, step_mm)
+
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the three roles' shapes and places, to tell whether a plan was made on them."""
+        return self.fingerprint_of(list(self.roles))
+
+    def fingerprint_of(self, names: Sequence[str]) -> str:
         figures = [
-            (role, np.round([s.volume_cc, *self.frame.to_patient(s.centre_mm), *np.ptp(s.bounds_mm, axis=0)], 2) + 0.0)
-            for role, s in self.roles.items()
+            [one.volume_cc, *self.frame.to_patient(one.centre_mm), *np.ptp(one.bounds_mm, axis=0)]
+            for one in map(self.structure, names)
         ]
-        return hashlib.sha256(repr([(role, values.tolist()) for role, values in figures]).encode()).hexdigest()[:16]
+        # The odd offset keeps round figures, which are common, away from the edges of the rounding.
+        return hashlib.sha256(np.floor(100 * np.array(figures) + 0.37).astype("<i8").tobytes()).hexdigest()[:16]
 
 
 def build_case(
@@ -133,7 +154,9 @@ def build_case(
         if organ is not None:
             reach_mm = float(np.abs(organ.bounds_mm).max())
             require_range(f"The distance from the gland to the far end of '{organ.name}'", reach_mm, 0, 400, "mm")
-    notes = list(warnings)
+    if urethra is not None and gland_roi.thickness_mm is not None:
+        prostate = with_urethra_filled(prostate, urethra)
+    notes = []
     covered = _covered_fraction(urethra, prostate)
     is_estimated = estimate_urethra and covered < 0.9
     if is_estimated:
@@ -151,7 +174,11 @@ def build_case(
             "--estimate-urethra extends it."
         )
     notes += _rectum_warnings(rectum, prostate) + _gland_warnings(prostate, frame)
-    return Case(frame, prostate, urethra, rectum, tuple(drawn.values()), study or Study(), tuple(notes), is_estimated)
+    organs = prostate, urethra, rectum
+    choice = {role: names[role] or NO_STRUCTURE for role in ROLES}
+    return Case(
+        frame, *organs, tuple(drawn.values()), choice, study or Study(), tuple(warnings), tuple(notes), is_estimated
+    )
 
 
 def _planning_frame(gland: Roi) -> Frame:
@@ -169,7 +196,8 @@ def _covered_fraction(urethra: Structure | None, prostate: Structure) -> float:
     """Return the share of the gland's length along which the urethra is drawn; 0 if it never enters the gland."""
     if urethra is None or not len(sample(urethra, within=prostate).points_mm):
         return 0.0
-    heights_mm = np.linspace(*prostate.bounds_mm[:, 2], 201)[1::2]
+    apex_mm, base_mm = prostate.bounds_mm[:, 2]
+    heights_mm = np.linspace(apex_mm, base_mm, 201)[1::2]
     return float(np.mean([urethra.slab_at(z_mm) is not None for z_mm in heights_mm]))
 
 

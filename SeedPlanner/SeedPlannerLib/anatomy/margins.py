@@ -12,7 +12,7 @@ from .case import Case
 
 @dataclass(frozen=True)
 class Margins:
-    """Margins along the planning frame's axes. None is added within `rectum_gap_mm` of the rectum, or in the bladder."""
+    """Margins along the planning frame's axes. None is added near the rectum, or in the bladder."""
 
     left_mm: float = 3.0
     right_mm: float = 3.0

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 
-from ..errors import InputError
+from ..errors import InputError, Question
 
 ROLES = ("prostate", "urethra", "rectum")
 NO_STRUCTURE = "none"
@@ -12,7 +12,8 @@ NO_STRUCTURE = "none"
 # Each role's words, best first. Accents and case are folded away before matching.
 _WORDS = {
     "prostate": (
-        "prostate prostata prostaat prostat prost pros gland sterczu eturauhanen простата προστατης 前立腺 前列腺 전립선",
+        "prostate prostata prostaat prostat prost pros gland sterczu eturauhanen "
+        "простата προστατης 前立腺 前列腺 전립선",
         "target ctv zielvolumen cible",
         "ptv",
     ),
@@ -81,6 +82,8 @@ def find_name(names: Sequence[str], wanted: str) -> str:
 
 def match_roles(names: Sequence[str], chosen: Mapping[str, str | None]) -> dict[str, str | None]:
     """Give each role one of `names`, or None. What the user has `chosen` wins; a tie is put to the user."""
+    if not names:
+        raise InputError("No structure is drawn: none has a closed contour or a voxel.")
     roles: dict[str, str | None] = {}
     for role, wanted in chosen.items():
         if wanted is not None:
@@ -92,13 +95,11 @@ def match_roles(names: Sequence[str], chosen: Mapping[str, str | None]) -> dict[
         if role not in roles:
             found = candidates([name for name in names if name not in roles.values()], role)
             if len(found) > 1:
-                raise InputError(f"Which is the {role}: {quoted(found)}? Choose with --{role} NAME.")
+                raise Question(role, f"Which is the {role}: {quoted(found)}?", found, f"Choose with --{role} NAME.")
             roles[role] = found[0] if found else None
     if roles["prostate"] is None:
-        raise InputError(
-            f"No structure is recognised as the prostate. The drawn ones are: {quoted(names)}. "
-            "Choose with --prostate NAME."
-        )
+        question = f"No structure is recognised as the prostate. The drawn ones are: {quoted(names)}."
+        raise Question("prostate", question, names, "Choose with --prostate NAME.")
     return roles
 
 

@@ -22,7 +22,11 @@ def with_joined_gland(
     wanted = chosen.get("prostate")
     if wanted not in (None, JOINED_NAME):
         return masks, chosen, []
-    given = {r: find_name(names, name) for r, name in chosen.items() if name not in (None, NO_STRUCTURE, JOINED_NAME) and name}
+    given = {
+        r: find_name(names, name)
+        for r, name in chosen.items()
+        if name not in (None, NO_STRUCTURE, JOINED_NAME) and name
+    }
     free = [name for name in names if name not in given.values()]
     parts = [name for name in free if is_zone(name)] if are_named else free
     if not parts or (wanted is None and candidates([name for name in free if name not in parts], "prostate")):

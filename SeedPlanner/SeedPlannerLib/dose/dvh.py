@@ -24,5 +24,5 @@ class Dvh:
 
     def dose_gy(self, hottest_cc: float) -> float:
         """Return the least dose to the hottest `hottest_cc`; the minimum if the structure is smaller than that."""
-        last = np.searchsorted(self._hotter_cc[1:], hottest_cc - 1e-12)
+        last = int(np.searchsorted(self._hotter_cc[1:], hottest_cc - 1e-12))
         return float(self._doses_gy[min(last, len(self._doses_gy) - 1)])

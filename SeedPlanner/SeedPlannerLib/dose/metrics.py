@@ -11,7 +11,7 @@ from .dvh import Dvh
 
 @dataclass(frozen=True)
 class Metric:
-    """One number read from a DVH, named by its JSON key: V100_pct, V100_cc, D90_gy, D2cc_gy, min_gy, mean_gy, max_gy."""
+    """One number read from a DVH, named by its JSON key, such as V100_pct, V100_cc, D90_gy, D2cc_gy or max_gy."""
 
     key: str
 

@@ -81,10 +81,10 @@ class LineSource:
             row[:] = np.interp(self.f_r_cm, np.array(self.f_r_cm)[~np.isnan(row)], row[~np.isnan(row)])
         folded_deg = 90 - np.abs(90 - np.degrees(theta_rad))
         column = np.interp(r_cm, self.f_r_cm, np.arange(len(self.f_r_cm)))
-        return sum(
-            np.maximum(1 - np.abs(column - k), 0) * np.interp(folded_deg, self.f_theta_deg, table[:, k])
-            for k in range(table.shape[1])
-        )
+        f = np.zeros(np.broadcast(r_cm, theta_rad).shape)
+        for k, at_radius in enumerate(table.T):
+            f += np.maximum(1 - np.abs(column - k), 0) * np.interp(folded_deg, self.f_theta_deg, at_radius)
+        return f
 
     def dose_rate_2d(self, r_cm: np.ndarray, theta_rad: np.ndarray) -> np.ndarray:
         terms = self.geometry(r_cm, theta_rad) * self.radial(r_cm) * self.anisotropy_2d(r_cm, theta_rad)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -119,8 +119,6 @@ def text_of(dataset: pydicom.Dataset, keyword: str) -> str:
     """Return a text value. UTF-8 in a file that declares no character set is recognised; the rest is Latin-1."""
     value = dataset.get(keyword)
     text = "\\".join(map(str, value)) if isinstance(value, pydicom.multival.MultiValue) else str(value or "")
-    try:
+    with suppress(UnicodeError):
         text = text.encode("latin-1").decode("utf-8")
-    except UnicodeError:
-        pass
     return "".join(c if c.isprintable() else " " for c in text).strip()

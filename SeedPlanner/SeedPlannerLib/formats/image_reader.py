@@ -60,8 +60,10 @@ def with_images(case: Case, files: list[DicomFile], referenced_series_uids: set[
         case = replace(case, study=replace(case.study, image_series_uid=uid, images=references))
         image, notes = _assemble(slices, case)
     except InputError as error:
-        return replace(case, warnings=(*case.warnings, f"{error} The contours are used alone, with no overlay."))
-    return replace(case, image=image, warnings=(*case.warnings, *notes))
+        return replace(
+            case, input_warnings=(*case.input_warnings, f"{error} The contours are used alone, with no overlay.")
+        )
+    return replace(case, image=image, input_warnings=(*case.input_warnings, *notes))
 
 
 def _choose_series(

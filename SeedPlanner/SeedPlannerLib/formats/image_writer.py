@@ -6,13 +6,11 @@ from pathlib import Path
 import numpy as np
 from pydicom.uid import MRImageStorage, UltrasoundImageStorage
 
-from ..anatomy.case import Case, ImageReference, Study
-from ..anatomy.frame import Grid, transformed
+from ..anatomy.case import GRID_MARGIN_MM, Case, ImageReference, Study
+from ..anatomy.frame import transformed
 from ..anatomy.image import Image
 from ..planning.template import as_point
 from .dicom_writing import add_pixels, item, new_object, new_uid, save
-
-_LABEL_PIXEL_MM = 0.5
 
 
 def write_images(image: Image, study: Study, folder: Path, description: str) -> Study:
@@ -22,7 +20,9 @@ def write_images(image: Image, study: Study, folder: Path, description: str) -> 
     for k, plane in enumerate(image.voxels):
         sop_class = UltrasoundImageStorage if is_ultrasound else MRImageStorage
         dataset = new_object(study, sop_class, image.modality, 1, description)
-        dataset.update(item(SeriesInstanceUID=series_uid, InstanceNumber=k + 1, ImageType=["DERIVED", "SECONDARY", "OTHER"]))
+        dataset.update(
+            item(SeriesInstanceUID=series_uid, InstanceNumber=k + 1, ImageType=["DERIVED", "SECONDARY", "OTHER"])
+        )
         dataset.update(item(BodyPartExamined="PROSTATE", PatientPosition="HFS"))
         if is_ultrasound:
             dataset.update(item(ImageType=["DERIVED", "SECONDARY"], PatientOrientation=["L", "P"]))
@@ -39,15 +39,9 @@ def write_images(image: Image, study: Study, folder: Path, description: str) -> 
 
 def label_image(case: Case) -> Image:
     """Paint the gland, rectum and urethra as 100, 200 and 300, on the gland's own planes."""
-    box, step_mm = case.grid, case.prostate.spacing_mm
-    below = int((case.prostate.slabs[0].z_mm - box.z_mm[0]) // step_mm)
-    grid = Grid(
-        np.arange(box.x_mm[0], box.x_mm[-1], _LABEL_PIXEL_MM),
-        np.arange(box.y_mm[0], box.y_mm[-1], _LABEL_PIXEL_MM),
-        np.arange(case.prostate.slabs[0].z_mm - below * step_mm, box.z_mm[-1], step_mm),
-    )
+    grid, spacing_mm = case.contour_lattice(GRID_MARGIN_MM)
     voxels = np.zeros(grid.shape, np.uint16)
     for value, structure in ((100, case.prostate), (200, case.rectum), (300, case.urethra)):
         if structure is not None:
             voxels[structure.mask(grid)] = value
-    return Image(voxels, case.frame.voxel_to_patient(grid.first_mm, (_LABEL_PIXEL_MM, _LABEL_PIXEL_MM, step_mm)), "MR")
+    return Image(voxels, case.frame.voxel_to_patient(grid.first_mm, spacing_mm), "MR")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..dose.sources import source_names
-from ..errors import InputError
+from ..errors import InputError, Question
 from ..planning.plan import CaseRecord, Plan
 from ..planning.protocol import Protocol
 from .dicom_files import looks_like_dicom, reading
@@ -71,7 +71,9 @@ def _protocol_for(
     settings = {key: value for key, value in recorded.items() if value is not None} | settings
     if "source" not in settings:
         names = [name for name in source_names() if name.startswith(isotope.replace("-", ""))]
-        raise InputError(f"{path} names no seed model that is known. Choose with --source: {', '.join(names)}.")
+        raise Question(
+            "source", f"{path} names no seed model that is known.", names, f"Choose with --source: {', '.join(names)}."
+        )
     return changed(Protocol(), settings)
 
 

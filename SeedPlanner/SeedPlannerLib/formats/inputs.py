@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..anatomy.case import Case, Study, build_case
 from ..anatomy.roi import Roi
-from ..errors import InputError
+from ..errors import InputError, Question
 from .dicom_files import DicomFile, list_files, looks_like_dicom, read_header, reading, scan, text_of
 from .image_reader import with_images
 from .masks import is_mask_file, read_masks
@@ -36,6 +36,14 @@ class Input:
 
     def of_modality(self, modality: str) -> list[DicomFile]:
         return [file for file in self.files if file.modality == modality]
+
+    def only_plan(self) -> Path:
+        plans = self.of_modality("RTPLAN")
+        if len(plans) > 1:
+            raise InputError(f"There are {len(plans)} RT Plans. Choose one with --plan:{_listing(plans)}")
+        if not plans:
+            raise InputError("There is no RT Plan with the structures. Give an RT Plan, plan.json or CSV with --plan.")
+        return plans[0].path
 
 
 def read_case(
@@ -79,12 +87,13 @@ def open_input(path: Path, chosen: dict[str, str | None]) -> Input:
     return _open_structure_set(file, files or [file], chosen, notes)
 
 
-def listing(files: list[DicomFile], label_keyword: str) -> str:
+def _listing(files: list[DicomFile]) -> str:
     """Return one line for each file, to choose from."""
     lines = []
     for file in files[:_MOST_LISTED]:
         with reading(file.path):
-            lines.append(f"\n  {file.path}  (patient '{file.patient_id}', {text_of(file.header, label_keyword) or '-'})")
+            description = text_of(file.header, "SeriesDescription") or "no description"
+        lines.append(f"\n  {file.path}  (patient '{file.patient_id}', {description})")
     return "".join(lines) + ("\n  ..." if len(files) > _MOST_LISTED else "")
 
 
@@ -95,10 +104,9 @@ def _open_folder(folder: Path, chosen: dict[str, str | None]) -> Input:
     patients = sorted({file.patient_id for file in files} - {""})
     if len(sets) > 1 or (sets and len(patients) > 1):
         found = f"{len(patients)} patients ({', '.join(patients[:_MOST_LISTED])})" if len(patients) > 1 else ""
-        raise InputError(
-            f"{folder} holds {found or f'{len(sets)} structure sets'}. Choose by giving one of these structure sets "
-            f"as the input:{listing(sets, 'SeriesDescription')}"
-        )
+        how = f"Choose by giving one of these structure sets as the input:{_listing(sets)}"
+        question = f"{folder} holds {found or f'{len(sets)} structure sets'}."
+        raise Question("input", question, [str(file.path) for file in sets], how)
     if sets:
         return _open_structure_set(sets[0], files, chosen, notes)
     masks = [path for path in paths if is_mask_file(path)]
@@ -106,7 +114,12 @@ def _open_folder(folder: Path, chosen: dict[str, str | None]) -> Input:
         return Input(*read_masks(masks[0], chosen))
     if masks:
         names = "".join(f"\n  {path}" for path in masks[:_MOST_LISTED])
-        raise InputError(f"{folder} holds {len(masks)} masks. Choose by giving one of them as the input:{names}")
+        raise Question(
+            "input",
+            f"{folder} holds {len(masks)} masks.",
+            list(map(str, masks)),
+            f"Choose by giving one of them as the input:{names}",
+        )
     held = f"DICOM files ({', '.join(sorted({file.modality for file in files}))})" if files else "no DICOM files"
     raise InputError(" ".join([f"{folder} holds {held} and no RT Structure Set. Export the contours too.", *notes]))
 

@@ -34,8 +34,13 @@ def load_protocol(path: str | PathLike[str] | None = None, **settings: Any) -> P
     Raises:
         InputError: the file cannot be read, or a setting is unknown or out of range.
     """
+    return protocol_from_plain(stated_settings(path, settings))
+
+
+def stated_settings(path: str | PathLike[str] | None, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what a protocol file and `settings` state between them, with no default filled in."""
     if path is None:
-        return protocol_from_plain(settings)
+        return dict(settings)
     path = SHIPPED / f"{path}.toml" if str(path) in shipped_protocols() else Path(path)
     if not path.exists():
         raise InputError(f"{path} does not exist. The shipped protocols are: {', '.join(shipped_protocols())}.")
@@ -49,7 +54,7 @@ def load_protocol(path: str | PathLike[str] | None = None, **settings: Any) -> P
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return protocol_from_plain(_laid_over(values, settings))
+    return _laid_over(values, settings)
 
 
 def save_protocol(protocol: Protocol, path: str | PathLike[str]) -> None:
@@ -75,7 +80,9 @@ def protocol_from_plain(values: Mapping[str, Any]) -> Protocol:
             raise InputError("Give strength_u or strength_mci, not both.")
         source = from_plain(Protocol, {key: values[key] for key in values.keys() & {"source"}})
         if source.isotope.u_per_mci is None or type(strength_mci) not in (int, float):
-            raise InputError(f"strength_mci = {strength_mci!r} cannot be converted for {source.source}. Give strength_u.")
+            raise InputError(
+                f"strength_mci = {strength_mci!r} cannot be converted for {source.source}. Give strength_u."
+            )
         values["strength_u"] = round(strength_mci * source.isotope.u_per_mci, 6)
     return from_plain(Protocol, values)
 

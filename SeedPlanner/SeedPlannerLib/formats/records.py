@@ -2,14 +2,16 @@
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
 from types import UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 from ..errors import InputError
 
 Record = TypeVar("Record")
+_types_of: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
@@ -17,7 +19,7 @@ def from_plain(kind: type[Record], values: Any, where: str = "") -> Record:
     """Build the dataclass `kind` from a mapping. `where` is the path of keys that leads to it, for messages."""
     if not isinstance(values, Mapping):
         raise InputError(f"{where.rstrip('.') or 'The content'} must be a section of settings, not {_shown(values)}.")
-    types = get_type_hints(kind)
+    types = _types_of(kind)
     for key in values:
         if key not in types:
             raise InputError(f"'{where}{key}' is not a setting. {_hint(str(key), types)}")
@@ -32,7 +34,7 @@ def require_known_version(version: Any, newest: int) -> None:
         raise InputError(f"format_version is {_shown(version)}, and must be a whole number from 1.")
     if version > newest:
         raise InputError(
-            f"It has format version {version}, and this SeedPlanner reads up to {newest}. Update SeedPlanner to open it."
+            f"It has format version {version}, and this SeedPlanner reads up to {newest}. Update SeedPlanner."
         )
 
 

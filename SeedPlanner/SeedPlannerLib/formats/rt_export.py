@@ -10,7 +10,7 @@ from pydicom.tag import Tag
 from pydicom.uid import RTDoseStorage, RTPlanStorage
 
 from ..about import DISCLAIMER
-from ..anatomy.case import Study
+from ..anatomy.case import GRID_MARGIN_MM, Study
 from ..anatomy.roi import Roi
 from ..dose.sources import LineSource
 from ..planning.evaluation import Evaluation
@@ -19,16 +19,18 @@ from .dicom_writing import RESEARCH_ONLY, add_pixels, completed, decimals, item,
 from .image_writer import label_image, write_images
 from .rtstruct_writer import ExportedRoi, structure_set
 
+LABEL_FOLDER = "label_images"
 TARGET_NAME = "PTV (SeedPlanner)"
-_DOSE_STEP_GY = 1e-4
 
 
 def write_dicom(evaluation: Evaluation, folder: Path) -> None:
-    """Write RTSTRUCT.dcm, RTPLAN.dcm and RTDOSE.dcm; and images/, if the case came with no study."""
+    """Write RTSTRUCT.dcm, RTPLAN.dcm and RTDOSE.dcm; and a label map's images, if the case came with no study."""
     case = evaluation.case
     study = completed(case.study)
     if not case.study.get("StudyInstanceUID"):
-        study = write_images(label_image(case), study, folder / "images", "SeedPlanner label map, not an acquired image")
+        study = write_images(
+            label_image(case), study, folder / LABEL_FOLDER, "SeedPlanner label map, not an acquired image"
+        )
     description = "SeedPlanner: research only, URETHRA ESTIMATED" if case.urethra_is_estimated else RESEARCH_ONLY
     structures = structure_set(study, _exported_rois(evaluation), description)
     plan = _rt_plan(evaluation, study, structures, description)
@@ -41,7 +43,7 @@ def _exported_rois(evaluation: Evaluation) -> list[ExportedRoi]:
     """Return the gland first, then the other structures that the plan used, then the planning target."""
     case, protocol = evaluation.case, evaluation.plan.protocol
     structures = {structure.name: (role, structure) for role, structure in case.roles.items()}
-    for name in (*evaluation.regions.drawn_names, *protocol.needles.avoid):
+    for name in evaluation.regions.drawn_names:
         structure = case.structure(name)
         role = "boost" if protocol.boost and name == protocol.boost.structure else ""
         structures.setdefault(structure.name, (role, structure))
@@ -54,7 +56,7 @@ def _exported_target(evaluation: Evaluation) -> list[ExportedRoi]:
     """Outline the target on the gland's own planes, since many systems drop contours that lie between the images."""
     case = evaluation.case
     step_mm, grid = case.prostate.spacing_mm, case.grid
-    heights_mm = case.prostate.slabs[0].z_mm + step_mm * np.arange(-int(12 / step_mm), np.ptp(grid.z_mm) // step_mm)
+    heights_mm = case.contour_lattice(GRID_MARGIN_MM)[0].z_mm
     layers = np.clip(np.rint(heights_mm - grid.z_mm[0]).astype(int), 0, len(grid.z_mm) - 1)
     matrix = case.frame.voxel_to_patient((*grid.first_mm[:2], heights_mm[0]), (1, 1, step_mm))
     target = Roi.from_mask(TARGET_NAME, evaluation.regions.mask("target")[layers], matrix)
@@ -73,9 +75,14 @@ def _rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descript
             SourceIsotopeName=model.isotope,
             SourceIsotopeHalfLife=decimals(model.half_life_days)[0],
             ReferenceAirKermaRate=decimals(strength_u, 9)[0],
+            SourceStrengthUnits="AIR_KERMA_RATE",
             SourceStrengthReferenceDate=dataset.InstanceCreationDate,
             SourceStrengthReferenceTime=dataset.InstanceCreationTime,
-            **({"ActiveSourceLength": decimals(10 * model.active_length_cm)[0]} if isinstance(model, LineSource) else {}),
+            **(
+                {"ActiveSourceLength": decimals(10 * model.active_length_cm)[0]}
+                if isinstance(model, LineSource)
+                else {}
+            ),
         )
         for number, strength_u in enumerate(strengths_u, 1)
     ]
@@ -138,6 +145,7 @@ def _channel(number: int, needle: int, seed: Seed, source_number: int, mean_life
         SourceApplicatorID=seed.hole or "",
         SourceApplicatorType="RIGID",
         SourceApplicatorLength="200",  # required; a nominal needle
+        ReferencedROINumber=None,
         TransferTubeNumber=None,
         ReferencedSourceNumber=source_number,
         NumberOfControlPoints=2,
@@ -156,8 +164,8 @@ def _channel(number: int, needle: int, seed: Seed, source_number: int, mean_life
 
 def _rt_dose(evaluation: Evaluation, study: Study, plan: Dataset, description: str) -> Dataset:
     dataset, dose_gy = new_object(study, RTDoseStorage, "RTDOSE", 903, description), evaluation.dose_gy
-    step_gy = _DOSE_STEP_GY * 10 ** max(0, int(np.ceil(np.log10(dose_gy.max() / _DOSE_STEP_GY / 2**31))))
-    add_pixels(dataset, np.rint(np.maximum(dose_gy, 0) / step_gy).astype(np.uint32), evaluation.voxel_to_patient)
+    step_gy = np.ceil(1e4 * dose_gy.max() / (2**16 - 1)) / 1e4  # 16 bits, since dciodvfy cannot check 32
+    add_pixels(dataset, np.rint(np.maximum(dose_gy, 0) / step_gy).astype(np.uint16), evaluation.voxel_to_patient)
     dataset.update(
         item(
             NumberOfFrames=len(dose_gy),

@@ -3,20 +3,38 @@
 from pathlib import Path
 
 import numpy as np
+import pydicom
 from scipy.spatial import KDTree
 
 from .. import limits
 from ..errors import InputError
 from ..planning.evaluation import Evaluation
-from .dicom_files import read_whole, reading, text_of
+from .dicom_files import DicomFile, looks_like_dicom, read_header, read_whole, reading, text_of
 
 ABOVE_PRESCRIPTION = 0.2
 FROM_SEEDS_MM = 5.0
 _MOST_POINTS = 400_000
 
+Comparison = dict[str, float | int | str]
 
-def compare_with_rtdose(evaluation: Evaluation, path: Path) -> dict[str, float | int | str]:
-    """Return our dose's difference in percent of theirs, above 20 % of the prescription and 5 mm or more from a seed."""
+
+def compare_with_own_dose(
+    evaluation: Evaluation, plan_path: Path, doses: list[DicomFile]
+) -> tuple[Comparison | None, list[str]]:
+    """Compare with the RT Dose that belongs to a plan, if there is one. A dose that cannot be used costs a warning."""
+    try:
+        if looks_like_dicom(plan_path):
+            plan_uid = read_header(plan_path).sop_instance_uid
+            doses = [dose for dose in doses if _refers_to(dose, plan_uid)] or doses
+        if len(doses) > 1:
+            raise InputError(f"{len(doses)} RT Doses could be this plan's.")
+        return (_compare(evaluation, doses[0].path) if doses else None), []
+    except InputError as error:
+        return None, [f"No RT Dose was compared. {error}"]
+
+
+def _compare(evaluation: Evaluation, path: Path) -> Comparison:
+    """Return our dose's difference in percent of theirs, away from the seeds and from low doses."""
     plan, frame = evaluation.plan, evaluation.case.frame
     with reading(path):
         points_mm, theirs_gy = _read_points(path, evaluation, ABOVE_PRESCRIPTION * plan.protocol.rx_gy)
@@ -34,7 +52,7 @@ def compare_with_rtdose(evaluation: Evaluation, path: Path) -> dict[str, float |
     }
 
 
-def describe_comparison(found: dict[str, float | int | str]) -> str:
+def describe_comparison(found: Comparison) -> str:
     return (
         f"Our dose differs from {found['file']} by {found['median_pct']:+.2f} % (median), and by at most "
         f"{found['p95_abs_pct']:.2f} % at 95 % of its points above 20 % of the prescription and 5 mm from a seed."
@@ -58,3 +76,9 @@ def _read_points(path: Path, evaluation: Evaluation, above_gy: float) -> tuple[n
     steps_mm = np.column_stack([i * column_mm, j * row_mm, offsets_mm[k] - offsets_mm[0]])
     points_mm = steps_mm @ np.vstack([axes, np.cross(*axes)]) + np.array(dataset.ImagePositionPatient, float)
     return points_mm, stored[k, j, i] * scaling
+
+
+def _refers_to(dose: DicomFile, plan_uid: str) -> bool:
+    with reading(dose.path):
+        plans = pydicom.dcmread(dose.path, force=True, stop_before_pixels=True).get("ReferencedRTPlanSequence") or []
+        return any(text_of(plan, "ReferencedSOPInstanceUID") == plan_uid for plan in plans)

@@ -32,7 +32,9 @@ def structure_set(study: Study, rois: Sequence[ExportedRoi], description: str = 
     frame_uid = study.get("FrameOfReferenceUID")
     frame = item(FrameOfReferenceUID=frame_uid)
     if study.images:
-        series = item(SeriesInstanceUID=study.image_series_uid, ContourImageSequence=list(map(_reference, study.images)))
+        series = item(
+            SeriesInstanceUID=study.image_series_uid, ContourImageSequence=list(map(_reference, study.images))
+        )
         frame.RTReferencedStudySequence = [
             item(
                 ReferencedSOPClassUID=_DETACHED_STUDY_MANAGEMENT,

@@ -24,7 +24,9 @@ def seeds_to_csv(plan: Plan) -> str:
     """One row a seed, in the order of implanting."""
     out = io.StringIO()
     writer = csv.writer(out)
-    writer.writerow(["needle", "hole", "retraction_mm", "x_mm", "y_mm", "z_mm", "strength_u", "source", "state", "note"])
+    writer.writerow(
+        ["needle", "hole", "retraction_mm", "x_mm", "y_mm", "z_mm", "strength_u", "source", "state", "note"]
+    )
     note = "urethra estimated" if plan.case and plan.case.urethra_is_estimated else ""
     for needle in plan.needles:
         for seed in (plan.seeds[index] for index in needle.seeds):
@@ -93,7 +95,9 @@ def _data_rows(
         raise InputError(f"{path} has two columns for one coordinate or for the strength. Keep one.")
     for title in titles:
         if title.startswith(("strength", "activity")) and title not in _STRENGTHS:
-            raise InputError(f"{path}: the unit of the column '{title}' is unknown. Name it strength_u or strength_mci.")
+            raise InputError(
+                f"{path}: the unit of the column '{title}' is unknown. Name it strength_u or strength_mci."
+            )
     rows = []
     reader = _reader(lines[first:], delimiter)
     for cells in reader:

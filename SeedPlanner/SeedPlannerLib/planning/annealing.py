@@ -65,7 +65,9 @@ class Annealer:
         self._ones = np.ones(len(stack.limits), np.float32)
         weights = np.where(stack.is_hard, hard_cost_per_gy, stack.costs)
         room_gy = 0.05 * stack.is_hard  # more than the rounding, so that a hard row that seems to hold does
-        self._options = _options(problem, slots(problem.sites, self._rules, start), _quantised(stack.matrix.T * weights))
+        self._options = _options(
+            problem, slots(problem.sites, self._rules, start), _quantised(stack.matrix.T * weights)
+        )
         self._state = state = _State({}, _quantised((room_gy - stack.limits) * weights))
         if start is not None:
             for index, option in enumerate(self._options):
@@ -192,7 +194,9 @@ def _options(problem: Problem, found: list[Slot], effects: np.ndarray) -> list[_
     options = []
     for slot, row, column in zip(found, rows, columns):
         loadings, own = slot.loadings.astype(np.float32), effects[slot.sites].sum(axis=0)
-        costs = problem.seed_costs[slot.sites].sum(axis=0) @ slot.loadings.T + problem.needle_costs[list(slot.holes)].sum()
+        costs = (
+            problem.seed_costs[slot.sites].sum(axis=0) @ slot.loadings.T + problem.needle_costs[list(slot.holes)].sum()
+        )
         distances = ((rows - row) ** 2 + (columns - column) ** 2).tolist()
         near = [k for k, distance in enumerate(distances) if 0 < distance <= 2]
         touching = adjacent_holes(slot.holes[0]) if problem.rules.no_plane_neighbours else []

@@ -17,33 +17,12 @@ from .conflicts import breach_lines, conflict
 from .mip import Model, Status
 from .problem import Problem, Solution
 from .relaxation import Relaxation
+from .strategies import SCALINGS, Strategy
 from .tabu import tabu_search
 from .watch import Progress, Watch
 
-NODE_SELECTIONS = ("best-bound", "best-estimate", "depth-first")
-VARIABLE_SELECTIONS = ("min-infeasibility", "pseudo-cost", "strong")
-DIRECTIONS = ("auto", "up", "down")
-SCALINGS = {"none": 0, "equilibrium": 2, "aggressive": 4}  # HiGHS's simplex_scale_strategy
 _STRONG_CANDIDATES = 8
 _WHOLE = 1e-6
-
-
-@dataclass(frozen=True)
-class Strategy:
-    node_selection: str = "best-bound"
-    variable_selection: str = "pseudo-cost"
-    direction: str = "auto"
-    scaling: str = "aggressive"
-
-
-STRATEGIES = {
-    1: Strategy(),
-    2: Strategy(direction="down", scaling="equilibrium"),
-    3: Strategy(direction="down"),
-    4: Strategy(direction="up", scaling="equilibrium"),
-    5: Strategy(direction="up"),
-    6: Strategy("best-estimate", direction="down", scaling="equilibrium"),
-}
 
 
 @dataclass(frozen=True, order=True)
@@ -137,7 +116,7 @@ class _Tree:
             return int(fractional[infeasibility[fractional].argmin()])
         if self._strategy.variable_selection == "strong":
             fractional = fractional[np.argsort(-infeasibility[fractional], kind="stable")[:_STRONG_CANDIDATES]]
-            tried = [[self._lp((*node.fixed, (site, side))) - cost for site in fractional] for side in (0, 1)]
+            tried = [[self._lp((*node.fixed, (site, side))) - cost for site in fractional.tolist()] for side in (0, 1)]
             return int(fractional[np.clip(tried, 1e-6, 1e6).prod(axis=0).argmax()])
         floor = 1e-6 * moves[:, fractional]  # where nothing has been seen to cost, the most fractional wins
         return int(fractional[np.maximum(rises[:, fractional], floor).prod(axis=0).argmax()])

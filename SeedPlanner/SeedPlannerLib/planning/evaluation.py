@@ -79,7 +79,8 @@ class Evaluation:
     def structures(self) -> dict[str, dict[str, float]]:
         rx_gy = self.plan.protocol.rx_gy
         return {
-            name: {"volume_cc": self.regions.volume_cc(name)} | {m.key: m.of(dvh, rx_gy) for m in standard_metrics(name)}
+            name: {"volume_cc": self.regions.volume_cc(name)}
+            | {m.key: m.of(dvh, rx_gy) for m in standard_metrics(name)}
             for name, dvh in self.dvhs.items()
         }
 

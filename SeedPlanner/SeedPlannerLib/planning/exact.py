@@ -28,7 +28,9 @@ def solve_exactly(problem: Problem, gap: float, watch: Watch) -> Solution:
         raise conflict(problem, breach_lines(problem.breaches_gy(closest)), is_proven=True)
     if np.all(problem.seed_costs == 1) and problem.stack.is_hard.all():  # the objective is a count of seeds
         bound = float(np.ceil(bound - 1e-6))
-    best = tabu_search(problem, lp.site_values, lp.rows, (1 + gap) * bound + 1e-7, PATIENCE if gap > 0.02 else 10 * PATIENCE)
+    best = tabu_search(
+        problem, lp.site_values, lp.rows, (1 + gap) * bound + 1e-7, PATIENCE if gap > 0.02 else 10 * PATIENCE
+    )
 
     def is_proven() -> bool:
         return problem.merit(best) <= (0, (1 + gap) * bound + 1e-6)

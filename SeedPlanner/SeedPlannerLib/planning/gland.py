@@ -128,7 +128,11 @@ class GlandSolver:
             is_urgent = best.faults[:2] != (0, 0)
             if self._watch.must_stop() or not (is_urgent or (best.to_mend and attempt < self._budget.mending_attempts)):
                 break
-            mend = [v for v in latest.to_mend if v.goal.is_hard or (attempt < self._budget.mending_attempts and not is_urgent)]
+            mend = [
+                v
+                for v in latest.to_mend
+                if v.goal.is_hard or (attempt < self._budget.mending_attempts and not is_urgent)
+            ]
             problem = latest.problem.with_rows(*(r for v in mend for r in self._goal_rows.mending_rows(v, attempt + 1)))
             annealer = Annealer(problem, latest.chosen, HARD_COST_PER_GY * 1.5**attempt)
             chosen = self._cool(problem, annealer, self._budget.mending_moves, WARM, "mending missed goals")

@@ -135,7 +135,9 @@ class GoalRows:
         levels_gy = term.level_gy - protocol.kernel.dose_gy(points_mm, *self._fixed)
         scale = self._regions.case.prostate.volume_cc / REFERENCE_CC
         cost_per_gy = term.weight * scale / (len(points_mm) * protocol.rx_gy)
-        return DoseRows(term.name, gy_per_u * np.float32(protocol.seed_strength_u), levels_gy, term.is_floor, cost_per_gy)
+        return DoseRows(
+            term.name, gy_per_u * np.float32(protocol.seed_strength_u), levels_gy, term.is_floor, cost_per_gy
+        )
 
     def _hard_rows(self, goal: Goal, pool_mm: np.ndarray) -> DoseRows:
         level_gy = goal.level_gy(self._protocol.rx_gy) + (0.01 if goal.is_floor else -0.01)
@@ -151,7 +153,9 @@ class GoalRows:
         level_gy = goal.level_gy(protocol.rx_gy) * (1 + room if goal.is_floor else 1 - room)
         level_gy -= shares @ protocol.kernel.dose_gy(samples.points_mm, *self._fixed)
         cost_per_gy = HARD if goal.is_hard else weight / protocol.rx_gy
-        return DoseRows(str(goal), gy_per_u[None] * protocol.seed_strength_u, np.array([level_gy]), goal.is_floor, cost_per_gy)
+        return DoseRows(
+            str(goal), gy_per_u[None] * protocol.seed_strength_u, np.array([level_gy]), goal.is_floor, cost_per_gy
+        )
 
     @cached_property
     def _terms(self) -> dict[tuple[str, bool], list[Term]]:
@@ -185,7 +189,16 @@ class GoalRows:
         if name == "urethra":
             return [Term(name, points_mm, 120, 0.975 * level_gy, False, 200 * firmer)]
         distances_mm = KDTree(self._sites.positions_mm).query(points_mm)[0]
-        return [Term(f"{name} near side", points_mm[distances_mm < distances_mm.min() + 5], 80, 0.9 * level_gy, False, 100 * firmer)]
+        return [
+            Term(
+                f"{name} near side",
+                points_mm[distances_mm < distances_mm.min() + 5],
+                80,
+                0.9 * level_gy,
+                False,
+                100 * firmer,
+            )
+        ]
 
     @cached_property
     def _directions(self) -> set[tuple[str, bool]]:
@@ -196,7 +209,9 @@ class GoalRows:
         """The part of the gland within `AROUND_URETHRA_MM` of the urethra."""
         around = self._regions.case.gland_mask.copy()
         urethra = KDTree(self._regions.samples("urethra").points_mm[::7])
-        around[around] = np.isfinite(urethra.query(self._grid.points_mm(around), distance_upper_bound=AROUND_URETHRA_MM)[0])
+        around[around] = np.isfinite(
+            urethra.query(self._grid.points_mm(around), distance_upper_bound=AROUND_URETHRA_MM)[0]
+        )
         return around
 
 

@@ -62,7 +62,7 @@ def _trains(planes: tuple[int, ...], rules: NeedleRules) -> list[tuple[int, ...]
     """Return the legal trains, or if there are too many the most regular: those nearest to a 10 mm strand."""
     trains: list[tuple[int, tuple[int, ...]]] = []
     for plane in planes:
-        longer = [(0, (plane,))]
+        longer: list[tuple[int, tuple[int, ...]]] = [(0, (plane,))]
         for irregularity, train in trains:
             step = plane - train[-1]
             if step == 2 or not (rules.regular_strands or (step == 1 and rules.no_back_to_back)):

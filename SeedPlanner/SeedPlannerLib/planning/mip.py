@@ -85,7 +85,7 @@ class Model:
         values = np.concatenate([self.binaries(chosen), slacks])
         self.highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
 
-    def run(self) -> Status:
+    def run(self) -> highspy.HighsModelStatus:
         self.highs.run()
         return self.highs.getModelStatus()
 
@@ -122,7 +122,9 @@ def write_model(problem: Problem, path: Path) -> None:
     names += [f"s_{row}" for row in np.flatnonzero(~problem.stack.is_hard)]
     for column, name in enumerate(names):
         model.highs.passColName(column, name)
-    groups = ["_".join("".join(c if c.isascii() and c.isalnum() else " " for c in r.name).split()) for r in problem.rows]
+    groups = [
+        "_".join("".join(c if c.isascii() and c.isalnum() else " " for c in r.name).split()) for r in problem.rows
+    ]
     names = [f"rule_{row}" for row in range(len(model.rule_bounds))]
     for row, name in enumerate(names + [f"{groups[group]}_{row}" for row, group in enumerate(problem.stack.group)]):
         model.highs.passRowName(row, name)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..anatomy.margins import distance_to
 from ..dose.sources import PAPER_SOURCE
-from .problem import HARD, DoseRows, Problem, Sites
+from .plan import relative_gap
+from .problem import HARD, DoseRows, Problem, Sites, Solution
 from .protocol import NeedleRules, PaperSettings, Protocol
 from .regions import Regions
 from .template import HOLES, MIDDLE_COLUMN, PITCH_MM, SIDE
@@ -30,10 +32,10 @@ class Geometry:
     layers: int = 1
 
 
-def phantom_protocol(paper: PaperSettings, max_seeds: int | None = 18, anisotropy: float | None = None) -> Protocol:
+def phantom_protocol(paper: PaperSettings, max_seeds: int | None = 18) -> Protocol:
     """Return the paper's own settings: 1 U point sources, and no rule or cost for needles."""
     rules = NeedleRules(max_seeds, min_seeds_per_needle=1, no_back_to_back=False, needle_cost=0, seed_cost=0)
-    return Protocol("Meyer et al. 2001", PAPER_SOURCE, 145.0, 1.0, anisotropy_constant=anisotropy, needles=rules, paper=paper)
+    return Protocol("Meyer et al. 2001", PAPER_SOURCE, 145.0, 1.0, needles=rules, paper=paper)
 
 
 def phantom(transition_mm: float = 5.0) -> Geometry:
@@ -128,4 +130,29 @@ def violations_gy(doses_gy: Points, protocol: Protocol) -> Points:
     return {
         name: np.maximum((1 if name in ("target", "transition") else -1) * (bound_gy - doses_gy[name]), 0)
         for name, bound_gy in bounds_gy(protocol).items()
+    }
+
+
+def plane_summary(geometry: Geometry, protocol: Protocol, solution: Solution) -> dict[str, Any]:
+    """Return a solved plane's figures, as in the paper's Table IV. "prostate" is its full target."""
+    seeds_mm = geometry.sites.positions_mm[solution.chosen]
+    doses_gy = region_doses_gy(geometry.points_mm, seeds_mm, protocol)
+    shortfalls_gy = violations_gy(doses_gy, protocol)
+    doses_gy = {"prostate": np.append(doses_gy["target"], doses_gy["transition"])} | doses_gy
+    gap = relative_gap(solution.objective, solution.lower_bound)
+    return {
+        "model": protocol.paper.model,
+        "seeds": len(seeds_mm),
+        "objective": solution.objective,
+        "lower_bound": solution.lower_bound,
+        **({} if gap is None else {"gap": gap}),
+        "nodes": int(solution.nodes),
+        "stop_reason": solution.stop_reason,
+        "underdose_gy": round(float(shortfalls_gy["target"].sum() + shortfalls_gy["transition"].sum()), 3),
+        "structures": {
+            name: {"points": len(gy)} | {f"{f.__name__}_gy": round(float(f(gy)), 3) for f in (np.min, np.mean, np.max)}
+            for name, gy in doses_gy.items()
+            if len(gy)
+        },
+        "seeds_xy_mm": seeds_mm[:, :2].tolist(),
     }

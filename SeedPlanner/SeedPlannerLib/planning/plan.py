@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import mode
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -163,6 +164,11 @@ class Plan:
         for needle in self.needles:
             index[list(needle.seeds)] = needle.number - 1
         return index
+
+    @property
+    def usual_strength_u(self) -> float:
+        """The strength of a seed that is added by hand: the commonest in the plan."""
+        return mode([seed.strength_u for seed in self.seeds] or [self.protocol.seed_strength_u])
 
     def with_seeds(self, seeds: Sequence[Seed]) -> Plan:
         """Return the plan with other seeds. It no longer claims the solver's objective or gap."""

@@ -65,7 +65,9 @@ def usual_needle_limit(case: Case, protocol: Protocol) -> int:
 
     It is raised for seeds much weaker than the isotope's usual ones, since more of them are needed.
     """
-    weakness = protocol.rx_gy / protocol.isotope.prescription_gy * protocol.isotope.strength_u / protocol.seed_strength_u
+    weakness = (
+        protocol.rx_gy / protocol.isotope.prescription_gy * protocol.isotope.strength_u / protocol.seed_strength_u
+    )
     # The 1 % keeps the count within the formula by another program's measure of the volume.
     return int((18 + 2 * protocol.robust + 0.99 * case.prostate.volume_cc / 6) * max(1, weakness))
 
@@ -138,4 +140,6 @@ class Job:
         notes = template_warnings(case, self.template)
         if watch.interruption:
             notes.append(f"The search was {watch.interruption}. This is its best plan so far, and a rerun may differ.")
-        return Plan((*self.fixed, *seeds), protocol.resolved(), CaseRecord.of(case), self.template, record, tuple(notes))
+        return Plan(
+            (*self.fixed, *seeds), protocol.resolved(), CaseRecord.of(case), self.template, record, tuple(notes)
+        )

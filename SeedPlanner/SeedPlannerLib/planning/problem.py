@@ -97,7 +97,9 @@ class Problem:
             limits.append(-rows.levels_gy if rows.is_floor else rows.levels_gy)
             costs.append(np.broadcast_to(rows.cost_per_gy, rows.levels_gy.shape))
         group = np.repeat(np.arange(len(limits)), [len(part) for part in limits])
-        return Stack(np.asfortranarray(np.vstack(matrices), float), np.concatenate(limits), np.concatenate(costs), group)
+        return Stack(
+            np.asfortranarray(np.vstack(matrices), float), np.concatenate(limits), np.concatenate(costs), group
+        )
 
     @property
     def has_needle_variables(self) -> bool:

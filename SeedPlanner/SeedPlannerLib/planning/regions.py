@@ -11,6 +11,7 @@ from ..anatomy.case import Case
 from ..anatomy.margins import planning_target
 from ..anatomy.roles import ROLES
 from ..anatomy.sampling import Samples
+from ..anatomy.structure import Structure
 from ..errors import InputError
 from .goals import Goal
 from .protocol import Protocol
@@ -40,8 +41,18 @@ class Regions:
 
     @property
     def drawn_names(self) -> list[str]:
-        """The roles and drawn structures that the regions are made from."""
-        return [self._drawn_name(name) for name in (*self.names, self.protocol.target) if name and name != "target"]
+        """The roles and drawn structures that the protocol uses."""
+        named = [self._drawn_name(name) for name in self.names if name != "target"]
+        return [*named, *filter(None, [self.protocol.target]), *self.protocol.needles.avoid]
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of the shape and place of every structure that the protocol uses."""
+        return self.case.fingerprint_of(self.drawn_names)
+
+    def structure(self, name: str) -> Structure:
+        """Return any region but the target, which exists only on the grid."""
+        return self.case.structure(self._drawn_name(name))
 
     def mask(self, name: str) -> np.ndarray:
         """Return a region on the grid. Of the urethra, only its part within the gland."""
@@ -50,7 +61,7 @@ class Regions:
             if name == "target":
                 mask = planning_target(case, self.protocol.margins, self.protocol.target)
             else:
-                mask = case.structure(self._drawn_name(name)).mask(case.grid)
+                mask = self.structure(name).mask(case.grid)
             self._masks[name] = mask & case.gland_mask if name == "urethra" else mask
         return self._masks[name]
 
@@ -72,7 +83,7 @@ class Regions:
         """Return the volume as drawn."""
         if name == "target":
             return float(self._target_samples.volumes_cc.sum())
-        return self.case.structure(self._drawn_name(name)).volume_cc
+        return self.structure(name).volume_cc
 
     @cached_property
     def _target_samples(self) -> Samples:

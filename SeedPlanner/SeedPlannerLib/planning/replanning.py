@@ -66,13 +66,15 @@ def replan(
 
 
 def _carried_to(case: Case, earlier: Plan) -> tuple[Plan, list[str]]:
-    """Leave the plan where it is in the patient if the new contours share its coordinates; else move it with the gland."""
+    """Leave the plan where it is if the new contours share its coordinates; else move it with the gland."""
     record, template = earlier.case, earlier.template
     if record is None or template is None:
         raise InputError("The earlier plan has no template. Replanning needs a plan.json that SeedPlanner planned.")
     notes = []
     if record.patient_id != case.study.get("PatientID"):
-        notes.append(f"The earlier plan is of ANOTHER PATIENT: '{record.patient_id}', not '{case.study.get('PatientID')}'.")
+        notes.append(
+            f"The earlier plan is of ANOTHER PATIENT: '{record.patient_id}', not '{case.study.get('PatientID')}'."
+        )
     new = case.frame.moved_to(case.prostate.centre_mm)
     shift_mm = float(np.linalg.norm(new.origin_mm - record.gland_centre_mm))
     is_same_frame = record.frame_of_reference_uid == case.study.get("FrameOfReferenceUID")
@@ -84,7 +86,9 @@ def _carried_to(case: Case, earlier: Plan) -> tuple[Plan, list[str]]:
     )
     moved_mm = new.to_patient(record.frame.from_patient(earlier.positions_mm))
     seeds = tuple(replace(seed, position_mm=as_point(mm)) for seed, mm in zip(earlier.seeds, moved_mm))
-    return replace(earlier, seeds=seeds, template=Template.at(new, record.frame.from_patient(template.origin_mm))), notes
+    return replace(
+        earlier, seeds=seeds, template=Template.at(new, record.frame.from_patient(template.origin_mm))
+    ), notes
 
 
 def _fixed_seeds(
@@ -96,7 +100,9 @@ def _fixed_seeds(
         require_seeds_near_gland(case, implanted)
     if any(seed.hole is None for seed in fixed):
         fixed = _with_holes(fixed, earlier)
-        notes.append("Some implanted seeds name no hole, and were matched to the nearest planned ones. Check the holes.")
+        notes.append(
+            "Some implanted seeds name no hole, and were matched to the nearest planned ones. Check the holes."
+        )
     locked = {hole_label(hole_number(label)) for label in locked_holes}
     if unknown := locked - {seed.hole for seed in earlier.seeds}:
         raise InputError(f"The earlier plan has no needle to lock in {', '.join(sorted(unknown))}.")

@@ -52,7 +52,9 @@ def study_placement(regions: Regions, plan: Plan, dvh_doses_gy: np.ndarray) -> P
     dvhs: dict[str, list[Dvh]] = {role: [] for role in samples}
     gains = []
     for seeds_mm, strengths_u in _implants(regions, plan, protocol.placement.trials):
-        by_needle_gy = protocol.kernel.matrix(gland_mm, seeds_mm) @ (in_needle * strengths_u[:, None].astype(np.float32))
+        by_needle_gy = protocol.kernel.matrix(gland_mm, seeds_mm) @ (
+            in_needle * strengths_u[:, None].astype(np.float32)
+        )
         gland_gy = by_needle_gy.sum(axis=1)
         covered_if_exact = gland_gy[:, None] - by_needle_gy + exact_gy >= protocol.rx_gy
         gains.append(covered_if_exact.mean(axis=0) - np.mean(gland_gy >= protocol.rx_gy))
@@ -72,13 +74,15 @@ def study_placement(regions: Regions, plan: Plan, dvh_doses_gy: np.ndarray) -> P
 
 
 def underdose_probability(regions: Regions, plan: Plan) -> np.ndarray:
-    """Return, on the case's grid, the chance that a point of the gland gets less than the prescription; 0 outside it."""
+    """Return, on the grid, the chance that a point of the gland gets less than the prescription; 0 outside it."""
     protocol, grid, gland = plan.protocol, regions.case.grid, regions.case.gland_mask
     coarse = ndimage.binary_dilation(gland, np.ones((3, 3, 3)))[::_MAP_STEP, ::_MAP_STEP, ::_MAP_STEP]
     points_mm = (np.argwhere(coarse)[:, ::-1] * _MAP_STEP + grid.first_mm) * protocol.placement.stretch
     implants = _implants(regions, plan, min(protocol.placement.trials, _MAP_TRIALS))
     chance = np.zeros(coarse.shape)
-    chance[coarse] = np.mean([protocol.kernel.dose_gy(points_mm, *seeds) < protocol.rx_gy for seeds in implants], axis=0)
+    chance[coarse] = np.mean(
+        [protocol.kernel.dose_gy(points_mm, *seeds) < protocol.rx_gy for seeds in implants], axis=0
+    )
     probability = np.zeros(grid.shape, np.float32)
     probability[gland] = ndimage.map_coordinates(chance, np.argwhere(gland).T / _MAP_STEP, order=1)
     return probability

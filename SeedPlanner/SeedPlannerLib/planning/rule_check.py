@@ -62,7 +62,9 @@ def _pattern(plan: Plan, template: Template) -> Iterator[str]:
     holes, planes = template.nearest([seed.position_mm for seed in plan.seeds if not seed.implanted])
     places = set(zip(holes.tolist(), planes.tolist()))
     if rules.no_plane_neighbours:
-        for a, b in sorted({(h, n) for h, plane in places for n in adjacent_holes(h) if n > h and (n, plane) in places}):
+        for a, b in sorted(
+            {(h, n) for h, plane in places for n in adjacent_holes(h) if n > h and (n, plane) in places}
+        ):
             yield f"Holes {hole_label(a)} and {hole_label(b)} have neighbouring seeds in one plane."
     if rules.symmetric and any((mirrored(hole), plane) not in places for hole, plane in places):
         yield "The plan is not symmetric about column D."

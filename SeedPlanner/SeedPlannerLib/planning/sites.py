@@ -18,7 +18,7 @@ from .plan import Seed
 from .problem import Sites
 from .protocol import Protocol
 from .regions import Regions
-from .template import HOLES, MIDDLE_COLUMN, PITCH_MM, SIDE, Template, adjacent_holes, hole_number, mirrored
+from .template import HOLES, MIDDLE_COLUMN, PITCH_MM, SIDE, Template, adjacent_holes, as_point, hole_number, mirrored
 
 SEED_HALF_LENGTH_MM = 2.25
 
@@ -139,3 +139,10 @@ def template_warnings(case: Case, template: Template) -> list[str]:
     if beyond_mm > 0:
         notes.append(f"The gland is taller than the template: it reaches {beyond_mm:.1f} mm past row 7.0.")
     return notes
+
+
+def template_offsets_mm(case: Case, template: Template) -> tuple[float, float, float]:
+    """Return where a template lies, as the three offsets of `TemplateSettings`."""
+    x_mm, y_mm, z_mm = case.frame.from_patient(template.origin_mm)
+    _, posterior_mm, base_mm = case.prostate.bounds_mm[1]
+    return as_point(np.round([x_mm - case.prostate.centre_mm[0], y_mm - posterior_mm, base_mm - z_mm], 3))

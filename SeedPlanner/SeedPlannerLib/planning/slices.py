@@ -19,14 +19,14 @@ from .paper_models import (
     region_doses_gy,
     violations_gy,
 )
-from .problem import TOLERANCE_GY, Problem, Sites, Solution
+from .problem import HARD, TOLERANCE_GY, DoseRows, Problem, Sites, Solution
 from .regions import Regions
 from .watch import Progress, Watch
 
 MOST_SWEEPS = 8
 BREACH_COST_PER_GY = 1000.0  # while the plan breaks a hard bound, a plane is charged for it, not forbidden
 _PLANE_NODES = 50
-_START_ROUNDS, _START_MOVES = 5, 6000
+_START_ROUNDS, _START_MOVES = 8, 3000
 
 
 def solve_by_slices(regions: Regions, sites: Sites, watch: Watch) -> Solution:
@@ -84,31 +84,46 @@ class _Sweeper:
         Sweeps from a poor start do not settle, since each plane then makes up for its neighbours' faults.
         """
         rng = np.random.default_rng(0)
-        sample_mm = {name: spread(points, 150, rng) for name, points in self._points_mm.items()}
-        chosen = None
+        sample_mm = {
+            name: spread(points, 500 if name == "target" else 150, rng) for name, points in self._points_mm.items()
+        }
+        tried: list[tuple[tuple[float, float], np.ndarray]] = []
         for turn in range(_START_ROUNDS):
             problem = paper_problem(Geometry(sample_mm, self._sites, self._layers), self._protocol)
-            weight = 0.02 * 2**turn
-            # A sampled point stands for about ten, but too steep a cost would freeze the search.
-            gentle = [r if r.is_hard else replace(r, cost_per_gy=min(10 * r.cost_per_gy, weight)) for r in problem.rows]
-            annealer = Annealer(replace(problem, rows=tuple(gentle)), chosen, 4 * weight)
+            weight = 0.02 * 1.4**turn
+            smooth = replace(problem, rows=tuple(self._smoothed(rows, weight) for rows in problem.rows))
+            annealer = Annealer(smooth, tried[-1][1] if tried else None, 4 * weight)
             annealer.fill()
-            for temperature in np.geomspace(0.6, 0.1, 8):
+            for temperature in np.geomspace(0.8, 0.1, 8):
                 annealer.anneal(0 if watch.must_stop() else _START_MOVES // 8, temperature)
-            chosen = annealer.best
-            for name, violation_gy in violations_gy(self.doses_gy(chosen), self._protocol).items():
-                worst = np.argsort(-violation_gy, kind="stable")[: min(1500, np.count_nonzero(violation_gy))]
-                more_mm = [self._points_mm[name][worst[:10]], spread(self._points_mm[name][worst], 120, rng)]
+            doses_gy = self.doses_gy(annealer.best)
+            tried.append((self.cost(annealer.best, doses_gy), annealer.best))
+            if watch.must_stop():
+                break
+            for name, violation_gy in violations_gy(doses_gy, self._protocol).items():
+                worst = np.argsort(-violation_gy, kind="stable")[: np.count_nonzero(violation_gy)]
+                more_mm = [self._points_mm[name][worst[:5]], spread(self._points_mm[name][worst], 80, rng)]
                 sample_mm[name] = np.vstack([sample_mm[name], *more_mm])
-        assert chosen is not None
-        return chosen, problem
+        return min(tried, key=lambda one: one[0])[1], problem
+
+    def _smoothed(self, rows: DoseRows, dearest: float) -> DoseRows:
+        """Make sampled rows speak for their neighbours too: a little room, no credit for a very near seed, no cliff."""
+        near_gy = float(self._protocol.kernel.exact_1d(np.array(4.0))) * self._protocol.seed_strength_u
+        return replace(
+            rows,
+            dose_gy=np.minimum(rows.dose_gy, near_gy) if rows.is_floor else rows.dose_gy,
+            levels_gy=rows.levels_gy * (1.01 if rows.is_floor else 0.98),
+            cost_per_gy=HARD if rows.is_hard else min(5 * rows.cost_per_gy, dearest),
+        )
 
     def best_for_plane(self, chosen: np.ndarray, doses_gy: Points, plane: int, is_feasible: bool) -> np.ndarray:
         """Solve the model for one plane. The other planes' seeds are in it only so that the needle rules see them."""
         free = self._sites.planes == plane
         own_gy = self.doses_gy(chosen & free)
         background_gy = {name: doses_gy[name] - own_gy[name] for name in doses_gy}
-        flat = paper_problem(Geometry(self._points_mm, self._sites.where(free), self._layers), self._protocol, background_gy)
+        flat = paper_problem(
+            Geometry(self._points_mm, self._sites.where(free), self._layers), self._protocol, background_gy
+        )
         present = free | chosen
 
         def widened(values: np.ndarray) -> np.ndarray:
@@ -117,10 +132,21 @@ class _Sweeper:
             return wide
 
         dearest = np.inf if is_feasible else BREACH_COST_PER_GY
-        rows = [replace(r, dose_gy=widened(r.dose_gy), cost_per_gy=min(r.cost_per_gy, dearest)) for r in flat.rows]
+        parts = [part for rows in flat.rows for part in _thinned(rows, chosen[free])]
+        rows = [replace(r, dose_gy=widened(r.dose_gy), cost_per_gy=min(r.cost_per_gy, dearest)) for r in parts]
         needle_costs = flat.needle_costs.copy()
         needle_costs[self._sites.holes[chosen & ~free]] = 0  # only opening a needle is charged
         problem = Problem(self._sites.where(present), tuple(rows), widened(flat.seed_costs), needle_costs, flat.rules)
         found = chosen.copy()
-        found[present] = reoptimised(problem, chosen[present], free[present], _PLANE_NODES, self._protocol.paper.gap, 4)
+        found[present] = reoptimised(problem, chosen[present], free[present], _PLANE_NODES, self._protocol.paper.gap, 6)
         return found
+
+
+def _thinned(rows: DoseRows, chosen: np.ndarray) -> list[DoseRows]:
+    """If many soft rows are violated, let a few of them stand for all. The change is still judged on every point."""
+    is_short = rows.dose_gy[:, chosen].sum(axis=1) < rows.levels_gy
+    stride = int(is_short.sum()) // 60
+    if rows.is_hard or stride < 2:
+        return [rows]
+    parts = ((np.flatnonzero(is_short)[::stride], stride), (np.flatnonzero(~is_short), 1))
+    return [DoseRows(rows.name, rows.dose_gy[k], rows.levels_gy[k], True, n * rows.cost_per_gy) for k, n in parts]

@@ -73,7 +73,7 @@ class Template:
         return Frame(np.array(self.origin_mm), np.array(self.axes))
 
     def positions_mm(self, holes: ArrayLike, planes: ArrayLike) -> np.ndarray:
-        """Return the LPS position of each hole on each plane. Plane 0 is the base plane, and 1 the next toward the apex."""
+        """Return the LPS position of each hole on each plane. Planes count from 0 at the base toward the apex."""
         rows, columns = np.divmod(holes, SIDE)
         steps = np.stack(np.broadcast_arrays(columns - MIDDLE_COLUMN, -rows, -np.asarray(planes)), axis=-1)
         return self.frame.to_patient(PITCH_MM * steps)

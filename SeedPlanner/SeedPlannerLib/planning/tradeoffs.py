@@ -69,21 +69,3 @@ def undominated(found: list[Evaluation]) -> list[Evaluation]:
         if not kept or one.placement.v100_p5_pct > kept[-1].placement.v100_p5_pct:
             kept.append(one)
     return kept
-
-
-def comparison(found: list[Evaluation]) -> list[dict[str, float | int | str]]:
-    """Return one row for each alternative, by column title."""
-    return [
-        {
-            "Plan": number,
-            "Name": one.plan.protocol.name,
-            "Needles": len(one.plan.needles),
-            "Seeds": len(one.plan.seeds),
-            "V100 %": round(one.structures["prostate"]["V100_pct"], 1),
-            "V100 5th percentile %": round(one.placement.v100_p5_pct, 1),
-            "V150 %": round(one.structures["prostate"]["V150_pct"], 1),
-            "Urethra D10 %": round(100 * one.structures["urethra"]["D10_gy"] / one.plan.protocol.rx_gy, 1),
-            "Goals missed": sum(not result.is_met for result in one.goals),
-        }
-        for number, one in enumerate(found, 1)
-    ]

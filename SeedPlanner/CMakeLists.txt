@@ -1,0 +1,157 @@
+set(MODULE_NAME SeedPlanner)
+
+# Only what is listed here ships. A test compares both lists with the tree.
+set(MODULE_PYTHON_SCRIPTS
+  SeedPlanner.py
+  SeedPlannerLib/__init__.py
+  SeedPlannerLib/__main__.py
+  SeedPlannerLib/about.py
+  SeedPlannerLib/anatomy/__init__.py
+  SeedPlannerLib/anatomy/case.py
+  SeedPlannerLib/anatomy/frame.py
+  SeedPlannerLib/anatomy/image.py
+  SeedPlannerLib/anatomy/margins.py
+  SeedPlannerLib/anatomy/phantoms.py
+  SeedPlannerLib/anatomy/polygons.py
+  SeedPlannerLib/anatomy/roi.py
+  SeedPlannerLib/anatomy/roles.py
+  SeedPlannerLib/anatomy/sampling.py
+  SeedPlannerLib/anatomy/structure.py
+  SeedPlannerLib/anatomy/urethra.py
+  SeedPlannerLib/anatomy/zones.py
+  SeedPlannerLib/appearance.py
+  SeedPlannerLib/child_process.py
+  SeedPlannerLib/cli/__init__.py
+  SeedPlannerLib/cli/arguments.py
+  SeedPlannerLib/cli/commands.py
+  SeedPlannerLib/cli/console.py
+  SeedPlannerLib/cli/inspection.py
+  SeedPlannerLib/cli/main.py
+  SeedPlannerLib/cli/phantom.py
+  SeedPlannerLib/dose/__init__.py
+  SeedPlannerLib/dose/dvh.py
+  SeedPlannerLib/dose/metrics.py
+  SeedPlannerLib/dose/placement.py
+  SeedPlannerLib/dose/sources.py
+  SeedPlannerLib/dose/tg43.py
+  SeedPlannerLib/errors.py
+  SeedPlannerLib/export.py
+  SeedPlannerLib/formats/__init__.py
+  SeedPlannerLib/formats/demo.py
+  SeedPlannerLib/formats/dicom_files.py
+  SeedPlannerLib/formats/dicom_writing.py
+  SeedPlannerLib/formats/image_reader.py
+  SeedPlannerLib/formats/image_writer.py
+  SeedPlannerLib/formats/implants.py
+  SeedPlannerLib/formats/inputs.py
+  SeedPlannerLib/formats/masks.py
+  SeedPlannerLib/formats/output_folder.py
+  SeedPlannerLib/formats/plan_file.py
+  SeedPlannerLib/formats/protocol_file.py
+  SeedPlannerLib/formats/records.py
+  SeedPlannerLib/formats/rt_export.py
+  SeedPlannerLib/formats/rtdose_reader.py
+  SeedPlannerLib/formats/rtplan_reader.py
+  SeedPlannerLib/formats/rtstruct_reader.py
+  SeedPlannerLib/formats/rtstruct_writer.py
+  SeedPlannerLib/formats/seed_csv.py
+  SeedPlannerLib/formats/text.py
+  SeedPlannerLib/limits.py
+  SeedPlannerLib/planning/__init__.py
+  SeedPlannerLib/planning/annealing.py
+  SeedPlannerLib/planning/branch_and_bound.py
+  SeedPlannerLib/planning/conflicts.py
+  SeedPlannerLib/planning/editing.py
+  SeedPlannerLib/planning/evaluation.py
+  SeedPlannerLib/planning/exact.py
+  SeedPlannerLib/planning/gland.py
+  SeedPlannerLib/planning/goal_rows.py
+  SeedPlannerLib/planning/goals.py
+  SeedPlannerLib/planning/hand_check.py
+  SeedPlannerLib/planning/loading_table.py
+  SeedPlannerLib/planning/loadings.py
+  SeedPlannerLib/planning/mip.py
+  SeedPlannerLib/planning/needle_rows.py
+  SeedPlannerLib/planning/neighbourhoods.py
+  SeedPlannerLib/planning/paper_models.py
+  SeedPlannerLib/planning/plan.py
+  SeedPlannerLib/planning/planner.py
+  SeedPlannerLib/planning/problem.py
+  SeedPlannerLib/planning/protocol.py
+  SeedPlannerLib/planning/regions.py
+  SeedPlannerLib/planning/relaxation.py
+  SeedPlannerLib/planning/replanning.py
+  SeedPlannerLib/planning/result_tables.py
+  SeedPlannerLib/planning/robustness.py
+  SeedPlannerLib/planning/rule_check.py
+  SeedPlannerLib/planning/sites.py
+  SeedPlannerLib/planning/slices.py
+  SeedPlannerLib/planning/strategies.py
+  SeedPlannerLib/planning/tabu.py
+  SeedPlannerLib/planning/template.py
+  SeedPlannerLib/planning/tradeoffs.py
+  SeedPlannerLib/planning/watch.py
+  SeedPlannerLib/report/__init__.py
+  SeedPlannerLib/report/figures.py
+  SeedPlannerLib/report/html.py
+  SeedPlannerLib/report/paper_figure.py
+  SeedPlannerLib/scene/__init__.py
+  SeedPlannerLib/scene/bundle.py
+  SeedPlannerLib/scene/case_nodes.py
+  SeedPlannerLib/scene/dose_nodes.py
+  SeedPlannerLib/scene/geometry.py
+  SeedPlannerLib/scene/headless.py
+  SeedPlannerLib/scene/nodes.py
+  SeedPlannerLib/scene/plan_nodes.py
+  SeedPlannerLib/scene/screenshot.py
+  SeedPlannerLib/scene/seed_nodes.py
+  SeedPlannerLib/scene/segments.py
+  SeedPlannerLib/scene/slice_views.py
+  SeedPlannerLib/scene/tables.py
+  SeedPlannerLib/scene/template_node.py
+  SeedPlannerLib/scene/workspace.py
+  SeedPlannerLib/ui/__init__.py
+  SeedPlannerLib/ui/case_presenter.py
+  SeedPlannerLib/ui/desktop.py
+  SeedPlannerLib/ui/fields.py
+  SeedPlannerLib/ui/panel.py
+  SeedPlannerLib/ui/presenter.py
+  SeedPlannerLib/ui/readout.py
+  SeedPlannerLib/ui/self_test.py
+  SeedPlannerLib/ui/solve_job.py
+  SeedPlannerLib/ui/widgets.py
+  SeedPlannerLib/ui/worker.py
+  )
+
+set(MODULE_PYTHON_RESOURCES
+  Resources/Icons/SeedPlanner.png
+  Resources/requirements.txt
+  SeedPlannerLib/dose/data/Cs131_CS-1_Rev2.json
+  SeedPlannerLib/dose/data/I125_6711.json
+  SeedPlannerLib/dose/data/I125_AgX100.json
+  SeedPlannerLib/dose/data/I125_Best2301.json
+  SeedPlannerLib/dose/data/I125_I25.S06.json
+  SeedPlannerLib/dose/data/I125_IAI-125A.json
+  SeedPlannerLib/dose/data/I125_STM1251.json
+  SeedPlannerLib/dose/data/I125_selectSeed.json
+  SeedPlannerLib/dose/data/Pd103_200.json
+  SeedPlannerLib/planning/protocols/Cs131_alone.toml
+  SeedPlannerLib/planning/protocols/Cs131_boost.toml
+  SeedPlannerLib/planning/protocols/I125_alone.toml
+  SeedPlannerLib/planning/protocols/I125_boost.toml
+  SeedPlannerLib/planning/protocols/Pd103_alone.toml
+  SeedPlannerLib/planning/protocols/Pd103_boost.toml
+  SeedPlannerLib/py.typed
+  SeedPlannerLib/report/report.html
+  )
+
+slicerMacroBuildScriptedModule(
+  NAME ${MODULE_NAME}
+  SCRIPTS ${MODULE_PYTHON_SCRIPTS}
+  RESOURCES ${MODULE_PYTHON_RESOURCES}
+  WITH_GENERIC_TESTS
+  )
+
+if(BUILD_TESTING)
+  slicer_add_python_unittest(SCRIPT ${MODULE_NAME}.py)
+endif()

@@ -1,0 +1,68 @@
+"""Slicer's entry to SeedPlanner. Everything else is in SeedPlannerLib."""
+
+from typing import Any
+
+import slicer
+from slicer.ScriptedLoadableModule import (
+    ScriptedLoadableModule,
+    ScriptedLoadableModuleLogic,
+    ScriptedLoadableModuleTest,
+    ScriptedLoadableModuleWidget,
+)
+
+from SeedPlannerLib.about import DISCLAIMER
+
+# The rest is imported when the module is first opened, so that it adds nothing to Slicer's start-up.
+
+
+class SeedPlanner(ScriptedLoadableModule):
+    def __init__(self, parent: Any) -> None:
+        ScriptedLoadableModule.__init__(self, parent)
+        parent.title = "SeedPlanner"
+        parent.categories = ["Radiotherapy"]
+        parent.dependencies = []
+        parent.contributors = ["The SeedPlanner developers"]
+        parent.helpText = (
+            "Plans permanent seed implants for the prostate by mixed-integer programming. Work from the top: "
+            "import a case or load the demo, check the roles and the prescription, and press Plan. "
+            f"Drag a seed to adjust the plan, then export it. <b>{DISCLAIMER}</b>"
+        )
+        parent.acknowledgementText = (
+            "After Meyer, D'Souza, Ferris and Thomadsen, MIP Models and BB Strategies in Brachytherapy "
+            "Treatment Optimization (2001). Solved with HiGHS. Seed data from the AAPM TG-43 reports."
+        )
+
+
+class SeedPlannerLogic(ScriptedLoadableModuleLogic):
+    """`presenter` does all that the panel does: `slicer.util.getModuleLogic("SeedPlanner").presenter`."""
+
+    def __init__(self) -> None:
+        from SeedPlannerLib.ui import desktop
+        from SeedPlannerLib.ui.presenter import Presenter
+
+        ScriptedLoadableModuleLogic.__init__(self)
+        self.presenter = Presenter(slicer.mrmlScene, desktop.install, desktop.write_scene)
+
+
+class SeedPlannerWidget(ScriptedLoadableModuleWidget):
+    def setup(self) -> None:
+        from SeedPlannerLib.ui.panel import Panel
+
+        ScriptedLoadableModuleWidget.setup(self)
+        self.logic = SeedPlannerLogic()
+        self.panel = Panel(self.layout, self.logic.presenter)
+
+    def cleanup(self) -> None:
+        if hasattr(self, "panel"):
+            self.panel.close()
+
+
+class SeedPlannerTest(ScriptedLoadableModuleTest):
+    def runTest(self) -> None:
+        self.test_plan_adjust_and_export()
+
+    def test_plan_adjust_and_export(self) -> None:
+        from SeedPlannerLib.ui.self_test import run_self_test
+
+        slicer.mrmlScene.Clear()
+        run_self_test(SeedPlannerLogic().presenter, self.delayDisplay)

@@ -1,0 +1,5 @@
+"""`python -m SeedPlannerLib` is the `seedplanner` command."""
+
+from .cli.main import run
+
+run()

@@ -1,0 +1,168 @@
+"""The command line's arguments."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ..about import DISCLAIMER, VERSION
+from ..anatomy.roles import ROLES
+from ..dose.sources import source_names
+from ..errors import InputError
+from ..formats.protocol_file import shipped_protocols
+from ..planning.protocol import FORMALISMS, METHODS, PAPER_MODELS
+from ..planning.strategies import DIRECTIONS, NODE_SELECTIONS, SCALINGS, STRATEGIES, VARIABLE_SELECTIONS
+
+# An argument whose dest begins with this is a protocol setting, named by the rest of its dest.
+_SETTING = "setting."
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def parse(arguments: list[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="seedplanner",
+        description=f"Plan permanent seed implants for the prostate. {DISCLAIMER}",
+        epilog="Exit status: 0 done; 2 bad input or usage; 3 no plan meets the hard limits.",
+    )
+    parser.add_argument("--version", action="version", version=f"SeedPlanner {VERSION}")
+    parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary, parts in (
+        ("demo", "write a synthetic ultrasound case as DICOM, then plan it", (_output, _dose, _limits, _method)),
+        ("inspect", "show the series, structures, roles, volumes and warnings of an input", (_case,)),
+        ("plan", "plan an implant", (_case, _output, _dose, _limits, _method)),
+        ("evaluate", "score an existing implant", (_case, _implant, _optional_output, _dose)),
+        (
+            "replan",
+            "adapt a plan to new contours and to seeds already placed",
+            (_case, _earlier, _output, _dose, _limits),
+        ),
+        ("alternatives", "make about five plans, from fewest needles to most robust", (_case, _output, _dose, _limits)),
+        ("phantom", "solve the phantom of Meyer et al. (2001)", (_phantom,)),
+    ):
+        command = commands.add_parser(
+            name, help=summary, description=summary.capitalize()[0] + summary[1:] + ".", allow_abbrev=False
+        )
+        command.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object")
+        for add in parts:
+            add(command)
+        if name == "replan":
+            _robust(command)
+    return parser.parse_args(arguments)
+
+
+def settings_of(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the protocol settings that were given, nested as in a protocol file."""
+    settings: dict[str, Any] = {}
+    for dest, value in vars(options).items():
+        if dest.startswith(_SETTING) and value is not None:
+            section, _, key = dest.removeprefix(_SETTING).rpartition(".")
+            (settings.setdefault(section, {}) if section else settings)[key] = value
+    return settings
+
+
+def _setting(group: Any, flag: str, key: str, help: str, **more: Any) -> None:
+    group.add_argument(flag, dest=_SETTING + key, default=None, help=help, **more)
+
+
+def _case(command: argparse.ArgumentParser) -> None:
+    command.add_argument("input", type=Path, metavar="INPUT", help="a DICOM folder, an RT Structure Set, or a mask")
+    group = command.add_argument_group("structures")
+    for role in ROLES:
+        group.add_argument(f"--{role}", metavar="NAME", help=f"the {role}, if the match by name is wrong")
+    group.add_argument("--estimate-urethra", action="store_true", help="estimate the urethra where it is not drawn")
+
+
+def _output(command: argparse.ArgumentParser, required: bool = True) -> None:
+    group = command.add_argument_group("output")
+    group.add_argument("--out", type=Path, metavar="DIR", required=required, help="the folder to write")
+    group.add_argument("--force", action="store_true", help="overwrite an earlier plan")
+    group.add_argument("--no-scene", action="store_true", help="leave out scene.mrb and views.png")
+    group.add_argument("--no-report", action="store_true", help="leave out report.html")
+    _setting(
+        group, "--isodose", "isodose_levels_pct", "levels in %% (200 150 100 50)", type=float, nargs="+", metavar="PCT"
+    )
+
+
+def _optional_output(command: argparse.ArgumentParser) -> None:
+    _output(command, required=False)
+
+
+def _dose(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("dose (each overrides the protocol)")
+    group.add_argument("--protocol", metavar="FILE", help=f"a TOML file, or one of: {', '.join(shipped_protocols())}")
+    _setting(group, "--rx", "prescription_gy", "the prescription (145 for I-125)", type=float, metavar="GY")
+    _setting(group, "--source", "source", f"the seed model: {', '.join(source_names())}", metavar="NAME")
+    _setting(
+        group, "--strength", "strength_u", "each seed's strength in U, not mCi (0.5 for I-125)", type=float, metavar="U"
+    )
+    _setting(group, "--formalism", "formalism", "the TG-43 formalism (1D)", choices=FORMALISMS, type=str.upper)
+    group = command.add_argument_group("placement error (the protocol sets the displacements)")
+    _setting(group, "--swelling", "placement.swelling_pct", "the gland's gain in volume (0)", type=float, metavar="PCT")
+    _setting(
+        group, "--seed-loss", "placement.seed_loss_pct", "the chance of losing a seed (0)", type=float, metavar="PCT"
+    )
+
+
+def _limits(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("limits")
+    _setting(group, "--max-seeds", "needles.max_seeds", "at most this many seeds", type=int, metavar="N")
+    _setting(group, "--max-needles", "needles.max_needles", "at most this many needles", type=int, metavar="N")
+    _setting(group, "--time-limit", "time_limit_s", "buy more search, or cut it short", type=float, metavar="S")
+
+
+def _method(command: argparse.ArgumentParser) -> None:
+    _setting(command, "--method", "method", "the whole gland at once (default), or the paper's slices", choices=METHODS)
+    _robust(command)
+    command.add_argument("--write-model", type=Path, metavar="FILE.mps", help="write the MIP that was solved")
+
+
+def _robust(command: argparse.ArgumentParser) -> None:
+    _setting(command, "--robust", "robust", "optimise against placement error", action="store_true")
+
+
+def _implant(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--plan", type=Path, metavar="FILE", help="an RT Plan, plan.json or CSV (the RT Plan in INPUT)"
+    )
+
+
+def _earlier(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--from", dest="earlier", type=Path, metavar="PLAN", required=True, help="the earlier plan.json"
+    )
+    command.add_argument("--implanted", type=Path, metavar="FILE.csv", help="seeds already in place, where they lie")
+    command.add_argument("--lock", nargs="+", default=[], metavar="HOLE", help="needles to keep as they are")
+
+
+def _phantom(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--out", type=Path, metavar="DIR", help="write phantom.json and the picture, isodose.png")
+    command.add_argument("--force", action="store_true", help="overwrite them")
+    group = command.add_argument_group("model")
+    _setting(
+        group, "--model", "paper.model", "1: urethra dose (default); 2: underdose; seeds: fewest", choices=PAPER_MODELS
+    )
+    _setting(group, "--alpha", "paper.alpha", "the composite's weight on urethra dose (0.8)", type=float, metavar="A")
+    _setting(group, "--max-seeds", "needles.max_seeds", "at most this many seeds (18)", type=int, metavar="N")
+    _setting(group, "--gap", "paper.gap", "the relative gap to prove, as a fraction (0.03)", type=float, metavar="G")
+    _setting(
+        group, "--transition", "paper.transition_mm", "the transition region's width (5)", type=float, metavar="MM"
+    )
+    for name, default_gy in (("target-min", 145), ("transition-min", 140), ("urethra-max", 240), ("rectum-max", 112)):
+        key = f"paper.{name.replace('-', '_')}_gy"
+        _setting(group, f"--{name}", key, f"the bound at every point ({default_gy})", type=float, metavar="GY")
+    _setting(
+        group, "--anisotropy", "anisotropy_constant", "the constant (0.993, as printed)", type=float, metavar="PHI"
+    )
+    _setting(group, "--time-limit", "time_limit_s", "stop with the best plan so far", type=float, metavar="S")
+    group = command.add_argument_group("branch and bound (any of these replaces HiGHS's own MIP solver)")
+    group.add_argument("--strategy", type=int, choices=STRATEGIES, help="a strategy of the paper's Table I")
+    group.add_argument("--node-selection", choices=NODE_SELECTIONS, help="overrides the strategy's")
+    group.add_argument("--variable-selection", choices=VARIABLE_SELECTIONS, help="overrides the strategy's")
+    group.add_argument("--direction", choices=DIRECTIONS, help="overrides the strategy's")
+    group.add_argument("--scaling", choices=SCALINGS, help="overrides the strategy's")

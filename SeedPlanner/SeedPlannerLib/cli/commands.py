@@ -1,0 +1,167 @@
+"""Each command takes the parsed arguments, and returns its result as a JSON object and as text."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..anatomy.case import Case
+from ..anatomy.phantoms import SyntheticPatient
+from ..anatomy.roles import ROLES
+from ..errors import InputError
+from ..export import PLAN_FILES, alternatives_files, require_room, save_alternatives, save_files, write_headless_scene
+from ..formats.demo import write_synthetic_case
+from ..formats.implants import load_plan
+from ..formats.inputs import Input, open_input, read_case
+from ..formats.output_folder import staged
+from ..formats.protocol_file import changed, load_protocol, stated_settings
+from ..formats.rtdose_reader import compare_with_own_dose, describe_comparison
+from ..planning.evaluation import Evaluation, evaluate
+from ..planning.mip import write_model
+from ..planning.planner import solve
+from ..planning.protocol import Protocol
+from ..planning.replanning import replan
+from ..planning.result_tables import comparison_rows
+from ..planning.tradeoffs import alternatives
+from ..planning.watch import Watch
+from . import console
+from .arguments import settings_of
+from .inspection import describe_input
+from .phantom import solve_phantom
+
+Result = tuple[dict[str, Any], str]
+DEMO_FOLDER = "demo_dicom"
+
+
+def _demo(options: Namespace) -> Result:
+    protocol = _checked_protocol(options)
+    require_room(options.out, options.force, (*PLAN_FILES, DEMO_FOLDER))
+    with tempfile.TemporaryDirectory() as scratch:
+        write_synthetic_case(SyntheticPatient(), Path(scratch))
+        return _solve_and_save(
+            options, read_case(scratch), protocol, lambda out: shutil.copytree(scratch, out / DEMO_FOLDER)
+        )
+
+
+def _inspect(options: Namespace) -> Result:
+    return describe_input(_open(options), options.estimate_urethra)
+
+
+def _plan(options: Namespace) -> Result:
+    protocol = _checked_protocol(options)
+    require_room(options.out, options.force)
+    return _solve_and_save(options, _open(options).case(options.estimate_urethra), protocol)
+
+
+def _evaluate(options: Namespace) -> Result:
+    if options.out:
+        require_room(options.out, options.force)
+    source = _open(options)
+    case, path = source.case(options.estimate_urethra), options.plan or source.only_plan()
+    console.tell(console.roles_line(case))
+    evaluation = evaluate(case, load_plan(path, **_protocol_settings(options)))
+    comparison, notes = compare_with_own_dose(evaluation, path, source.of_modality("RTDOSE"))
+    result, text = _finish(options, evaluation, {"dose_comparison": comparison} if comparison else {}, notes=notes)
+    return result, f"{text}\n{describe_comparison(comparison)}" if comparison else text
+
+
+def _replan(options: Namespace) -> Result:
+    require_room(options.out, options.force)
+    earlier = load_plan(options.earlier)
+    protocol = changed(earlier.protocol, _protocol_settings(options))
+    implanted = load_plan(options.implanted, protocol).seeds if options.implanted else ()
+    case = _open(options).case(options.estimate_urethra)
+    console.tell(console.roles_line(case))
+    with console.watching() as watcher:
+        plan = replan(
+            case,
+            earlier,
+            protocol,
+            implanted=implanted,
+            locked_holes=options.lock,
+            on_progress=watcher.show,
+            should_stop=watcher.should_stop,
+        )
+    result, text = _finish(options, evaluate(case, plan))
+    return result, text if plan.changes else f"{text}\nNo needle was changed."
+
+
+def _alternatives(options: Namespace) -> Result:
+    protocol = load_protocol(options.protocol, **settings_of(options))
+    require_room(options.out, options.force, alternatives_files(options.out))
+    case = _open(options).case(options.estimate_urethra)
+    console.tell(console.roles_line(case))
+    with console.watching() as watcher:
+        found = alternatives(case, protocol, on_progress=watcher.show, should_stop=watcher.should_stop)
+    result = save_alternatives(found, options.out, options.force, None if options.no_scene else write_headless_scene)
+    console.warn(result["warnings"])
+    return result, f"{console.table(comparison_rows(found))}\nV100 p5 is the fifth percentile under placement error."
+
+
+def _open(options: Namespace) -> Input:
+    return open_input(options.input, {role: getattr(options, role) for role in ROLES})
+
+
+def _protocol_settings(options: Namespace) -> dict[str, Any]:
+    """Return only what the protocol file and the flags state, to lay over what a plan file records."""
+    return stated_settings(options.protocol, settings_of(options))
+
+
+def _checked_protocol(options: Namespace) -> Protocol:
+    protocol = load_protocol(options.protocol, **settings_of(options))
+    if path := options.write_model:
+        if protocol.method != "gland":
+            raise InputError("--write-model needs --method gland: the slice method solves many small models, not one.")
+        if path.suffix != ".mps":
+            raise InputError(f"--write-model needs a name that ends in .mps, not '{path.name}'.")
+        require_room(path.parent, options.force, [path.name])
+    return protocol
+
+
+def _solve_and_save(
+    options: Namespace, case: Case, protocol: Protocol, write_more: Callable[[Path], object] | None = None
+) -> Result:
+    console.tell(console.roles_line(case))
+    with console.watching() as watcher:
+        plan, problem = solve(case, protocol, Watch(watcher.show, watcher.should_stop, protocol.time_limit_s))
+    if not options.write_model or problem is None:
+        return _finish(options, evaluate(case, plan), write_more=write_more)
+    with staged(options.write_model.parent) as stage:
+        write_model(problem, stage / options.write_model.name)
+        return _finish(options, evaluate(case, plan), write_more=write_more)
+
+
+def _finish(
+    options: Namespace,
+    evaluation: Evaluation,
+    more_results: dict[str, Any] | None = None,
+    write_more: Callable[[Path], object] | None = None,
+    notes: Sequence[str] = (),
+) -> Result:
+    console.warn([*evaluation.warnings, *notes])
+    left_out = []
+    if options.out:
+        console.tell(f"Writing {options.out}")
+        write_scene = None if options.no_scene else write_headless_scene
+        left_out = save_files(
+            evaluation, options.out, options.force, not options.no_report, write_scene, more_results, write_more
+        )
+        console.warn(left_out)
+    result = evaluation.summary() | (more_results or {})
+    result["warnings"] += [*notes, *left_out]
+    return result, console.plan_text(evaluation)
+
+
+COMMANDS: dict[str, Callable[[Namespace], Result]] = {
+    "demo": _demo,
+    "inspect": _inspect,
+    "plan": _plan,
+    "evaluate": _evaluate,
+    "replan": _replan,
+    "alternatives": _alternatives,
+    "phantom": solve_phantom,
+}

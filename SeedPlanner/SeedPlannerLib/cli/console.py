@@ -1,0 +1,100 @@
+"""Text for a person at a terminal. Results go to stdout; progress and warnings to stderr."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from ..about import DISCLAIMER
+from ..anatomy.case import Case
+from ..planning.evaluation import Evaluation
+from ..planning.result_tables import goal_rows, solver_line, structure_lines
+from ..planning.watch import Progress
+
+_PROGRESS_EVERY_S = 1.0
+
+
+def tell(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
+def warn(lines: Sequence[str]) -> None:
+    for line in lines:
+        tell(f"Warning: {line}")
+
+
+class Watcher:
+    """Prints progress about once a second, and remembers a Ctrl-C."""
+
+    def __init__(self) -> None:
+        self.is_interrupted = False
+        self._last_s = -_PROGRESS_EVERY_S
+
+    def show(self, progress: Progress) -> None:
+        if time.monotonic() - self._last_s >= _PROGRESS_EVERY_S:
+            self._last_s = time.monotonic()
+            tell(f"  {progress}")
+
+    def should_stop(self) -> bool:
+        return self.is_interrupted
+
+
+@contextmanager
+def watching() -> Iterator[Watcher]:
+    """While a solver runs, a first Ctrl-C asks it for its best plan so far, and a second abandons the run."""
+    watcher = Watcher()
+
+    def interrupt(*_: object) -> None:
+        if watcher.is_interrupted:
+            raise KeyboardInterrupt
+        watcher.is_interrupted = True
+
+    is_main = threading.current_thread() is threading.main_thread()
+    earlier = signal.signal(signal.SIGINT, interrupt) if is_main else None
+    try:
+        tell("Solving. Ctrl-C keeps the best plan so far.")
+        yield watcher
+    finally:
+        if is_main:
+            signal.signal(signal.SIGINT, earlier)
+
+
+def table(rows: Sequence[Mapping[str, object]]) -> str:
+    cells = [list(rows[0]), *([str(value) for value in row.values()] for row in rows)] if rows else []
+    widths = [max(map(len, column)) for column in zip(*cells)]
+    return "\n".join("  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in cells)
+
+
+def roles_line(case: Case) -> str:
+    return "; ".join(f"{role}: '{one.name}', {one.volume_cc:.2f} cc" for role, one in case.roles.items())
+
+
+def plan_text(evaluation: Evaluation) -> str:
+    plan, protocol, study = evaluation.plan, evaluation.plan.protocol, evaluation.placement
+    missed = [str(result.goal) for result in evaluation.goals if not result.is_met]
+    strengths = " to ".join(f"{u:.4g}" for u in sorted({plan.strengths_u.min(), plan.strengths_u.max()}))
+    shaken = study.metrics["prostate"]["V100_pct"]
+    foremost = [
+        needle.hole or f"needle {needle.number}" for _, needle in sorted(zip(study.needle_ranks, plan.needles))[:3]
+    ]
+    lines = [
+        f"GOALS MISSED: {'; '.join(missed)}." if missed else "Every goal is met.",
+        f"{len(plan.seeds)} seeds of {strengths} U ({protocol.source}, {protocol.formalism}) in {len(plan.needles)} "
+        f"needles, for {protocol.rx_gy:g} Gy.",
+        solver_line(plan),
+        "",
+        table(goal_rows(evaluation)),
+        "",
+        *(f"  {name}: {line}" for name, line in structure_lines(evaluation).items()),
+        "",
+        f"Under placement error, V100 is {shaken['mean']:.1f} % on average (5th percentile {shaken['p5']:.1f} %, "
+        f"95th {shaken['p95']:.1f} %). Accuracy matters most in {', '.join(foremost)}.",
+        *(f"Changed {line}" for line in plan.changes),
+        *(["The urethra is ESTIMATED, not drawn."] if evaluation.case.urethra_is_estimated else []),
+        DISCLAIMER,
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,44 @@
+"""The `seedplanner` command."""
+
+from __future__ import annotations
+
+import io
+import json
+import os
+import sys
+
+from ..errors import InfeasibleError, InputError
+
+
+def main(arguments: list[str]) -> int:
+    """Run one command and return its exit status."""
+    try:
+        # Imported here, so that `run` can set up the process before numpy loads.
+        from .arguments import parse
+        from .commands import COMMANDS
+
+        options = parse(arguments)
+        result, text = COMMANDS[options.command](options)
+    except (InputError, InfeasibleError) as error:
+        return _fail(str(error), 3 if isinstance(error, InfeasibleError) else 2, arguments)
+    except OSError as error:
+        return _fail(f"{error.filename or 'A file'} cannot be used: {error.strerror or error}.", 2, arguments)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", 130, arguments)
+    print(json.dumps(result, allow_nan=False) if options.json else text)
+    return 0
+
+
+def run() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the solver has a use of its own for the second core
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a console's code page may lack a patient's letters
+    sys.exit(main(sys.argv[1:]))
+
+
+def _fail(message: str, status: int, arguments: list[str]) -> int:
+    print(f"Error: {message}", file=sys.stderr)
+    if "--json" in arguments:
+        print(json.dumps({"error": message, "warnings": []}))
+    return status

@@ -1,0 +1,101 @@
+"""report.html: one file, with its pictures inside it."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import io
+import warnings
+from collections import Counter
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from ..about import DISCLAIMER, VERSION
+from ..appearance import Colour, colour_of, isodose_colour
+from ..formats.rtdose_reader import describe_comparison
+from ..planning.evaluation import Evaluation
+from ..planning.hand_check import hand_check
+from ..planning.loading_table import SPACER, loading_table
+from ..planning.result_tables import goal_rows, placement_rows, solver_line, structure_lines
+from ..planning.sites import template_offsets_mm
+from .figures import PLANES_ACROSS, dvh_figure, plane_heights_mm, planes_figure, template_figure
+
+
+def report_html(evaluation: Evaluation, dose_comparison: dict[str, Any] | None = None) -> str:
+    case, plan, protocol = evaluation.case, evaluation.plan, evaluation.plan.protocol
+    heights_mm = plane_heights_mm(evaluation).tolist()
+    rows_of_planes = [heights_mm[k : k + PLANES_ACROSS] for k in range(0, len(heights_mm), PLANES_ACROSS)]
+    loadings = loading_table(plan)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.get_template("report.html").render(
+        version=VERSION,
+        disclaimer=DISCLAIMER,
+        written=f"{datetime.now():%Y-%m-%d %H:%M}",
+        plan_id=hashlib.sha256(repr((plan.seeds, protocol.source, protocol.rx_gy)).encode()).hexdigest()[:8],
+        evaluation=evaluation,
+        case=case,
+        plan=plan,
+        protocol=protocol,
+        source=protocol.seed_model,
+        settings=_settings(evaluation),
+        offsets=plan.template and template_offsets_mm(case, plan.template),
+        solver=solver_line(plan),
+        comparison=dose_comparison and describe_comparison(dose_comparison),
+        goals=goal_rows(evaluation),
+        structures=structure_lines(evaluation),
+        placement=placement_rows(evaluation),
+        loadings=loadings,
+        order=sorted(Counter(seed.strength_u for seed in plan.seeds if not seed.implanted).items()),
+        spacers=sum((loading.train or "").count(SPACER) for loading in loadings if not loading.is_implanted),
+        check=hand_check(evaluation),
+        legend=[
+            (f"{pct:g} % = {pct / 100 * protocol.rx_gy:g} Gy", _css(isodose_colour(pct)))
+            for pct in protocol.isodose_levels_pct
+        ]
+        + [(name, _css(colour_of(name))) for name in evaluation.regions.names if name != "target"],
+        dvh_picture=_data_uri(dvh_figure(evaluation)),
+        template_picture=plan.template and _data_uri(template_figure(evaluation, plan.template)),
+        plane_pictures=[_data_uri(planes_figure(evaluation, row), "jpeg") for row in rows_of_planes],
+    )
+
+
+def _settings(evaluation: Evaluation) -> dict[str, str]:
+    """Return the protocol's sections that bear on this plan, each as one line, in the words of a protocol file."""
+    plan, protocol = evaluation.plan, evaluation.plan.protocol
+    values = asdict(protocol)
+    sections = {"general": {key: values[key] for key in ("method", "robust", "target", "time_limit_s")}}
+    names = (
+        ["margins", "boost"] + ["needles", "template"] * bool(plan.template) + ["paper"] * (protocol.method == "slices")
+    )
+    sections = (sections if plan.template else {}) | {name: values[name] or {} for name in names}
+    lines = {
+        name: "; ".join(f"{key} {_shown(value)}" for key, value in section.items() if value not in (None, ()))
+        for name, section in sections.items()
+    }
+    return {name: line for name, line in lines.items() if line}
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return ", ".join(value) if isinstance(value, tuple) else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _css(colour: Colour) -> str:
+    return "#" + "".join(f"{round(255 * part):02x}" for part in colour)
+
+
+def _data_uri(figure: Figure, kind: str = "png") -> str:
+    buffer = io.BytesIO()
+    options = {"quality": 92, "subsampling": 0} if kind == "jpeg" else {}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks is right in the tables
+        figure.savefig(buffer, format=kind, dpi=170, pil_kwargs=options)
+    return f"data:image/{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"

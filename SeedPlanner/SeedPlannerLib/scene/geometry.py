@@ -1,0 +1,84 @@
+"""Between the planner's LPS arrays and Slicer's RAS objects."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from numpy.typing import ArrayLike
+from vtk.util.numpy_support import numpy_to_vtk
+
+from ..errors import InputError
+
+FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])  # LPS to RAS, and back
+
+
+def flipped(points_mm: ArrayLike) -> np.ndarray:
+    """Turn LPS points into RAS, or RAS into LPS."""
+    return np.asarray(points_mm, float) * (-1, -1, 1)
+
+
+def to_vtk_matrix(matrix: np.ndarray) -> Any:
+    result = vtk.vtkMatrix4x4()
+    result.DeepCopy(matrix.ravel().tolist())
+    return result
+
+
+def from_vtk_matrix(matrix: Any) -> np.ndarray:
+    return np.array([[matrix.GetElement(row, column) for column in range(4)] for row in range(4)])
+
+
+def to_world(node: Any) -> np.ndarray:
+    """Return the matrix from a node's own RAS to the world's."""
+    matrix = vtk.vtkMatrix4x4()
+    if not slicer.vtkMRMLTransformNode.GetMatrixTransformBetweenNodes(node.GetParentTransformNode(), None, matrix):
+        raise InputError(f"'{node.GetName()}' is under a non-linear transform. Harden the transform first.")
+    return from_vtk_matrix(matrix)
+
+
+def image_data(voxels: np.ndarray, image: Any = None) -> Any:
+    """Return a copy of an array, indexed [k, j, i], as VTK image data."""
+    image = vtk.vtkImageData() if image is None else image
+    image.SetDimensions(*voxels.shape[::-1])
+    image.GetPointData().SetScalars(numpy_to_vtk(np.ascontiguousarray(voxels).ravel(), deep=True))
+    return image
+
+
+def set_voxels(volume: Any, voxels: np.ndarray, voxel_to_patient: np.ndarray) -> None:
+    volume.SetIJKToRASMatrix(to_vtk_matrix(FLIP @ voxel_to_patient))
+    volume.SetAndObserveImageData(image_data(voxels))
+
+
+def voxel_to_ras(volume: Any) -> np.ndarray:
+    matrix = vtk.vtkMatrix4x4()
+    volume.GetIJKToRASMatrix(matrix)
+    return from_vtk_matrix(matrix)
+
+
+def output_of(algorithm: Any, source: Any) -> Any:
+    """Run one VTK filter."""
+    algorithm.SetInputData(source)
+    algorithm.Update()
+    return algorithm.GetOutput()
+
+
+def placed(mesh: Any, to_patient: np.ndarray) -> Any:
+    """Return a mesh in RAS, given the matrix from its own coordinates to LPS."""
+    transform, algorithm = vtk.vtkTransform(), vtk.vtkTransformPolyDataFilter()
+    transform.SetMatrix(to_vtk_matrix(FLIP @ to_patient))
+    algorithm.SetTransform(transform)
+    return output_of(algorithm, mesh)
+
+
+def tubes(segments_mm: np.ndarray, radius_mm: float) -> Any:
+    """Return a tube for each pair of ends, given with shape (n, 2, 3)."""
+    points, lines, mesh, algorithm = vtk.vtkPoints(), vtk.vtkCellArray(), vtk.vtkPolyData(), vtk.vtkTubeFilter()
+    for ends in segments_mm:
+        lines.InsertNextCell(2, [points.InsertNextPoint(*end) for end in ends])
+    mesh.SetPoints(points)
+    mesh.SetLines(lines)
+    algorithm.SetRadius(radius_mm)
+    algorithm.SetNumberOfSides(10)
+    return output_of(algorithm, mesh)

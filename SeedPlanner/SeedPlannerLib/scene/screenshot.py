@@ -1,0 +1,156 @@
+"""views.png, rendered from a saved scene: `python -m SeedPlannerLib.scene.screenshot scene.mrb views.png`.
+
+It runs as a process of its own because VTK ends the process when it finds no graphics library.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+
+from ..appearance import Colour, isodose_colour
+from ..planning.plan import Plan
+from .geometry import flipped
+from .headless import VIEW_PIXELS, HeadlessSlicer
+from .slice_views import jump_views
+from .workspace import Workspace
+
+_CAPTIONS = {"Red": "Axial R L A P", "Yellow": "Sagittal A P S I", "Green": "Coronal R L S I"}
+_CAPTION_PLACES = (
+    (0.01, 0.96),
+    (0.01, 0.3),
+    (0.97, 0.3),
+    (0.49, 0.96),
+    (0.49, 0.01),
+)  # title, left, right, top, bottom
+_SLICE_MANAGERS = ("ModelSlice", "Markups", "ColorLegend")
+_WHITE = (1.0, 1.0, 1.0)
+
+
+class _View:
+    """An offscreen window, drawn by Slicer's own displayable managers."""
+
+    def __init__(self, host: HeadlessSlicer, factory: Any, managers: list[str], node: Any) -> None:
+        self.renderer, self._window = vtk.vtkRenderer(), vtk.vtkRenderWindow()
+        self._window.SetOffScreenRendering(True)
+        self._window.SetMultiSamples(0)
+        self._window.SetSize(VIEW_PIXELS, VIEW_PIXELS)
+        self._window.AddRenderer(self.renderer)
+        self._interactor = vtk.vtkRenderWindowInteractor()
+        self._interactor.SetRenderWindow(self._window)
+        factory.SetMRMLApplicationLogic(host.application)
+        for manager in managers:
+            if not factory.IsDisplayableManagerRegistered(manager):
+                factory.RegisterDisplayableManager(manager)
+        self._group = slicer.vtkMRMLDisplayableManagerGroup()
+        self._group.Initialize(factory, self.renderer)
+        self._group.SetMRMLDisplayableNode(node)
+
+    def write(self, text: str, x: float, y: float, colour: Colour = _WHITE) -> None:
+        actor = vtk.vtkTextActor()
+        actor.SetInput(text)
+        actor.SetPosition(x * VIEW_PIXELS, y * VIEW_PIXELS)
+        actor.GetTextProperty().SetFontSize(16)
+        actor.GetTextProperty().SetColor(*colour)
+        actor.GetTextProperty().SetBackgroundOpacity(0.6)
+        self.renderer.AddViewProp(actor)
+
+    def pixels(self) -> np.ndarray:
+        """Return the picture, bottom row first."""
+        self._window.Render()
+        grabber = vtk.vtkWindowToImageFilter()
+        grabber.SetInput(self._window)
+        grabber.ReadFrontBufferOff()
+        grabber.Update()
+        return vtk_to_numpy(grabber.GetOutput().GetPointData().GetScalars()).reshape(VIEW_PIXELS, VIEW_PIXELS, 3).copy()
+
+
+def render(host: HeadlessSlicer, path: Path) -> None:
+    """Write the axial, sagittal, coronal and 3D views of the scene's current plan."""
+    nodes = Workspace(host.scene).current_plan
+    assert nodes is not None
+    plan = nodes.plan
+    assert plan.case is not None
+    jump_views(host.scene, _through_seeds(plan, np.array(plan.case.gland_centre_mm)))
+    axial = _slice_pixels(host, "Red")
+    nodes.node("seeds").GetDisplayNode().SetPointLabelsVisibility(False)  # they would cover the other views
+    sagittal, coronal = _slice_pixels(host, "Yellow"), _slice_pixels(host, "Green")
+    picture = np.vstack([np.hstack([coronal, _solid_pixels(host, plan)]), np.hstack([axial, sagittal])])
+    image = vtk.vtkImageData()
+    image.SetDimensions(picture.shape[1], picture.shape[0], 1)
+    image.GetPointData().SetScalars(numpy_to_vtk(picture.reshape(-1, 3), deep=True))
+    writer = vtk.vtkPNGWriter()
+    writer.SetFileName(str(path))
+    writer.SetInputData(image)
+    writer.Write()
+    if writer.GetErrorCode():
+        raise OSError(f"{path} could not be written")
+
+
+def _through_seeds(plan: Plan, centre_mm: np.ndarray) -> np.ndarray:
+    """Return the hole nearest to the gland's centre, on the fullest of the three middle planes."""
+    if plan.template is None:
+        return centre_mm
+    (hole,), (middle,) = plan.template.nearest(centre_mm)
+    planes = plan.template.nearest(plan.positions_mm)[1].tolist()
+    return plan.template.positions_mm(hole, max((middle, middle - 1, middle + 1), key=planes.count))
+
+
+def _slice_pixels(host: HeadlessSlicer, name: str) -> np.ndarray:
+    logic = host.slice_logics[name]
+    managers = [f"vtkMRML{kind}DisplayableManager" for kind in _SLICE_MANAGERS]
+    factory = slicer.vtkMRMLSliceViewDisplayableManagerFactory.GetInstance()
+    view = _View(host, factory, [*managers, "vtkMRMLSegmentationsDisplayableManager2D"], logic.GetSliceNode())
+    view.renderer.GetActiveCamera().ParallelProjectionOn()
+    mapper, actor = vtk.vtkImageMapper(), vtk.vtkActor2D()
+    mapper.SetColorWindow(255)
+    mapper.SetColorLevel(127.5)
+    mapper.SetInputConnection(logic.GetImageDataConnection())
+    actor.SetMapper(mapper)
+    actor.GetProperty().SetDisplayLocationToBackground()
+    view.renderer.AddViewProp(actor)
+    for text, place in zip(_CAPTIONS[name].split(), _CAPTION_PLACES):
+        view.write(text, *place)
+    return view.pixels()
+
+
+def _solid_pixels(host: HeadlessSlicer, plan: Plan) -> np.ndarray:
+    assert plan.case is not None
+    logic = host.attached(slicer.vtkMRMLViewLogic())
+    node = logic.AddViewNode("1")
+    node.SetBoxVisible(False)
+    node.SetAxisLabelsVisible(False)
+    managers = [f"vtkMRML{kind}DisplayableManager" for kind in ("Camera", "View", "Model", "Markups")]
+    factory = slicer.vtkMRMLThreeDViewDisplayableManagerFactory.GetInstance()
+    view = _View(host, factory, [*managers, "vtkMRMLSegmentationsDisplayableManager3D"], node)
+    view.renderer.SetGradientBackground(False)
+    view.renderer.SetBackground(0.12, 0.13, 0.17)
+    camera, frame = view.renderer.GetActiveCamera(), plan.case.frame
+    distance_mm = 2.4 * (np.ptp(plan.positions_mm, axis=0).max() + 30)
+    camera.SetFocalPoint(*flipped(frame.to_patient((0, 0, -5))))
+    camera.SetPosition(*flipped(frame.to_patient(distance_mm * np.array([0.75, -0.4, -0.53]))))
+    camera.SetViewUp(*flipped(-frame.axes[1]))
+    view.renderer.ResetCameraClippingRange()
+    view.write(f"{len(plan.seeds)} seeds, seen from the left, the front and the feet", 0.01, 0.96)
+    view.write(
+        "Research software, not a medical device" + ". URETHRA ESTIMATED" * plan.case.urethra_is_estimated, 0.01, 0.01
+    )
+    for row, level in enumerate(plan.protocol.isodose_levels_pct):
+        view.write(
+            f"{level:g} % = {level / 100 * plan.protocol.rx_gy:g} Gy", 0.01, 0.91 - 0.035 * row, isodose_colour(level)
+        )
+    return view.pixels()
+
+
+if __name__ == "__main__":
+    slicer_without_desktop = HeadlessSlicer()
+    slicer_without_desktop.open(Path(sys.argv[1]))
+    render(slicer_without_desktop, Path(sys.argv[2]))
+    os._exit(0)  # VTK's windows and Slicer's logics do not survive being freed in Python's order

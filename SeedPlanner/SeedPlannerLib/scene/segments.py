@@ -1,0 +1,104 @@
+"""Structures as segments of a segmentation node, and back."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from scipy import ndimage
+from vtk.util.numpy_support import vtk_to_numpy
+
+from ..anatomy.frame import transformed
+from ..appearance import Colour
+from ..formats.rtstruct_reader import distinct_names
+from .geometry import FLIP, from_vtk_matrix, image_data, to_vtk_matrix
+from .nodes import new_node
+
+LABELMAP = "Binary labelmap"
+
+
+@dataclass(frozen=True, eq=False)
+class Voxels:
+    """A segment's mask, cropped to its own box, and the matrix from (i, j, k) to the node's own RAS."""
+
+    mask: np.ndarray
+    voxel_to_ras: np.ndarray
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(repr(self.mask.shape).encode() + np.packbits(self.mask).tobytes()).hexdigest()[:16]
+
+
+def new_segmentation(scene: Any, name: str) -> Any:
+    node = new_node(scene, "vtkMRMLSegmentationNode", name)
+    node.CreateDefaultDisplayNodes()
+    node.GetSegmentation().SetSourceRepresentationName(LABELMAP)
+    display = node.GetDisplayNode()
+    display.SetOpacity2DFill(0.0)
+    display.SetSliceIntersectionThickness(2)
+    return node
+
+
+def add_segment(node: Any, name: str, colour: Colour, mask: np.ndarray, voxel_to_patient: np.ndarray) -> str:
+    """Add a segment in a layer of its own, so that structures may overlap. Return its ID."""
+    labelmap = image_data(mask.astype(np.uint8), slicer.vtkOrientedImageData())
+    labelmap.SetImageToWorldMatrix(to_vtk_matrix(FLIP @ voxel_to_patient))
+    segment, segmentation = slicer.vtkSegment(), node.GetSegmentation()
+    if not segmentation.GetNumberOfSegments():
+        converter = slicer.vtkSegmentationConverter
+        segmentation.SetConversionParameter(
+            converter.GetReferenceImageGeometryParameterName(), converter.SerializeImageGeometry(labelmap)
+        )
+    segment.SetName(name)
+    segment.SetColor(*colour)
+    segment.AddRepresentation(LABELMAP, labelmap)
+    segment_id = f"Segment_{segmentation.GetNumberOfSegments() + 1}"
+    segmentation.AddSegment(segment, segment_id)
+    return segment_id
+
+
+def segment_names(node: Any) -> dict[str, str]:
+    """Return a distinct name for each segment ID."""
+    segmentation = node.GetSegmentation()
+    ids = [segmentation.GetNthSegmentID(index) for index in range(segmentation.GetNumberOfSegments())]
+    names = distinct_names({k: segmentation.GetSegment(each).GetName() or "" for k, each in enumerate(ids, 1)})
+    return dict(zip(ids, names.values()))
+
+
+def read_segment(node: Any, segment_id: str) -> Voxels | None:
+    """Return a segment's voxels; None if it is empty. Surfaces and contours are converted by Slicer's own rules."""
+    segmentation = node.GetSegmentation()
+    if not segmentation.ContainsRepresentation(LABELMAP):
+        segmentation.CreateRepresentation(LABELMAP)
+    segment = segmentation.GetSegment(segment_id)
+    labelmap = segment.GetRepresentation(LABELMAP)
+    if labelmap is None or labelmap.IsEmpty() or labelmap.GetPointData().GetScalars() is None:
+        return None
+    labels = vtk_to_numpy(labelmap.GetPointData().GetScalars()).reshape(labelmap.GetDimensions()[::-1])
+    mask = labels == segment.GetLabelValue()
+    if not mask.any():
+        return None
+    box = ndimage.find_objects(mask.view(np.uint8))[0]
+    to_ras = vtk.vtkMatrix4x4()
+    labelmap.GetImageToWorldMatrix(to_ras)
+    matrix = from_vtk_matrix(to_ras)
+    matrix[:3, 3] = transformed(matrix, np.add(labelmap.GetExtent()[::2], [part.start for part in box[::-1]]))
+    return Voxels(mask[box], matrix)
+
+
+def signature(node: Any) -> object:
+    """Return something cheap that changes whenever a segment is edited, renamed, added, removed or transformed."""
+    segmentation = node.GetSegmentation()
+    source = segmentation.GetSourceRepresentationName()
+    shapes = [
+        (name, segmentation.GetSegment(each).GetRepresentation(source)) for each, name in segment_names(node).items()
+    ]
+    transforms, parent = [], node.GetParentTransformNode()
+    while parent is not None:
+        transforms.append((parent, parent.GetTransformToParent().GetMTime()))
+        parent = parent.GetParentTransformNode()
+    return node, transforms, [(name, shape and shape.GetMTime()) for name, shape in shapes]

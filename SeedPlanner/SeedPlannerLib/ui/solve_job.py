@@ -1,0 +1,101 @@
+"""A solve in a child process, since Python threads starve under Slicer's event loop.
+
+The two ends share a private temporary folder. Files need no event loop and no signals, so progress
+and Stop work alike on every system, in the panel and at the Python console.
+"""
+
+from __future__ import annotations
+
+import pickle
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..anatomy.case import Case
+from ..child_process import child_environment
+from ..errors import SeedPlannerError
+from ..planning.evaluation import Evaluation
+from ..planning.plan import Plan, Seed
+from ..planning.protocol import Protocol
+
+REQUEST, PROGRESS, RESULT, ERROR, LOG, KEEP_GOING = "request", "progress", "result", "error", "log", "keep-going"
+
+
+@dataclass(frozen=True)
+class Request:
+    kind: str  # "plan", "replan" or "alternatives"
+    case: Case
+    protocol: Protocol
+    earlier: Plan | None = None
+    implanted: Sequence[Seed] = ()
+    locked_holes: Sequence[str] = ()
+
+
+def worker_command() -> list[str]:
+    """Inside Slicer, sys.executable may be the application; PythonSlicer is its plain interpreter."""
+    python = shutil.which("PythonSlicer") if hasattr(sys.modules.get("slicer"), "app") else None
+    return [python or sys.executable, "-m", "SeedPlannerLib.ui.worker"]
+
+
+class SolveJob:
+    def __init__(self, request: Request, command: Sequence[str]) -> None:
+        self.request = request
+        self._scratch = tempfile.TemporaryDirectory(prefix="seedplanner-", ignore_cleanup_errors=True)
+        self._folder = Path(self._scratch.name)
+        try:
+            (self._folder / REQUEST).write_bytes(pickle.dumps(request))
+            (self._folder / KEEP_GOING).touch()
+            with (self._folder / LOG).open("wb") as log:
+                self.process = subprocess.Popen(
+                    [*command, str(self._folder)],
+                    stdin=subprocess.DEVNULL,
+                    stdout=log,
+                    stderr=log,
+                    env=child_environment(),
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
+        except OSError as error:
+            self._scratch.cleanup()
+            raise SeedPlannerError(f"The solver could not be started: {error}.") from None
+
+    @property
+    def is_running(self) -> bool:
+        return self.process.poll() is None
+
+    @property
+    def progress(self) -> str:
+        """The latest whole line of progress."""
+        lines = self._text(PROGRESS).split("\n")[:-1]
+        return lines[-1] if lines else "Starting the solver"
+
+    def stop(self) -> None:
+        """Ask for the best plan so far."""
+        (self._folder / KEEP_GOING).unlink(missing_ok=True)
+
+    def abandon(self) -> None:
+        self.stop()  # killing Slicer's launcher may leave the interpreter behind it running
+        self.process.kill()
+        self.process.wait()
+        self._scratch.cleanup()
+
+    def result(self) -> list[Evaluation]:
+        """Return what the finished worker found, or raise with its reason."""
+        try:
+            if self.process.returncode == 0 and (self._folder / RESULT).exists():
+                return list(pickle.loads((self._folder / RESULT).read_bytes()))
+            last_words = self._text(LOG).strip().rpartition("\n")[2]
+            raise SeedPlannerError(
+                self._text(ERROR)
+                or f"The solver ended unexpectedly (status {self.process.returncode}). {last_words} "
+                "Your settings and plans are unchanged."
+            )
+        finally:
+            self._scratch.cleanup()
+
+    def _text(self, name: str) -> str:
+        path = self._folder / name
+        return path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""

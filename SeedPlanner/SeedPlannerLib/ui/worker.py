@@ -1,0 +1,57 @@
+"""The child process that solves: `python -m SeedPlannerLib.ui.worker FOLDER`. ui/solve_job.py is the other end."""
+
+import pickle
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import SeedPlannerError
+from ..planning.evaluation import Evaluation, evaluate
+from ..planning.planner import plan_implant
+from ..planning.replanning import replan
+from ..planning.tradeoffs import alternatives
+from ..planning.watch import Progress
+from .solve_job import ERROR, KEEP_GOING, PROGRESS, REQUEST, RESULT, Request
+
+
+def work(folder: Path) -> None:
+    request: Request = pickle.loads((folder / REQUEST).read_bytes())
+
+    def report(progress: Progress) -> None:
+        with suppress(OSError), (folder / PROGRESS).open("a", encoding="utf-8") as file:
+            print(progress, file=file)
+
+    def should_stop() -> bool:
+        return not (folder / KEEP_GOING).exists()
+
+    case, protocol = request.case, request.protocol
+    try:
+        if request.kind == "alternatives":
+            found = alternatives(case, protocol, on_progress=report, should_stop=should_stop)
+        elif request.earlier is not None:
+            plan = replan(
+                case,
+                request.earlier,
+                protocol,
+                implanted=request.implanted,
+                locked_holes=request.locked_holes,
+                on_progress=report,
+                should_stop=should_stop,
+            )
+            found = [evaluate(case, plan)]
+        else:
+            found = [evaluate(case, plan_implant(case, protocol, on_progress=report, should_stop=should_stop))]
+        (folder / RESULT).write_bytes(pickle.dumps([_worked_out(evaluation) for evaluation in found]))
+    except SeedPlannerError as error:
+        (folder / ERROR).write_text(str(error), encoding="utf-8")
+
+
+def _worked_out(evaluation: Evaluation) -> Evaluation:
+    """Do here all that is slow, so that Slicer has only to show it."""
+    for name in ("dose_gy", "structures", "warnings", "placement", "underdose_probability"):
+        getattr(evaluation, name)
+    return evaluation
+
+
+if __name__ == "__main__":
+    work(Path(sys.argv[1]))
