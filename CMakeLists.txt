@@ -9,6 +9,8 @@ set(EXTENSION_SCREENSHOTURLS "" CACHE STRING "Address of Resources/Screenshots/v
 set(EXTENSION_CONTRIBUTORS "The SeedPlanner developers")
 set(EXTENSION_DESCRIPTION "Plans permanent prostate seed implants by mixed-integer programming. Research software, not a medical device.")
 set(EXTENSION_DEPENDS "NA")
+set(EXTENSION_LICENSE_FILE "${CMAKE_CURRENT_SOURCE_DIR}/LICENSE")
+set(EXTENSION_README_FILE "${CMAKE_CURRENT_SOURCE_DIR}/README.md")
 
 find_package(Slicer REQUIRED)
 include(${Slicer_USE_FILE})

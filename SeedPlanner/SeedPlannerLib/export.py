@@ -22,7 +22,7 @@ from .planning.result_tables import comparison_rows
 
 DICOM_FILES = ("RTPLAN.dcm", "RTDOSE.dcm", "RTSTRUCT.dcm")
 PLAN_FILES = ("plan.json", "seeds.csv", *DICOM_FILES, LABEL_FOLDER, "report.html", "scene.mrb", "views.png")
-ALTERNATIVES_FILES = ("alternatives.csv", "alternatives.png", "scene.mrb", "views.png")
+ALTERNATIVES_FILES = ("alternatives.csv", "alternatives.png", "scene.mrb")
 
 SceneWriter = Callable[[Sequence[Evaluation], Path], list[str]]
 

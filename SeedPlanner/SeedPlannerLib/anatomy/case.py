@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,11 +15,12 @@ from .. import limits
 from ..errors import InputError, require_range
 from .frame import Frame, Grid
 from .image import Image
+from .plausibility import contour_warnings, gland_warnings, rectum_warnings
 from .roi import Roi
 from .roles import NO_STRUCTURE, ROLES, candidates, find_name, match_roles
 from .sampling import Samples, sample
 from .structure import Structure
-from .urethra import ESTIMATED_NAME, estimated_urethra, with_urethra_filled
+from .urethra import ESTIMATED_NAME, estimated_urethra
 
 GRID_MARGIN_MM = 20
 ESTIMATED_URETHRA_WARNING = (
@@ -37,7 +39,7 @@ class ImageReference:
 
 @dataclass(frozen=True)
 class Study:
-    """Whose case it is. `attributes` holds DICOM patient, study and frame-of-reference values by keyword."""
+    """Whose case it is. `attributes` holds DICOM values by keyword; SOPInstanceUID is the structure set's."""
 
     attributes: Mapping[str, str] = field(default_factory=dict)
     image_series_uid: str = ""
@@ -92,7 +94,9 @@ class Case:
     @cached_property
     def bladder(self) -> Structure | None:
         found = candidates([roi.name for roi in self.rois], "bladder")
-        return self.structure(found[0]) if len(found) == 1 else None
+        with suppress(InputError):  # one drawn on other planes cannot trim the target
+            return self.structure(found[0]) if len(found) == 1 else None
+        return None
 
     def structure(self, name: str) -> Structure:
         """Return a structure by its role or its name."""
@@ -141,7 +145,7 @@ def build_case(
     warnings: Sequence[str] = (),
 ) -> Case:
     """Give the regions their roles, and set up the planning frame on the gland."""
-    drawn = {roi.name: roi for roi in rois if not roi.is_empty}
+    drawn, warnings = _usable(rois, chosen or {}, warnings)
     names = match_roles(list(drawn), chosen or {})
     gland_roi = drawn[str(names["prostate"])]
     frame = _planning_frame(gland_roi)
@@ -154,8 +158,8 @@ def build_case(
         if organ is not None:
             reach_mm = float(np.abs(organ.bounds_mm).max())
             require_range(f"The distance from the gland to the far end of '{organ.name}'", reach_mm, 0, 400, "mm")
-    if urethra is not None and gland_roi.thickness_mm is not None:
-        prostate = with_urethra_filled(prostate, urethra)
+    if gland_roi.thickness_mm is not None:  # where a voxel has one label, the urethra or a lesion cuts a hole
+        prostate = prostate.without_holes()
     notes = []
     covered = _covered_fraction(urethra, prostate)
     is_estimated = estimate_urethra and covered < 0.9
@@ -173,12 +177,32 @@ def build_case(
             f"The urethra is drawn over only {covered:.0%} of the gland's length; the rest of it is not protected. "
             "--estimate-urethra extends it."
         )
-    notes += _rectum_warnings(rectum, prostate) + _gland_warnings(prostate, frame)
+    notes += rectum_warnings(rectum, prostate) + gland_warnings(prostate, frame)
+    for one in filter(None, (prostate, urethra, rectum)):
+        notes += contour_warnings(one, is_from_mask=one.name not in drawn or drawn[one.name].thickness_mm is not None)
     organs = prostate, urethra, rectum
     choice = {role: names[role] or NO_STRUCTURE for role in ROLES}
     return Case(
         frame, *organs, tuple(drawn.values()), choice, study or Study(), tuple(warnings), tuple(notes), is_estimated
     )
+
+
+def _usable(
+    rois: Sequence[Roi], chosen: Mapping[str, str | None], warnings: Sequence[str]
+) -> tuple[dict[str, Roi], list[str]]:
+    """Return the regions that enclose something. A damaged one costs a warning, unless it may have a role."""
+    drawn, notes = {}, list(warnings)
+    for roi in rois:
+        try:
+            if not roi.is_empty:
+                drawn[roi.name] = roi
+        except InputError as error:
+            if roi.name in chosen.values() or any(
+                not chosen.get(role) and candidates([roi.name], role) for role in ROLES
+            ):
+                raise
+            notes.append(f"{error} It is left out.")
+    return drawn, notes
 
 
 def _planning_frame(gland: Roi) -> Frame:
@@ -199,30 +223,3 @@ def _covered_fraction(urethra: Structure | None, prostate: Structure) -> float:
     apex_mm, base_mm = prostate.bounds_mm[:, 2]
     heights_mm = np.linspace(apex_mm, base_mm, 201)[1::2]
     return float(np.mean([urethra.slab_at(z_mm) is not None for z_mm in heights_mm]))
-
-
-def _rectum_warnings(rectum: Structure | None, prostate: Structure) -> list[str]:
-    if rectum is None:
-        return ["No rectum is drawn, so its dose is neither limited nor reported."]
-    notes = []
-    slab = min(rectum.slabs, key=lambda s: abs(s.z_mm))
-    width_mm, depth_mm = np.ptp(np.vstack(slab.polygons), axis=0)
-    filled = 1000 * slab.volume_cc / slab.thickness_mm / (np.pi / 4 * width_mm * depth_mm)
-    if filled < 0.7 or depth_mm < 0.45 * width_mm:
-        notes.append(f"The rectum '{rectum.name}' appears to be only a wall. It is used as drawn.")
-    if slab.centre_mm[1] < prostate.centre_mm[1]:
-        notes.append("The rectum lies ANTERIOR to the gland. The patient's orientation in the input is probably wrong.")
-    return notes
-
-
-def _gland_warnings(prostate: Structure, frame: Frame) -> list[str]:
-    notes = []
-    steps_mm = np.diff([slab.z_mm for slab in prostate.slabs])
-    if len(steps_mm) and np.ptp(steps_mm) > 0.2 * np.median(steps_mm):
-        notes.append(
-            f"The gland's contours are {steps_mm.min():.1f} to {steps_mm.max():.1f} mm apart. "
-            "Each stands for the tissue half-way to its neighbours."
-        )
-    if frame.tilt_deg > 1:
-        notes.append(f"The planes are tilted {frame.tilt_deg:.0f} degrees from axial; needles run along their normal.")
-    return notes

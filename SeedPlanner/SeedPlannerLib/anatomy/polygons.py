@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 
 
 def _crossings(polygons: Sequence[np.ndarray], lines_y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -74,3 +75,42 @@ def distance_to_region(polygons: Sequence[np.ndarray], points_mm: np.ndarray) ->
     distances_mm = np.linalg.norm(spokes - along[..., None] * edges, axis=2).min(axis=1)
     (x_mm, column), (y_mm, row) = (np.unique(values, return_inverse=True) for values in points_mm.T)
     return np.where(rasterise(polygons, x_mm, y_mm)[row, column], 0, distances_mm)
+
+
+def share_inside(polygon: np.ndarray, other: np.ndarray) -> float:
+    """Return about how much of one polygon's area lies within another."""
+    if np.any(polygon.min(axis=0) >= other.max(axis=0)) or np.any(polygon.max(axis=0) <= other.min(axis=0)):
+        return 0.0
+    x_mm, y_mm = np.linspace(polygon.min(axis=0), polygon.max(axis=0), 83)[1::2].T
+    own = rasterise([polygon], x_mm, y_mm)
+    return float((own & rasterise([other], x_mm, y_mm)).sum() / max(own.sum(), 1))
+
+
+def holes_of(polygons: Sequence[np.ndarray]) -> dict[int, int]:
+    """Return, for each polygon that is a hole, the index of the polygon that it is cut from."""
+    areas = [area_and_centre([polygon])[0] for polygon in polygons] if len(polygons) > 1 else []
+    holes = {}
+    for inner, area in enumerate(areas):
+        around = [
+            k for k, other in enumerate(polygons) if areas[k] > area and share_inside(polygons[inner], other) > 0.98
+        ]
+        if len(around) % 2:
+            holes[inner] = min(around, key=areas.__getitem__)
+    return holes
+
+
+def keyholed(polygons: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Join each hole to its outline by a channel of no width, which is how DICOM encodes a hole."""
+    holes, joined = holes_of(polygons), dict(enumerate(polygons))
+    for inner, outer in holes.items():
+        hole, rim = joined.pop(inner), joined[outer]
+        hole = hole[::-1] if _is_anticlockwise(hole) == _is_anticlockwise(rim) else hole
+        distances, nearest = KDTree(rim).query(hole)
+        start, door = int(distances.argmin()), int(nearest[distances.argmin()])
+        joined[outer] = np.vstack([rim[: door + 1], hole[start:], hole[: start + 1], rim[door:]])
+    return list(joined.values())
+
+
+def _is_anticlockwise(polygon: np.ndarray) -> bool:
+    x, y = polygon.T
+    return bool(x @ np.roll(y, -1) > y @ np.roll(x, -1))

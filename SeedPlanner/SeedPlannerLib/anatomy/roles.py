@@ -28,9 +28,10 @@ _WORDS = {
 }
 # A name with one of these is an aid to planning or a neighbour, not the organ.
 _NOT_THE_ORGAN = {
-    *("prv", "opt", "evit", "margin", "ring", "minus", "avoid", "mm", "cm", "neck", "boost", "dil", "lesion"),
-    *("spacer", "bed", "sv", "zone", "tumor", "tumour"),
+    *("prv", "opt", "evit", "margin", "ring", "minus", "avoid", "mm", "cm", "neck", "boost", "spacer", "space"),
+    *("hydrogel", "probe", "bed", "sv", "ves", "vesicles", "zone", "base", "apex", "planner"),
 }
+_LESIONS = {"dil", "lesion", "tumor", "tumour", "gtv"}
 _ZONES = {
     *("pz", "tz", "cz", "cg", "afs", "afms", "as", "peripheral", "transition", "transitional", "central"),
     *("anterior", "fibromuscular", "stroma"),
@@ -42,34 +43,48 @@ def _fold(text: str) -> str:
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|\d+", _fold(name))
+    return re.findall(r"[^\W\d_]+|\d+", _fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
 
 
-def _rank(name: str, role: str) -> tuple[int, int] | None:
-    """Return how well a name fits a role, lower being better, or None."""
+def _tier(words: list[str], role: str) -> int | None:
+    """Return the worst tier of a role's words among these: "PTV_Prostate" is a PTV."""
+    return max((tier for tier, known in enumerate(_WORDS[role]) if set(_words(known)) & set(words)), default=None)
+
+
+def _rank(name: str, role: str) -> tuple[int, bool] | None:
+    """Return a name's tier for a role and whether it has other words too, lower being better; or None."""
     words = _words(name)
     if role == "urethra" and words == ["u"]:
-        return 1, 0
-    if _NOT_THE_ORGAN.intersection(words):
+        return 1, False
+    if "+" in name or is_zone(name) or (_NOT_THE_ORGAN | _LESIONS) & set(words):
         return None
-    if role == "prostate" and any(_rank(name, other) for other in _WORDS if other != role):
+    tier = _tier(words, role)
+    if tier is None or any(_tier(words, other) is not None for other in _WORDS if other != role):
         return None
-    for tier, known in enumerate(_WORDS[role]):
-        if set(_words(known)).intersection(words):
-            return tier, int(len(words) > 1)
-    return None
+    return tier, len(words) > 1
 
 
 def candidates(names: Sequence[str], role: str) -> list[str]:
     """Return the names that fit a role best: one, several that tie, or none."""
     ranks = {name: rank for name in names if (rank := _rank(name, role))}
-    return [name for name, rank in ranks.items() if rank == min(ranks.values())]
+    best = {min(ranks.values(), default=None)}
+    if (0, True) in best and role == "prostate":  # "Prostate old" does not simply beat "CTV"
+        best.add((1, False))
+    return [name for name, rank in ranks.items() if rank in best]
 
 
 def is_zone(name: str) -> bool:
     """Say whether a name is that of one of the gland's zones."""
-    words = set(_words(name)) - {"zone", "gland", "of", "the", "prostate"}
+    words = set(_words(name)) - {"zone", "gland", "of", "the", "prostate", "left", "right", "l", "r", "lt", "rt"}
     return bool(words) and words <= _ZONES
+
+
+def is_lesion(name: str) -> bool:
+    return bool(_LESIONS & set(_words(name)))
+
+
+def is_planning_target(name: str) -> bool:
+    return "ptv" in _words(name)
 
 
 def find_name(names: Sequence[str], wanted: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +10,10 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from .frame import Frame, Grid
-from .polygons import area_and_centre, rasterise
+from .polygons import area_and_centre, holes_of, keyholed, rasterise, share_inside
 from .roi import Roi, encloses_area
 
-SAME_PLANE_MM = 0.11  # exports round z differently from one contour to the next
+SAME_PLANE_MM = (0.11, 0.6)  # exports round z differently from one contour to the next, the more the wider apart
 FLAT_MM = 0.5
 LONGEST_BRIDGED_GAP_MM = 10.1
 _TIE_MM = 1e-3  # a point on a face falls on the same side of it however the case is turned or rounded
@@ -63,11 +63,22 @@ class Structure:
         low, high = _faces(z, roi, lone_plane_mm)
         return Structure(roi.name, tuple(Slab(h, a, b, p) for (h, p), a, b in zip(planes, low.tolist(), high.tolist())))
 
+    def without_holes(self) -> Structure:
+        def filled(slab: Slab) -> Slab:
+            if not holes_of(slab.polygons):
+                return slab
+            polygons = sorted(slab.polygons, key=lambda polygon: -area_and_centre([polygon])[0])
+            outer = [p for k, p in enumerate(polygons) if all(share_inside(p, other) < 0.98 for other in polygons[:k])]
+            return replace(slab, polygons=tuple(outer))
+
+        return Structure(self.name, tuple(map(filled, self.slabs)))
+
     def to_roi(self, frame: Frame) -> Roi:
+        """Return the contours in patient coordinates, with holes as keyholes."""
         contours = [
             frame.to_patient(np.column_stack([polygon, np.full(len(polygon), slab.z_mm)]))
             for slab in self.slabs
-            for polygon in slab.polygons
+            for polygon in keyholed(slab.polygons)
         ]
         return Roi(self.name, contours, self.spacing_mm if len(self.slabs) == 1 else None)
 
@@ -113,16 +124,20 @@ def _planes(roi: Roi, frame: Frame) -> list[tuple[float, tuple[np.ndarray, ...]]
             f"The contours of '{roi.name}' do not lie in planes parallel to the gland's. "
             "Export every structure on the same slices."
         )
+    steps_mm = np.diff(np.sort([contour[:, 2].mean() for contour in contours]))
+    steps_mm = steps_mm[steps_mm > SAME_PLANE_MM[0]]
+    same_mm = np.clip(0.12 * np.percentile(steps_mm, 75) if len(steps_mm) else 0, *SAME_PLANE_MM)
+    same_mm = roi.thickness_mm / 4 if roi.thickness_mm else same_mm
     groups: list[list[np.ndarray]] = []
     for contour in sorted(contours, key=lambda c: c[:, 2].mean()):
-        if groups and contour[:, 2].mean() - groups[-1][0][:, 2].mean() <= SAME_PLANE_MM:
+        if groups and contour[:, 2].mean() - groups[-1][0][:, 2].mean() <= same_mm:
             groups[-1].append(contour)
         else:
             groups.append([contour])
     planes = []
     for group in groups:
         limits.require_at_most(sum(map(len, group)), limits.POINTS_IN_A_PLANE, f"points in a plane of '{roi.name}'")
-        distinct = {np.round(c[:, :2], 3).tobytes(): c[:, :2] for c in group}
+        distinct = {np.unique(np.round(c[:, :2], 2) + 0.0, axis=0).tobytes(): c[:, :2] for c in group}
         planes.append((float(np.mean([c[:, 2].mean() for c in group])), tuple(distinct.values())))
     return planes
 

@@ -1,10 +1,7 @@
-"""The urethra's place in the gland: a stand-in where nobody drew one, and the hole that it leaves in a label map."""
-
-from dataclasses import replace
+"""A stand-in for a urethra that nobody drew."""
 
 import numpy as np
 
-from .polygons import area_and_centre, distance_to_region
 from .structure import Slab, Structure
 
 ESTIMATED_NAME = "Urethra (estimated)"
@@ -33,16 +30,3 @@ def estimated_urethra(prostate: Structure, drawn_part: Structure | None) -> Stru
             polygons = (circle + drawn_part.slabs[nearest].centre_mm[:2],)
         slabs.append(Slab(slab.z_mm, slab.low_mm, slab.high_mm, polygons))
     return Structure(ESTIMATED_NAME, tuple(slabs))
-
-
-def with_urethra_filled(prostate: Structure, urethra: Structure) -> Structure:
-    """Close the hole that the urethra cuts in the gland where a voxel can have only one label."""
-    slabs = []
-    for slab in prostate.slabs:
-        if len(slab.polygons) > 1 and (tube := urethra.slab_at(slab.z_mm)):
-            around = [p for p in slab.polygons if distance_to_region([p], tube.centre_mm[None, :2])[0] == 0]
-            if len(around) == 2:
-                hole = min(around, key=lambda polygon: area_and_centre([polygon])[0])
-                slab = replace(slab, polygons=tuple(polygon for polygon in slab.polygons if polygon is not hole))
-        slabs.append(slab)
-    return Structure(prostate.name, tuple(slabs))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..anatomy.frame import Grid
 from .sources import LineSource, Source, dose_rate_1d
@@ -15,7 +14,7 @@ _STEPS_PER_MM = 500
 _TABLE_MM = 400
 _EXACT_WITHIN_MM = 6
 _SINE_STEPS = 1000
-_PAIRS_AT_ONCE = 200_000
+_PAIRS_AT_ONCE = 100_000
 
 
 class Kernel:
@@ -52,11 +51,15 @@ class Kernel:
 
     def matrix(self, points_mm: np.ndarray, seeds_mm: np.ndarray) -> np.ndarray:
         """Return the dose per U at each point (rows) from each seed (columns)."""
-        dose = np.empty((len(points_mm), len(seeds_mm)), np.float32)
+        dose = np.empty((len(seeds_mm), len(points_mm)), np.float32)
+        seed_x, seed_y, seed_z = seeds_mm.astype(np.float32).T[:, :, None]
         for rows in _batches(len(points_mm), len(seeds_mm)):
-            along_mm = points_mm[rows, 2:] - seeds_mm[:, 2] if self._line else np.zeros(0)
-            dose[rows] = self.at_offsets(cdist(points_mm[rows], seeds_mm), along_mm)
-        return dose
+            x, y, z = np.ascontiguousarray(points_mm[rows].T, np.float32)
+            along_mm, r_mm = z - seed_z, np.square(x - seed_x)
+            r_mm += np.square(y - seed_y)
+            r_mm += np.square(along_mm)
+            dose[:, rows] = self.at_offsets(np.sqrt(r_mm, out=r_mm), along_mm)
+        return dose.T
 
     def dose_gy(self, points_mm: np.ndarray, seeds_mm: np.ndarray, strengths_u: np.ndarray) -> np.ndarray:
         """Return the dose at each point from all the seeds."""

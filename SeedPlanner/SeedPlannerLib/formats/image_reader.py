@@ -32,21 +32,26 @@ class _Slice:
     position_mm: np.ndarray
     steps_mm: np.ndarray  # from one column to the next, and from one row to the next
     rescale: tuple[float, float]
+    frame_uid: str  # of the coordinates that the position is in
 
 
-def image_series(files: list[DicomFile]) -> dict[str, list[DicomFile]]:
+def _image_series(files: list[DicomFile]) -> dict[str, list[DicomFile]]:
     """Return the image files by series."""
     series = defaultdict(list)
     for file in files:
-        if "Rows" in file.header and not file.modality.startswith("RT") and file.modality != "SEG":
-            series[text_of(file.header, "SeriesInstanceUID")].append(file)
+        with reading(file.path):
+            is_picture = "Rows" in file.header and not file.modality.startswith(("RT", "SEG"))
+            if is_picture and "LOCALIZER" not in text_of(file.header, "ImageType"):
+                series[text_of(file.header, "SeriesInstanceUID")].append(file)
     return series
 
 
 def with_images(case: Case, files: list[DicomFile], referenced_series_uids: set[str]) -> Case:
     """Return the case with its image, or with a warning that says why it has none."""
     try:
-        uid, series = _choose_series(image_series(files), case.study.get("FrameOfReferenceUID"), referenced_series_uids)
+        uid, series = _choose_series(
+            _image_series(files), case.study.get("FrameOfReferenceUID"), referenced_series_uids
+        )
         slices = [piece for file in series for piece in _slices(file)]
         places = {piece.file: piece.position_mm for piece in slices} if len(slices) == len(series) else {}
         references = tuple(
@@ -59,6 +64,8 @@ def with_images(case: Case, files: list[DicomFile], referenced_series_uids: set[
         )
         case = replace(case, study=replace(case.study, image_series_uid=uid, images=references))
         image, notes = _assemble(slices, case)
+        if any(piece.frame_uid != case.study.get("FrameOfReferenceUID") for piece in slices):
+            notes.append("The images do not state that their positions share the structures' frame. Check the overlay.")
     except InputError as error:
         return replace(
             case, input_warnings=(*case.input_warnings, f"{error} The contours are used alone, with no overlay.")
@@ -71,8 +78,10 @@ def _choose_series(
 ) -> tuple[str, list[DicomFile]]:
     if not series:
         raise InputError("There are no images.")
-    frames = {uid: text_of(files[0].header, "FrameOfReferenceUID") for uid, files in series.items()}
-    possible = [uid for uid in series if not frames[uid] or not frame_uid or frames[uid] == frame_uid]
+    frames = {
+        uid: {text_of(file.header, "FrameOfReferenceUID") for file in files} - {""} for uid, files in series.items()
+    }
+    possible = [uid for uid in series if not frame_uid or frames[uid] <= {frame_uid}]
     if not possible:
         raise InputError("The images are in another frame of reference than the structures.")
     best = [uid for uid in possible if uid in referenced_uids] or [uid for uid in possible if frames[uid]] or possible
@@ -103,12 +112,17 @@ def _slice(file: DicomFile, dataset: pydicom.Dataset, frame: int, count: int) ->
 
     position = find("PlanePositionSequence", "ImagePositionPatient")
     orientation = find("PlaneOrientationSequence", "ImageOrientationPatient")
+    frame_uid = text_of(dataset, "FrameOfReferenceUID")
     if position is None and orientation is None:
+        frame_uid = text_of(dataset, "VolumeFrameOfReferenceUID")
         position = find("PlanePositionVolumeSequence", "ImagePositionVolume")
         orientation = find("PlaneOrientationVolumeSequence", "ImageOrientationVolume")
     if count > 1 and not groups:
         position = None  # a cine loop: its frames follow each other in time
-    spacing = find("PixelMeasuresSequence", "PixelSpacing") or _calibrated_spacing_mm(dataset)
+    calibrated = _calibrated_spacing_mm(dataset)
+    spacing = find("PixelMeasuresSequence", "PixelSpacing") or calibrated
+    if calibrated and not np.allclose(np.array(spacing, float), calibrated, rtol=0.02):
+        raise InputError("Its pixel spacing and its region calibration disagree.")
     known = {"position": position, "orientation": orientation, "pixel spacing": spacing}
     if missing := [name for name, value in known.items() if value is None]:
         raise InputError(f"Its frames have no {' and no '.join(missing)}, so they make no volume.")
@@ -117,7 +131,7 @@ def _slice(file: DicomFile, dataset: pydicom.Dataset, frame: int, count: int) ->
     if not np.linalg.norm(np.cross(*steps_mm)) > 1e-6 or not np.isfinite(position_mm).all():
         raise InputError("Its position, orientation or pixel spacing is not valid.")
     slope, intercept = (find("PixelValueTransformationSequence", k) for k in ("RescaleSlope", "RescaleIntercept"))
-    return _Slice(file, frame, position_mm, steps_mm, (float(slope or 1), float(intercept or 0)))
+    return _Slice(file, frame, position_mm, steps_mm, (float(slope or 1), float(intercept or 0)), frame_uid)
 
 
 def _calibrated_spacing_mm(dataset: pydicom.Dataset) -> tuple[float, float] | None:

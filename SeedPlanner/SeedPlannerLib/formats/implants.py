@@ -9,8 +9,8 @@ from typing import Any
 
 from ..dose.sources import source_names
 from ..errors import InputError, Question
-from ..planning.plan import CaseRecord, Plan
-from ..planning.protocol import Protocol
+from ..planning.plan import Plan, Seed
+from ..planning.protocol import PRESCRIPTION_RANGE_GY, Protocol
 from .dicom_files import looks_like_dicom, reading
 from .plan_file import read_plan_json
 from .protocol_file import changed
@@ -43,24 +43,37 @@ def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **set
         _require_isotope(path, plan.protocol.seed_model.isotope, new)
         # How placement error is simulated and which isodoses are drawn has no bearing on what the solver proved.
         shown = replace(plan.protocol, placement=new.placement, isodose_levels_pct=new.isodose_levels_pct)
+        plan = replace(plan, warnings=(*_strength_notes(plan.seeds, settings), *plan.warnings))
         return replace(plan, protocol=new, solver=plan.solver if new == shown else None)
     rows = read_rows(path)
     protocol = _protocol_for(path, protocol, {"source": named_source(rows)}, settings)
-    return Plan(seeds_from_rows(path, rows, protocol), protocol.resolved())
+    seeds = seeds_from_rows(path, rows, protocol)
+    return Plan(seeds, protocol.resolved(), warnings=_strength_notes(seeds, settings))
 
 
 def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]) -> Plan:
     implant = read_rtplan(path)
-    recorded = {"source": implant.source, "prescription_gy": implant.prescription_gy}
+    stated_gy = implant.prescriptions_gy
+    is_clear = len(stated_gy) == 1 and PRESCRIPTION_RANGE_GY[0] <= stated_gy[0] <= PRESCRIPTION_RANGE_GY[1]
+    recorded = {"source": implant.source, "prescription_gy": stated_gy[0] if is_clear else None}
     protocol = _protocol_for(path, protocol, recorded, settings, implant.isotope)
     _require_isotope(path, implant.isotope, protocol)
-    notes = []
+    notes = [*implant.warnings, *_strength_notes(implant.seeds, settings)]
     if implant.source not in (None, protocol.source):
         notes.append(f"The RT Plan names the seed model {implant.source}, but {protocol.source} is used.")
     if protocol.prescription_gy is None:
-        notes.append(f"The RT Plan states no prescription; {protocol.rx_gy:g} Gy is assumed. Set it with --rx.")
-    record = CaseRecord(implant.patient_id, implant.frame_of_reference_uid)
-    return Plan(implant.seeds, protocol.resolved(), record, warnings=tuple(notes))
+        stated = "the prescriptions " + ", ".join(f"{gy:g}" for gy in stated_gy[:5]) if stated_gy else "no prescription"
+        notes.append(f"The RT Plan states {stated}; {protocol.rx_gy:g} Gy is assumed. Set it with --rx.")
+    return Plan(
+        implant.seeds, protocol.resolved(), implant.case, warnings=tuple(notes), strength_date=implant.strength_date
+    )
+
+
+def _strength_notes(seeds: tuple[Seed, ...], settings: dict[str, Any]) -> tuple[str, ...]:
+    given_u = settings.get("strength_u")
+    if given_u is None or all(abs(seed.strength_u - given_u) < 1e-4 for seed in seeds):
+        return ()
+    return (f"The file gives each seed's strength, so the setting of {given_u:g} U is not used.",)
 
 
 def _protocol_for(

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -71,8 +72,20 @@ def _require_geometry_and_data(path: Path, reader: SimpleITK.ImageFileReader, vo
         with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
             if file.seek(0, io.SEEK_END) < needed / reader.GetNumberOfComponents():
                 raise EOFError("the file ends before its last voxel")
-    elif not reader.HasMetaDataKey("NRRD_space"):
-        raise InputError("The mask does not say how it lies in the patient: it has no 'space' field.")
+        if reader.GetMetaData("sform_code") != "0":
+            sform = np.array([reader.GetMetaData(f"srow_{axis}").split()[:3] for axis in "xyz"], float)
+            directions = sform * [[-1], [-1], [1]] / np.linalg.norm(sform, axis=0)
+            if not np.allclose(directions, np.reshape(reader.GetDirection(), (3, 3)), atol=0.02):
+                raise InputError("Its qform and sform disagree about how it lies in the patient. Correct the header.")
+        return
+    with path.open("rb") as file:
+        header = re.split(r"\r?\n\r?\n", file.read(1_000_000).decode("latin-1"))[0].lower()
+    if not re.search(r"^space: *(left|right|[lr][ap]s)", header, re.MULTILINE) or "space directions:" not in header:
+        raise InputError(
+            "The mask does not say how it lies in the patient: it needs an anatomical 'space' and 'space directions'."
+        )
+    if units := set(re.findall(r'"(\w+)"', "".join(re.findall(r"^space units:.*", header, re.MULTILINE)))) - {"mm"}:
+        raise InputError(f"Its unit of length is '{units.pop()}'. Save it in millimetres.")
 
 
 def _whole_labels(values: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from pydicom.uid import RTDoseStorage, RTPlanStorage
 from ..about import DISCLAIMER
 from ..anatomy.case import GRID_MARGIN_MM, Study
 from ..anatomy.roi import Roi
+from ..anatomy.roles import candidates
+from ..anatomy.structure import Structure
 from ..dose.sources import LineSource
 from ..planning.evaluation import Evaluation
 from ..planning.plan import Seed
@@ -43,12 +46,15 @@ def _exported_rois(evaluation: Evaluation) -> list[ExportedRoi]:
     """Return the gland first, then the other structures that the plan used, then the planning target."""
     case, protocol = evaluation.case, evaluation.plan.protocol
     structures = {structure.name: (role, structure) for role, structure in case.roles.items()}
-    for name in evaluation.regions.drawn_names:
+    for name in [*evaluation.regions.drawn_names, *([case.bladder.name] if case.bladder else [])]:
         structure = case.structure(name)
         role = "boost" if protocol.boost and name == protocol.boost.structure else ""
         structures.setdefault(structure.name, (role, structure))
     derivations = {"urethra": "Estimated from the gland's shape"} if case.urethra_is_estimated else {}
     rois = [ExportedRoi(one.to_roi(case.frame), role, derivations.get(role, "")) for role, one in structures.values()]
+    for index, role in enumerate(case.roles):  # so that the export, read again, gives each role to the same structure
+        if candidates(list(structures), role) != [rois[index].roi.name] and role.capitalize() not in structures:
+            rois[index] = replace(rois[index], roi=replace(rois[index].roi, name=role.capitalize()))
     return rois + _exported_target(evaluation)
 
 
@@ -60,7 +66,13 @@ def _exported_target(evaluation: Evaluation) -> list[ExportedRoi]:
     layers = np.clip(np.rint(heights_mm - grid.z_mm[0]).astype(int), 0, len(grid.z_mm) - 1)
     matrix = case.frame.voxel_to_patient((*grid.first_mm[:2], heights_mm[0]), (1, 1, step_mm))
     target = Roi.from_mask(TARGET_NAME, evaluation.regions.mask("target")[layers], matrix)
-    return [] if target.is_empty else [ExportedRoi(target, "target", "Grown by the protocol's margins")]
+    if target.is_empty:
+        return []
+    return [
+        ExportedRoi(
+            Structure.from_roi(target, case.frame).to_roi(case.frame), "target", "Grown by the protocol's margins"
+        )
+    ]
 
 
 def _rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, description: str) -> Dataset:
@@ -76,7 +88,8 @@ def _rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descript
             SourceIsotopeHalfLife=decimals(model.half_life_days)[0],
             ReferenceAirKermaRate=decimals(strength_u, 9)[0],
             SourceStrengthUnits="AIR_KERMA_RATE",
-            SourceStrengthReferenceDate=dataset.InstanceCreationDate,
+            SourceStrength=decimals(strength_u, 9)[0],  # the standard asks it of beta sources alone; dciodvfy, of all
+            SourceStrengthReferenceDate=plan.strength_date or dataset.InstanceCreationDate,
             SourceStrengthReferenceTime=dataset.InstanceCreationTime,
             **(
                 {"ActiveSourceLength": decimals(10 * model.active_length_cm)[0]}

@@ -25,7 +25,10 @@ def compare_with_own_dose(
     try:
         if looks_like_dicom(plan_path):
             plan_uid = read_header(plan_path).sop_instance_uid
-            doses = [dose for dose in doses if _refers_to(dose, plan_uid)] or doses
+            plans = {dose: _plan_uids(dose) for dose in doses}
+            doses = [dose for dose in doses if plan_uid in plans[dose]] or [dose for dose in doses if not plans[dose]]
+            if plans and not doses:
+                raise InputError("The folder's RT Dose belongs to another plan.")
         if len(doses) > 1:
             raise InputError(f"{len(doses)} RT Doses could be this plan's.")
         return (_compare(evaluation, doses[0].path) if doses else None), []
@@ -78,7 +81,7 @@ def _read_points(path: Path, evaluation: Evaluation, above_gy: float) -> tuple[n
     return points_mm, stored[k, j, i] * scaling
 
 
-def _refers_to(dose: DicomFile, plan_uid: str) -> bool:
+def _plan_uids(dose: DicomFile) -> list[str]:
     with reading(dose.path):
         plans = pydicom.dcmread(dose.path, force=True, stop_before_pixels=True).get("ReferencedRTPlanSequence") or []
-        return any(text_of(plan, "ReferencedSOPInstanceUID") == plan_uid for plan in plans)
+        return [text_of(plan, "ReferencedSOPInstanceUID") for plan in plans]

@@ -13,9 +13,10 @@ import pydicom
 from .. import limits
 from ..dose.sources import ISOTOPES, load_source, source_names
 from ..errors import InputError
-from ..planning.plan import Seed
+from ..planning.plan import CaseRecord, Seed
 from ..planning.template import as_point, hole_number
 from .dicom_files import read_whole, reading, text_of
+from .dicom_writing import MANUFACTURER
 
 _SOURCE_TEXTS = ("SourceDescription", "SourceModelID", "SourceIsotopeName", "SourceManufacturer")
 
@@ -27,9 +28,10 @@ class RecordedImplant:
     seeds: tuple[Seed, ...]
     isotope: str
     source: str | None
-    prescription_gy: float | None
-    patient_id: str
-    frame_of_reference_uid: str
+    prescriptions_gy: tuple[float, ...]
+    case: CaseRecord
+    strength_date: str | None
+    warnings: tuple[str, ...]
 
 
 def read_rtplan(path: Path) -> RecordedImplant:
@@ -37,28 +39,57 @@ def read_rtplan(path: Path) -> RecordedImplant:
         dataset = read_whole(path)
         _require_seed_plan(dataset)
         sources = {int(source.SourceNumber): source for source in dataset.SourceSequence}
-        seeds, used = [], {}
-        for setup in dataset.ApplicationSetupSequence:
-            for channel in setup.get("ChannelSequence") or []:
-                source = sources[int(channel.ReferencedSourceNumber)]
-                if strength_u := float(source.ReferenceAirKermaRate):  # a dummy source, or a spacer, has none
-                    used[int(source.SourceNumber)] = source
-                    seeds += [Seed(as_point(mm), strength_u, _hole(channel)) for mm in _dwell_positions_mm(channel)]
-                    limits.require_at_most(len(seeds), limits.SEEDS, "seeds")
+        channels = [c for setup in dataset.ApplicationSetupSequence for c in setup.get("ChannelSequence") or []]
+        limits.require_at_most(len(channels), 2 * limits.SEEDS, "channels")
+        seeds, used, idle = [], {}, 0
+        for channel in channels:
+            source = sources[int(channel.ReferencedSourceNumber)]
+            if strength_u := float(source.ReferenceAirKermaRate):  # a dummy source, or a spacer, has none
+                used[int(source.SourceNumber)] = source
+                positions_mm = [] if channel.get("ChannelTotalTime") == 0 else _dwell_positions_mm(channel)
+                seeds += [Seed(as_point(mm), strength_u, _hole(channel)) for mm in positions_mm]
+                idle += not positions_mm
+                limits.require_at_most(len(seeds), limits.SEEDS, "seeds")
         if not seeds:
             raise InputError("The plan holds no seeds.")
         texts = {" ".join(text_of(source, keyword) for keyword in _SOURCE_TEXTS) for source in used.values()}
         kinds = {(_isotope(text), _model(text)) for text in texts}
         if len(kinds) > 1:
             raise InputError(f"The plan mixes seed models ({'; '.join(sorted(texts))}), which is not supported.")
-        identity = text_of(dataset, "PatientID"), text_of(dataset, "FrameOfReferenceUID")
-        return RecordedImplant(tuple(seeds), *kinds.pop(), _prescription_gy(dataset), *identity)
+        isotope, model = kinds.pop()
+        _require_permanent(dataset, channels, isotope)
+        notes = [f"{idle} channels of the RT Plan have no time or weight, and are not counted as seeds."] * bool(idle)
+        if twins := len(seeds) - len({seed.position_mm for seed in seeds}):
+            notes.append(f"{twins} seeds of the RT Plan lie exactly where another does. Each is counted.")
+        dates = {text_of(source, "SourceStrengthReferenceDate") for source in used.values()}
+        if len(dates) > 1:
+            notes.append("The RT Plan's strengths are for different dates. Each is used as it stands, with no decay.")
+        date = min(dates) if re.fullmatch(r"\d{8}", min(dates)) else None
+        return RecordedImplant(
+            tuple(seeds), isotope, model, _prescriptions_gy(dataset), _case(dataset), date, tuple(notes)
+        )
+
+
+def _case(dataset: pydicom.Dataset) -> CaseRecord:
+    """Our own plans refer to our copy of the structures, which says nothing about the original."""
+    sets = [] if dataset.get("Manufacturer") == MANUFACTURER else dataset.get("ReferencedStructureSetSequence") or []
+    uid = text_of(sets[0], "ReferencedSOPInstanceUID") if sets else ""
+    return CaseRecord(text_of(dataset, "PatientID"), text_of(dataset, "FrameOfReferenceUID"), structure_set_uid=uid)
+
+
+def _require_permanent(dataset: pydicom.Dataset, channels: list[pydicom.Dataset], isotope: str) -> None:
+    """A plan that does not call itself permanent must last the isotope's mean life, in seconds, hours or days."""
+    longest = max(float(channel.get("ChannelTotalTime") or 0) for channel in channels)
+    life_h = next(load_source(name).mean_life_h for name in source_names() if load_source(name).isotope == isotope)
+    lasts = any(abs(longest / life - 1) < 0.1 for life in (3600 * life_h, life_h, life_h / 24))
+    if dataset.get("BrachyTreatmentTechnique") != "PERMANENT" and longest and not lasts:
+        raise InputError(f"It is a temporary implant of {longest / 3600:.3g} h, not a permanent seed implant.")
 
 
 def _require_seed_plan(dataset: pydicom.Dataset) -> None:
     if dataset.get("Modality") != "RTPLAN":
         raise InputError(f"It is not an RT Plan; its modality is '{text_of(dataset, 'Modality')}'.")
-    if "BeamSequence" in dataset or "IonBeamSequence" in dataset:
+    if dataset.get("BeamSequence") or dataset.get("IonBeamSequence"):
         raise InputError("It is an external beam plan, not a permanent seed implant.")
     kind, technique = text_of(dataset, "BrachyTreatmentType"), text_of(dataset, "BrachyTreatmentTechnique")
     if kind in ("HDR", "PDR", "MDR") and technique != "PERMANENT":
@@ -104,15 +135,14 @@ def _isotope(text: str) -> str:
 def _model(text: str) -> str | None:
     """Return the longest shipped model whose own name, after the isotope, stands in the text."""
     names = [name for name in source_names() if load_source(name).isotope == _isotope(text)]
-    return max((name for name in names if _letters(name.partition("_")[2]) in _letters(text)), key=len, default=None)
+    codes = {name: r"[\W_]*".join(_letters(name.partition("_")[2])) for name in names}
+    return max((n for n in names if re.search(rf"(?<!\d){codes[n]}(?!\d)", text, re.IGNORECASE)), key=len, default=None)
 
 
-def _prescription_gy(dataset: pydicom.Dataset) -> float | None:
-    """Return the plan's prescription, if it states exactly one that is plausible."""
+def _prescriptions_gy(dataset: pydicom.Dataset) -> tuple[float, ...]:
     doses = {reference.get("TargetPrescriptionDose") for reference in dataset.get("DoseReferenceSequence") or []}
-    if not doses - {None}:
+    if not any(doses):
         groups = dataset.get("FractionGroupSequence") or []
         setups = [setup for group in groups for setup in group.get("ReferencedBrachyApplicationSetupSequence") or []]
         doses = {setup.get("BrachyApplicationSetupDose") for setup in setups}
-    plausible = {float(dose) for dose in doses if dose and 20 <= dose <= 300}
-    return plausible.pop() if len(plausible) == 1 else None
+    return tuple(sorted(float(dose) for dose in doses if dose))

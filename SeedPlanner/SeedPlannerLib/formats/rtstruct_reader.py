@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -38,11 +39,14 @@ class _TextContours(Sequence[np.ndarray]):
 
     origin: str
     texts: list[bytes]
+    fault: str = ""
 
     def __len__(self) -> int:
         return len(self.texts)
 
     def __getitem__(self, index: Any) -> Any:
+        if self.fault:
+            raise InputError(f"{self.origin} {self.fault}.")
         try:
             points = np.array(self.texts[index].strip(b"\0 ").split(b"\\"), float).reshape(-1, 3)
         except ValueError:
@@ -63,20 +67,26 @@ def read_structure_set(path: Path) -> StructureSet:
             raise InputError("Two structures share one ROI number, so their contours cannot be told apart.")
         limits.require_at_most(len(declared), limits.STRUCTURES, "structures")
         texts: dict[int, list[bytes]] = {number: [] for number in declared}
+        faults = {}
         for item in dataset.ROIContourSequence:
-            contours = item.get("ContourSequence") or []
-            texts.setdefault(int(item.ReferencedROINumber), []).extend(filter(None, map(_closed_contour, contours)))
+            number, contours = int(item.ReferencedROINumber), item.get("ContourSequence") or []
+            try:
+                texts.setdefault(number, []).extend(filter(None, map(_closed_contour, contours)))
+            except ValueError as error:
+                faults[number] = f"is damaged: {error}"
         points = sum(text.count(b"\\") + 1 for group in texts.values() for text in group) // 3
         limits.require_at_most(points, limits.CONTOUR_POINTS, "contour points")
 
         frames = dataset.get("ReferencedFrameOfReferenceSequence") or []
-        frame_uids = {text_of(declared[n], "ReferencedFrameOfReferenceUID") for n in declared if texts[n]} - {""}
-        if len(frame_uids) > 1:
-            raise InputError("Its structures lie in different frames of reference. Export those of one image series.")
-        attributes = {keyword: text_of(dataset, keyword) for keyword in STUDY_KEYWORDS}
-        attributes["FrameOfReferenceUID"] = next(
-            iter(frame_uids), text_of(frames[0] if frames else dataset, "FrameOfReferenceUID")
+        frame_uids = {n: text_of(declared[n], "ReferencedFrameOfReferenceUID") for n in declared if texts[n]}
+        frame_uid = mode(
+            [*filter(None, frame_uids.values())] or [text_of((frames or [dataset])[0], "FrameOfReferenceUID")]
         )
+        for number, uid in frame_uids.items():
+            if uid not in ("", frame_uid):
+                faults[number] = "lies in another frame of reference than most of the structures"
+        attributes = {keyword: text_of(dataset, keyword) for keyword in (*STUDY_KEYWORDS, "SOPInstanceUID")}
+        attributes["FrameOfReferenceUID"] = frame_uid
         series_uids = {
             text_of(series, "SeriesInstanceUID")
             for frame in frames
@@ -84,7 +94,10 @@ def read_structure_set(path: Path) -> StructureSet:
             for series in study.get("RTReferencedSeriesSequence") or []
         }
         names = distinct_names({number: text_of(item, "ROIName") for number, item in declared.items()})
-        rois = [Roi(name, _TextContours(f"{path}: '{name}'", texts[number])) for number, name in names.items()]
+        rois = [
+            Roi(name, _TextContours(f"{path}: '{name}'", texts[number], faults.get(number, "")))
+            for number, name in names.items()
+        ]
         strays = sorted(texts.keys() - declared.keys())
         notes = [f"Contours of ROI number {number} belong to no declared structure." for number in strays]
         return StructureSet(rois, attributes, series_uids, notes)
@@ -103,10 +116,13 @@ def _closed_contour(contour: pydicom.Dataset) -> bytes | None:
         raise ValueError(f"unknown contour type {kind!r}")
     stated = int(contour.get("NumberOfContourPoints") or 0)
     text = contour.get_item(_CONTOUR_DATA).value if _CONTOUR_DATA in contour else None
-    if kind not in _CLOSED or not (text or stated):
+    if kind not in (*_CLOSED, "OPEN_PLANAR") or not (text or stated):
         return None
     if not isinstance(text, bytes):
         text = "\\".join(map(str, text or [])).encode()
     if text.count(b"\\") + 1 < 3 * (stated - 1):  # some count a closing point that they do not write
         raise ValueError("a contour has fewer points than it declares")
+    if kind == "OPEN_PLANAR":  # it encloses something only if it ends where it began
+        values = text.strip(b"\0 ").split(b"\\")
+        return text if len(values) > 9 and list(map(float, values[:3])) == list(map(float, values[-3:])) else None
     return text

@@ -46,6 +46,8 @@ def read_rows(path: Path) -> list[tuple[int, dict[str, str]]]:
             try:
                 titles = [_title(cell) for cell in next(_reader([line.lstrip("# ")], delimiter), [])]
                 if len({_axis(title)[0] for title in titles if _axis(title)[0] >= 0}) == 3:
+                    if re.search(r"CoordinateSystem\s*=\s*(RAS|0)", "".join(lines[:start])):  # Slicer's .fcsv
+                        titles = [{"x": "r", "y": "a"}.get(title, title) for title in titles]
                     return _data_rows(path, lines, start + 1, delimiter, titles)
             except csv.Error as error:
                 raise InputError(f"{path} is not a readable CSV file: {error}.") from None
@@ -94,7 +96,7 @@ def _data_rows(
     if len(axes) > 3 or sum(title in _STRENGTHS for title in titles) > 1:
         raise InputError(f"{path} has two columns for one coordinate or for the strength. Keep one.")
     for title in titles:
-        if title.startswith(("strength", "activity")) and title not in _STRENGTHS:
+        if re.search("strength|activity|kerma|mci", title) and title not in _STRENGTHS:
             raise InputError(
                 f"{path}: the unit of the column '{title}' is unknown. Name it strength_u or strength_mci."
             )

@@ -177,6 +177,8 @@ def evaluate(case: Case, plan: Plan) -> Evaluation:
         if earlier.fingerprint and earlier.fingerprint != record.fingerprint:
             notes.append("The plan was made on other contours than these.")
             plan = replace(plan, solver=None)
+        elif not earlier.fingerprint and len({earlier.structure_set_uid, record.structure_set_uid} - {""}) > 1:
+            notes.append("The RT Plan refers to another structure set than this one.")
         if earlier.patient_id and record.patient_id and earlier.patient_id != record.patient_id:
             notes.append(f"The plan is of ANOTHER PATIENT: '{earlier.patient_id}', not '{record.patient_id}'.")
         elif len({earlier.frame_of_reference_uid, record.frame_of_reference_uid} - {""}) > 1:

@@ -29,7 +29,7 @@ class Budget:
     moves: int = 14_000
     mending_moves: int = 2_500
     mending_attempts: int = 3
-    simplex_iterations: int = 2_400
+    simplex_iterations: int = 3_000
     neighbourhoods: int = 1
     nominal_s: float = 5.0
 

@@ -173,12 +173,12 @@ class GoalRows:
         """A structure is coldest on its surface, and around the urethra, which no needle may pass."""
         mask, points = self._regions.mask(name), self._grid.points_mm
         if name == "target" and self._protocol.target is None and ("prostate", True) in self._directions:
-            return [Term("target edge", points(shell(mask, 2)), 450, level_gy, True, 150, FLOOR_NEAREST_MM)]
+            return [Term("target edge", points(shell(mask, 2)), 450, level_gy, True, 250, FLOOR_NEAREST_MM)]
         surface_mm = points(shell(mask, 1)) if mask.any() else self._regions.samples(name).points_mm
-        count, weight = (550, 700) if name in ("prostate", "target") else (150, 200)
-        terms = [Term(f"{name} surface", surface_mm, count, 1.04 * level_gy, True, weight, FLOOR_NEAREST_MM)]
+        count, weight = (550, 550) if name in ("prostate", "target") else (150, 200)
+        terms = [Term(f"{name} surface", surface_mm, count, 1.08 * level_gy, True, weight, FLOOR_NEAREST_MM)]
         if name in ("prostate", "target") and (central := mask & self._around_urethra).any():
-            terms.append(Term(f"{name} centre", points(central), 200, 1.03 * level_gy, True, 400, FLOOR_NEAREST_MM))
+            terms.append(Term(f"{name} centre", points(central), 200, 1.05 * level_gy, True, 400, FLOOR_NEAREST_MM))
         return terms
 
     def _sparing(self, name: str, level_gy: float) -> list[Term]:

@@ -80,6 +80,7 @@ class CaseRecord:
     urethra_is_estimated: bool = False
     gland_centre_mm: Point = (0.0, 0.0, 0.0)
     needle_axis: Point = (0.0, 0.0, 1.0)
+    structure_set_uid: str = ""
 
     def __post_init__(self) -> None:
         require_range("The length of case.needle_axis", float(np.linalg.norm(self.needle_axis)), 0.999, 1.001)
@@ -96,6 +97,7 @@ class CaseRecord:
             case.urethra_is_estimated,
             as_point(case.frame.to_patient(case.prostate.centre_mm)),
             as_point(case.frame.axes[2]),
+            case.study.get("SOPInstanceUID"),
         )
 
     @property
@@ -121,6 +123,7 @@ class Plan:
     solver: SolverRecord | None = None
     warnings: tuple[str, ...] = ()
     changes: tuple[str, ...] = ()
+    strength_date: str | None = None  # YYYYMMDD, where a recorded implant gives it
 
     def __post_init__(self) -> None:
         limits.require_at_most(len(self.seeds), limits.SEEDS, "seeds")

@@ -17,6 +17,7 @@ from .template import hole_number
 METHODS = ("gland", "slices")
 PAPER_MODELS = ("1", "2", "composite", "seeds")
 FORMALISMS = ("1D", "2D")
+PRESCRIPTION_RANGE_GY = (20.0, 300.0)
 
 
 def _require_choice(name: str, value: str, choices: Collection[str]) -> None:
@@ -140,7 +141,7 @@ class Protocol:
         _require_choice("formalism", self.formalism, FORMALISMS)
         _require_range_if_set("anisotropy_constant", self.anisotropy_constant, 0.5, 1.2)
         _require_range_if_set("time_limit_s", self.time_limit_s, 0.1, 86_400, "s")
-        require_range("The prescription", self.rx_gy, 20, 300, "Gy")
+        require_range("The prescription", self.rx_gy, *PRESCRIPTION_RANGE_GY, "Gy")
         name = f"The strength for {self.seed_model.isotope}"
         require_range(name, self.seed_strength_u, *self.isotope.strength_range_u, "U")
         if self.anisotropy_constant is not None and self.source != PAPER_SOURCE:

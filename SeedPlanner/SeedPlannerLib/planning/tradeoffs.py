@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from ..anatomy.case import Case
@@ -13,10 +14,10 @@ from .planner import solve, usual_needle_limit
 from .protocol import Protocol
 from .watch import Progress, Watch
 
-_PLAIN = Budget(moves=5_000, mending_moves=1_000, mending_attempts=1, simplex_iterations=1_200, neighbourhoods=0)
+_PLAIN = Budget(moves=4_000, mending_moves=1_000, mending_attempts=1, simplex_iterations=1_200, neighbourhoods=0)
 _ROBUST = replace(_PLAIN, moves=7_000, simplex_iterations=1_000)
-_FEWER = (0.65, 0.8)  # shares of the standard plan's needles
-_NOMINAL_S = 20.0
+_FEWER = {"fewest needles": 0.62, "few needles": 0.73, "fewer needles": 0.85}  # shares of the standard plan's needles
+_NOMINAL_S = 15.0
 
 
 def alternatives(
@@ -44,21 +45,18 @@ def alternatives(
         found.append(evaluate(case, plan))
         return len(plan.needles)
 
-    def try_to_add(name: str, robust: bool, most_needles: int, needle_cost: float) -> int:
+    def try_to_add(name: str, robust: bool, most_needles: int, needle_cost: float) -> None:
         """A rung that the hard limits rule out is left off the ladder."""
-        try:
-            limit = max(1, min(most_needles, base.needles.max_needles or most_needles))
-            return 0 if whole.must_stop() else add(name, robust, limit, needle_cost)
-        except InfeasibleError:
-            return 0
+        if not whole.must_stop():
+            with suppress(InfeasibleError):
+                add(name, robust, max(1, min(most_needles, base.needles.max_needles or most_needles)), needle_cost)
 
     cost = base.needles.needle_cost
     standard = add("standard", False, base.needles.max_needles, cost)
-    for name, share in zip(("fewest needles", "few needles"), _FEWER):
+    for name, share in _FEWER.items():
         try_to_add(name, False, round(share * standard), cost)
     usual = max(usual_needle_limit(case, replace(base, robust=True)), standard + 2)
-    robust = try_to_add("robust", True, usual, cost / 2)
-    try_to_add("most robust", True, max(usual, robust) + 6, cost / 10)
+    try_to_add("most robust", True, usual, cost / 10)
     return undominated(found)
 
 

@@ -26,7 +26,7 @@ def write_scene_files(found: Sequence[Evaluation], folder: Path) -> list[str]:
     with HeadlessSlicer() as host:
         fill_scene(host.scene, found)
         save_scene(host.scene, folder / "scene.mrb")
-    return _render_views(folder)
+    return _render_views(folder) if len(found) == 1 else []
 
 
 def fill_scene(scene: Any, found: Sequence[Evaluation]) -> None:

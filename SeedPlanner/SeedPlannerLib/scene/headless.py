@@ -12,7 +12,7 @@ import slicer
 import vtk
 
 from ..errors import InputError
-from .slice_views import VIEWS
+from .views import VIEWS
 
 VIEW_PIXELS = 700
 _LOGICS = {
@@ -26,7 +26,7 @@ _LOGICS = {
 
 
 class HeadlessSlicer:
-    """A scene with the logics and the three slice views that the desktop application would supply. Use it in `with`."""
+    """A scene with the logics and the four views that the desktop application would supply. Use it in `with`."""
 
     def __init__(self) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="seedplanner-", ignore_cleanup_errors=True)
@@ -49,15 +49,17 @@ class HeadlessSlicer:
         slicer.vtkMRMLSliceNode.AddDefaultSliceOrientationPresets(scene, True)
         self._logics: list[Any] = []
         for name, kind in _LOGICS.items():
-            application.SetModuleLogic(name, self.attached(getattr(slicer, kind)()))
+            application.SetModuleLogic(name, self._attached(getattr(slicer, kind)()))
         application.GetModuleLogic("Colors").AddDefaultColorNodes()
-        self.slice_logics = {name: self.attached(slicer.vtkMRMLSliceLogic()) for name in VIEWS}
+        self.slice_logics = {name: self._attached(slicer.vtkMRMLSliceLogic()) for name in VIEWS}
         for (name, logic), orientation in zip(self.slice_logics.items(), ("Axial", "Sagittal", "Coronal")):
             application.GetSliceLogics().AddItem(logic)
             logic.AddSliceNode(name).SetOrientation(orientation)
             logic.ResizeSliceNode(VIEW_PIXELS, VIEW_PIXELS)
+        self.solid_view = self._attached(slicer.vtkMRMLViewLogic()).AddViewNode("1")
+        scene.AddNewNodeByClass("vtkMRMLCameraNode").SetLayoutName("1")
 
-    def attached(self, logic: Any) -> Any:
+    def _attached(self, logic: Any) -> Any:
         logic.SetMRMLApplicationLogic(self.application)
         logic.SetMRMLScene(self.scene)
         self._logics.append(logic)
@@ -75,6 +77,9 @@ class HeadlessSlicer:
             logic.SetMRMLApplicationLogic(None)
         self.application.SetMRMLScene(None)
         vtk.vtkObject.GlobalWarningDisplayOn()
+        self.remove_scratch()
+
+    def remove_scratch(self) -> None:
         self._scratch.cleanup()
 
     def open(self, path: Path) -> None:

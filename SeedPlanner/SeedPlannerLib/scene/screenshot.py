@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import slicer
@@ -17,9 +17,8 @@ from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from ..appearance import Colour, isodose_colour
 from ..planning.plan import Plan
-from .geometry import flipped
 from .headless import VIEW_PIXELS, HeadlessSlicer
-from .slice_views import jump_views
+from .views import jump_views
 from .workspace import Workspace
 
 _CAPTIONS = {"Red": "Axial R L A P", "Yellow": "Sagittal A P S I", "Green": "Coronal R L S I"}
@@ -72,16 +71,19 @@ class _View:
         return vtk_to_numpy(grabber.GetOutput().GetPointData().GetScalars()).reshape(VIEW_PIXELS, VIEW_PIXELS, 3).copy()
 
 
-def render(host: HeadlessSlicer, path: Path) -> None:
-    """Write the axial, sagittal, coronal and 3D views of the scene's current plan."""
+def render_and_exit(scene_path: Path, path: Path) -> NoReturn:
+    """Write the axial, sagittal, coronal and 3D views of a scene's current plan."""
+    host = HeadlessSlicer()
+    views = {name: _slice_view(host, name) for name in _CAPTIONS}  # first, or they would never hear of the legend
+    host.open(scene_path)
     nodes = Workspace(host.scene).current_plan
     assert nodes is not None
     plan = nodes.plan
     assert plan.case is not None
     jump_views(host.scene, _through_seeds(plan, np.array(plan.case.gland_centre_mm)))
-    axial = _slice_pixels(host, "Red")
+    axial = _slice_pixels(host, "Red", views["Red"])
     nodes.node("seeds").GetDisplayNode().SetPointLabelsVisibility(False)  # they would cover the other views
-    sagittal, coronal = _slice_pixels(host, "Yellow"), _slice_pixels(host, "Green")
+    sagittal, coronal = (_slice_pixels(host, name, views[name]) for name in ("Yellow", "Green"))
     picture = np.vstack([np.hstack([coronal, _solid_pixels(host, plan)]), np.hstack([axial, sagittal])])
     image = vtk.vtkImageData()
     image.SetDimensions(picture.shape[1], picture.shape[0], 1)
@@ -92,6 +94,8 @@ def render(host: HeadlessSlicer, path: Path) -> None:
     writer.Write()
     if writer.GetErrorCode():
         raise OSError(f"{path} could not be written")
+    host.remove_scratch()
+    os._exit(0)  # VTK's windows and Slicer's logics do not survive being freed in Python's order
 
 
 def _through_seeds(plan: Plan, centre_mm: np.ndarray) -> np.ndarray:
@@ -103,16 +107,20 @@ def _through_seeds(plan: Plan, centre_mm: np.ndarray) -> np.ndarray:
     return plan.template.positions_mm(hole, max((middle, middle - 1, middle + 1), key=planes.count))
 
 
-def _slice_pixels(host: HeadlessSlicer, name: str) -> np.ndarray:
-    logic = host.slice_logics[name]
+def _slice_view(host: HeadlessSlicer, name: str) -> _View:
     managers = [f"vtkMRML{kind}DisplayableManager" for kind in _SLICE_MANAGERS]
     factory = slicer.vtkMRMLSliceViewDisplayableManagerFactory.GetInstance()
-    view = _View(host, factory, [*managers, "vtkMRMLSegmentationsDisplayableManager2D"], logic.GetSliceNode())
+    node = host.slice_logics[name].GetSliceNode()
+    view = _View(host, factory, [*managers, "vtkMRMLSegmentationsDisplayableManager2D"], node)
     view.renderer.GetActiveCamera().ParallelProjectionOn()
+    return view
+
+
+def _slice_pixels(host: HeadlessSlicer, name: str, view: _View) -> np.ndarray:
     mapper, actor = vtk.vtkImageMapper(), vtk.vtkActor2D()
     mapper.SetColorWindow(255)
     mapper.SetColorLevel(127.5)
-    mapper.SetInputConnection(logic.GetImageDataConnection())
+    mapper.SetInputConnection(host.slice_logics[name].GetImageDataConnection())
     actor.SetMapper(mapper)
     actor.GetProperty().SetDisplayLocationToBackground()
     view.renderer.AddViewProp(actor)
@@ -123,8 +131,7 @@ def _slice_pixels(host: HeadlessSlicer, name: str) -> np.ndarray:
 
 def _solid_pixels(host: HeadlessSlicer, plan: Plan) -> np.ndarray:
     assert plan.case is not None
-    logic = host.attached(slicer.vtkMRMLViewLogic())
-    node = logic.AddViewNode("1")
+    node = host.solid_view
     node.SetBoxVisible(False)
     node.SetAxisLabelsVisible(False)
     managers = [f"vtkMRML{kind}DisplayableManager" for kind in ("Camera", "View", "Model", "Markups")]
@@ -132,11 +139,6 @@ def _solid_pixels(host: HeadlessSlicer, plan: Plan) -> np.ndarray:
     view = _View(host, factory, [*managers, "vtkMRMLSegmentationsDisplayableManager3D"], node)
     view.renderer.SetGradientBackground(False)
     view.renderer.SetBackground(0.12, 0.13, 0.17)
-    camera, frame = view.renderer.GetActiveCamera(), plan.case.frame
-    distance_mm = 2.4 * (np.ptp(plan.positions_mm, axis=0).max() + 30)
-    camera.SetFocalPoint(*flipped(frame.to_patient((0, 0, -5))))
-    camera.SetPosition(*flipped(frame.to_patient(distance_mm * np.array([0.75, -0.4, -0.53]))))
-    camera.SetViewUp(*flipped(-frame.axes[1]))
     view.renderer.ResetCameraClippingRange()
     view.write(f"{len(plan.seeds)} seeds, seen from the left, the front and the feet", 0.01, 0.96)
     view.write(
@@ -150,7 +152,4 @@ def _solid_pixels(host: HeadlessSlicer, plan: Plan) -> np.ndarray:
 
 
 if __name__ == "__main__":
-    slicer_without_desktop = HeadlessSlicer()
-    slicer_without_desktop.open(Path(sys.argv[1]))
-    render(slicer_without_desktop, Path(sys.argv[2]))
-    os._exit(0)  # VTK's windows and Slicer's logics do not survive being freed in Python's order
+    render_and_exit(Path(sys.argv[1]), Path(sys.argv[2]))

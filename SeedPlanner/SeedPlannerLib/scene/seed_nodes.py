@@ -22,6 +22,7 @@ def set_up_seeds(node: Any, seeds: Sequence[Seed]) -> None:
     node.CreateDefaultDisplayNodes()
     display = node.GetDisplayNode()
     display.SetGlyphType(slicer.vtkMRMLMarkupsDisplayNode.Sphere3D)
+    display.SetSnapMode(display.SnapModeUnconstrained)  # or a seed dragged in 3D would jump onto a surface
     display.SetUseGlyphScale(False)
     display.SetGlyphSize(1.6)
     display.SetTextScale(1.8)

@@ -14,9 +14,9 @@ from ..planning.template import Template
 from .case_nodes import add_case, case_from_nodes
 from .nodes import file_under, new_node, new_record, read_json, records, study_item_of, write_json
 from .plan_nodes import PlanNodes
-from .slice_views import aim_views, show_layers
 from .tables import draw_series, fill_rows, set_chart
 from .template_node import new_template_node, template_mesh
+from .views import aim_views, show_layers
 
 
 class Workspace:

@@ -22,7 +22,7 @@ from ..planning.regions import Regions
 from ..planning.sites import Access, template_offsets_mm
 from ..planning.template import Template
 from ..scene.segments import segment_names, signature
-from ..scene.slice_views import aim_views
+from ..scene.views import aim_views
 from ..scene.workspace import Workspace
 from .fields import Field, number
 

@@ -24,7 +24,7 @@ def install(packages: Sequence[str]) -> None:
 
     wanted = [each for each in slicer.packaging.load_requirements(REQUIREMENTS) if each.name in packages]
     try:
-        slicer.packaging.pip_ensure(wanted, requester="SeedPlanner")
+        slicer.packaging.pip_ensure(wanted, requester="SeedPlanner", skip_in_testing=False)
     except (RuntimeError, subprocess.CalledProcessError):  # declined, or pip failed and has said why
         return
 
@@ -44,7 +44,7 @@ def show_chart(chart: Any) -> None:
 
 def start_placing(seeds: Any) -> None:
     """Let the next click in a view add a point."""
-    slicer.modules.markups.logic().SetActiveListID(seeds)
+    slicer.modules.markups.logic().SetActiveList(seeds)
     slicer.modules.markups.logic().StartPlaceMode(False)
 
 
@@ -79,4 +79,6 @@ def ask_choice(question: str, choices: Sequence[str]) -> str:
     dialog.setWindowTitle("SeedPlanner")
     dialog.setLabelText(as_html(question))
     dialog.setComboBoxItems(list(choices))
-    return str(dialog.textValue()) if dialog.exec_() else ""
+    choice = str(dialog.textValue()) if dialog.exec_() else ""
+    dialog.deleteLater()
+    return choice

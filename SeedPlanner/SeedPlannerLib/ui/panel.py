@@ -49,7 +49,7 @@ class Panel:
         self.presenter.close()
 
     def _follow(self) -> None:
-        if not self._is_busy and self.presenter.update():
+        if not self._is_busy and (self.presenter.update() or self.form.is_stale):
             self._refresh(everything=False)
 
     def _run(self, act: Callable[[], object]) -> None:
@@ -377,7 +377,7 @@ class Panel:
             form.row(
                 form.button(
                     "Add seed",
-                    "Then click in a view.",
+                    "Then click in a slice view.",
                     lambda: desktop.start_placing(presenter.seed_node()),
                     self._has_plan,
                 ),

@@ -26,7 +26,7 @@ from ..planning.result_tables import comparison_rows
 from ..scene.headless import save_scene
 from ..scene.plan_nodes import PlanNodes
 from ..scene.seed_nodes import DragWatch, point_positions, read_seeds, write_seeds
-from ..scene.slice_views import jump_views
+from ..scene.views import jump_views
 from .case_presenter import AnyPath, CasePresenter
 from .solve_job import Request, SolveJob, worker_command
 

@@ -36,7 +36,7 @@ class Request:
 
 
 def worker_command() -> list[str]:
-    """Inside Slicer, sys.executable may be the application; PythonSlicer is its plain interpreter."""
+    """Inside Slicer, find its plain interpreter as Slicer itself does."""
     python = shutil.which("PythonSlicer") if hasattr(sys.modules.get("slicer"), "app") else None
     return [python or sys.executable, "-m", "SeedPlannerLib.ui.worker"]
 

@@ -17,6 +17,7 @@ class Form:
 
     def __init__(self, run: Runner) -> None:
         self.widgets: dict[str, Any] = {}
+        self.is_stale = False
         self._run = run
         self._bindings: list[tuple[Callable[[], Any], Callable[[Any], object]]] = []
         self._shown: dict[int, Any] = {}
@@ -24,7 +25,7 @@ class Form:
 
     def refresh(self, everything: bool) -> None:
         """Show what has changed. Unless `everything`, text that the user is still typing is left alone."""
-        self._is_refreshing = True
+        self._is_refreshing, self.is_stale = True, False
         try:
             for index, (read, show) in enumerate(self._bindings):
                 value = read()
@@ -116,6 +117,8 @@ class Form:
         box.setMRMLScene(slicer.mrmlScene)
         # Unlike currentNodeChanged, this signal is not sent when a node is deleted or a scene is loaded.
         box.connect("nodeActivated(vtkMRMLNode*)", lambda node: self._call(lambda: act(node)))
+        binding = len(self._bindings)
+        box.connect("currentNodeChanged(vtkMRMLNode*)", lambda node: self._show_again(binding))
         self.bind(read, box.setCurrentNode)
         return box
 
@@ -134,6 +137,12 @@ class Form:
             table.cellClicked.connect(lambda row, _: self._call(lambda: act(row)))
         self.bind(read, lambda rows: _fill(table, rows))
         return table
+
+    def _show_again(self, binding: int) -> None:
+        """A node box drops its choice when another scene is added to the open one."""
+        if not self._is_refreshing:
+            self._shown.pop(binding, None)
+            self.is_stale = True
 
     def _named(self, widget: Any, name: str, tooltip: str) -> Any:
         widget.objectName = name

@@ -1,0 +1,48 @@
+"""The module: how fast it follows an edit, and its pictures for the walk-through."""
+
+import shutil
+import time
+
+import numpy as np
+
+from benchmarks.measuring import IMAGES, measured, synthetic_case, table
+from SeedPlannerLib import evaluate
+from support.desktop import open_module
+from support.reference import ROOT
+
+
+def adjust(scratch):
+    with open_module() as module:
+        presenter = module.presenter
+        presenter.import_case(synthetic_case(scratch, 60, 15))
+        module.plan()
+        node, rng, edits = presenter.seed_node(), np.random.default_rng(0), []
+        for index in range(20):
+            node.SetNthControlPointPositionWorld(
+                index, *(node.GetNthControlPointPositionWorld(index) + rng.choice([-5, 5], 3))
+            )
+            started = time.perf_counter()
+            module.follow()
+            edits.append(time.perf_counter() - started)
+        assert presenter.current.plan.solver is None
+        started = time.perf_counter()
+        afresh = evaluate(presenter.case, presenter.current.plan)
+        _ = afresh.dose_gy, afresh.structures
+        whole = time.perf_counter() - started
+    row = {"Median s": f"{np.median(edits):.3f}", "Slowest s": f"{max(edits):.3f}"}
+    return table([row | {"Dose and metrics from scratch": f"{whole / np.median(edits):.1f} x the median"}])
+
+
+def pictures(scratch):
+    measured("demo", "--out", scratch / "demo")
+    shots = ROOT / "Resources" / "Screenshots"
+    shutil.copy(scratch / "demo" / "views.png", shots)
+    with open_module() as module:
+        module.click("Load demo")
+        module.plan()
+        module.picture(IMAGES / "panel_upper.png", "Disclaimer", "4. Plan")
+        module.picture(IMAGES / "panel_lower.png", "5. Results", "7. Export")
+    return {}
+
+
+BENCHMARKS = {"adjust": adjust, "pictures": pictures}

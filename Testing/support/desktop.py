@@ -1,0 +1,195 @@
+"""The real SeedPlanner.py on real MRML and real Qt widgets, with stand-ins for the desktop application alone."""
+
+import importlib.util
+import sys
+import time
+import types
+import unittest
+from contextlib import ExitStack, contextmanager
+from html import unescape
+from pathlib import Path
+from unittest.mock import patch
+
+import slicer
+import slicer.util
+from packaging.requirements import Requirement
+
+import SeedPlannerLib
+from SeedPlannerLib.scene.headless import HeadlessSlicer
+from support import pythonqt
+from support.pythonqt import QtCore, QtWidgets
+
+QT, CTK = pythonqt.make_qt(), pythonqt.make_ctk()
+
+
+class Module:
+    """The open module, and a user's hands.
+
+    Attributes:
+        answers: what the next dialogs are to return.
+        errors, installs, charts: what the module has asked the desktop to show or do.
+    """
+
+    def __init__(self, host):
+        self.host, self.scene = host, host.scene
+        self.answers, self.errors, self.installs, self.charts, self.crashes = [], [], [], [], []
+        self.on_install = lambda: None
+
+    def start(self):
+        entry = Path(SeedPlannerLib.__file__).parents[1] / "SeedPlanner.py"
+        spec = importlib.util.spec_from_file_location("SeedPlanner", entry)
+        self.entry = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(self.entry)
+        self.page = QT.QWidget()
+        QT.QVBoxLayout(self.page)
+        self.widget = self.entry.SeedPlannerWidget(self.page)
+        self.widget.setup()
+        self.presenter = self.widget.logic.presenter
+        self.page.resize(520, 1500)
+        self.page.show()
+
+    def __getitem__(self, name):
+        return self.widget.panel.form.widgets[name]
+
+    def click(self, name, *answers):
+        from PySide6.QtTest import QTest
+
+        self.follow()
+        self.answers += answers
+        assert self[name].enabled, f"'{name}' is disabled"
+        QTest.mouseClick(self[name], QtCore.Qt.LeftButton, pos=QtCore.QPoint(8, self[name].height // 2))
+        self.follow()
+        assert not self.answers, "a dialog that was expected did not open"
+
+    def type(self, name, text):
+        from PySide6.QtTest import QTest
+
+        self[name].clear()
+        QTest.keyClicks(self[name], text)
+        QTest.keyClick(self[name], QtCore.Qt.Key_Return)
+        self.follow()
+
+    def choose(self, name, text):
+        assert self[name].findText(text) >= 0, f"'{name}' does not offer '{text}'"
+        self[name].setCurrentIndex(self[name].findText(text))
+        self.follow()
+
+    def click_row(self, name, row):
+        from PySide6.QtTest import QTest
+
+        table = self[name]
+        table.scrollToItem(table.item(row, 0))
+        QTest.mouseClick(table.viewport(), QtCore.Qt.LeftButton, pos=table.visualItemRect(table.item(row, 0)).center())
+        self.follow()
+
+    def cells(self, name):
+        table = self[name]
+        return [[table.item(r, c).text() for c in range(table.columnCount)] for r in range(table.rowCount)]
+
+    def follow(self):
+        """Let the panel's timer fire once. Qt swallows an exception in a slot, so it is raised here."""
+        self.widget.panel._timer.timeout.emit()
+        if self.crashes:
+            raise self.crashes.pop()
+
+    def wait_until(self, condition):
+        """Run the real event loop."""
+        deadline = time.monotonic() + 240
+        while not condition():
+            assert time.monotonic() < deadline, "the module never got there"
+            QtWidgets.QApplication.processEvents()
+            time.sleep(0.01)
+        self.follow()
+
+    def plan(self, button="Plan", *answers):
+        self.click(button, *answers)
+        self.wait_until(lambda: self.presenter.job is None)
+
+    def picture(self, path, first, last):
+        QtWidgets.QApplication.processEvents()
+        self.page.resize(520, self.page.layout().totalHeightForWidth(520))
+        QtWidgets.QApplication.processEvents()
+        top, bottom = self[first].geometry.top(), self[last].geometry.bottom()
+        self.page.grab(QtCore.QRect(0, top - 4, self.page.width, bottom - top + 8)).save(str(path))
+
+
+def _scripted_module_bases():
+    """The base classes, as far as Slicer's ScriptedLoadableModule.py gives a module anything that ours uses."""
+
+    class Widget:
+        def __init__(self, parent):
+            self.parent, self.layout = parent, parent.layout()
+
+        def setup(self):
+            pass
+
+    class Test(unittest.TestCase):
+        def delayDisplay(self, message):
+            print(message)
+
+    bases = types.ModuleType("slicer.ScriptedLoadableModule")
+    bases.ScriptedLoadableModule = type("Module", (), {"__init__": lambda self, parent: None})
+    bases.ScriptedLoadableModuleLogic = type("Logic", (), {})
+    bases.ScriptedLoadableModuleWidget, bases.ScriptedLoadableModuleTest = Widget, Test
+    return bases
+
+
+def _stand_ins(module):
+    """Return (owner, name, value) for everything that slicer-core lacks."""
+    space = types.SimpleNamespace
+
+    def answer(*_, **__):
+        return str(module.answers.pop(0))
+
+    def pip_ensure(requirements, requester, skip_in_testing):
+        module.installs.append([requirement.name for requirement in requirements])
+        module.on_install()
+
+    def choose(dialog):
+        choice = answer()
+        assert not choice or choice in dialog.comboBoxItems()
+        dialog.setTextValue(choice)
+        return bool(choice)
+
+    packaging = types.ModuleType("slicer.packaging")
+    packaging.pip_ensure = pip_ensure
+    packaging.load_requirements = lambda path: list(map(Requirement, Path(path).read_text().split()))
+    logics = {
+        "plots": space(ShowChartInLayout=module.charts.append),
+        "markups": module.host.application.GetModuleLogic("Markups"),
+    }
+    files = space(getExistingDirectory=answer, getOpenFileName=answer, getSaveFileName=answer)
+    return [
+        (slicer, "mrmlScene", module.scene),
+        (slicer, "app", space(layoutManager=lambda: space(viewport=lambda: module.page))),
+        (slicer, "modules", space(**{name: space(logic=lambda logic=logic: logic) for name, logic in logics.items()})),
+        (slicer, "packaging", packaging),
+        (slicer, "ScriptedLoadableModule", _scripted_module_bases()),
+        (slicer, "qMRMLNodeComboBox", pythonqt.make_node_combo_box()),
+        (slicer.util, "mainWindow", lambda: None),
+        (slicer.util, "errorDisplay", lambda text, windowTitle: module.errors.append(unescape(text))),
+        (slicer.util, "confirmYesNoDisplay", lambda text, windowTitle: module.answers.pop(0)),
+        (QT, "QFileDialog", files),
+        (QT.QInputDialog, "exec_", choose),
+        (CTK, "ctkWidgetsUtils", space(grabWidget=lambda widget: widget.grab().toImage())),
+        (sys, "excepthook", lambda kind, error, trace: module.crashes.append(error)),
+    ]
+
+
+@contextmanager
+def open_module():
+    _ = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
+    sys.modules.update(qt=QT, ctk=CTK)
+    with HeadlessSlicer() as host, ExitStack() as stack:
+        module = Module(host)
+        for owner, name, value in _stand_ins(module):
+            stack.enter_context(patch.object(owner, name, value, create=True))
+            if isinstance(value, types.ModuleType):
+                sys.modules[value.__name__] = value
+                stack.callback(sys.modules.pop, value.__name__)
+        module.start()
+        try:
+            yield module
+        finally:
+            module.widget.cleanup()
+            module.page.close()
