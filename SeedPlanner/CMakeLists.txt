@@ -12,6 +12,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/anatomy/image.py
   SeedPlannerLib/anatomy/margins.py
   SeedPlannerLib/anatomy/phantoms.py
+  SeedPlannerLib/anatomy/plausibility.py
   SeedPlannerLib/anatomy/polygons.py
   SeedPlannerLib/anatomy/roi.py
   SeedPlannerLib/anatomy/roles.py
@@ -106,9 +107,9 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/scene/screenshot.py
   SeedPlannerLib/scene/seed_nodes.py
   SeedPlannerLib/scene/segments.py
-  SeedPlannerLib/scene/slice_views.py
   SeedPlannerLib/scene/tables.py
   SeedPlannerLib/scene/template_node.py
+  SeedPlannerLib/scene/views.py
   SeedPlannerLib/scene/workspace.py
   SeedPlannerLib/ui/__init__.py
   SeedPlannerLib/ui/case_presenter.py

@@ -92,7 +92,7 @@ class GlandSolver:
             bounding = [bound_on_second_core(problem, annealer.best, 0, 1.0)]
             # A short search shows which goals are hard to reach, so that the long one can weigh them from its start.
             draft = self._checked(problem, self._cool(problem, annealer, budget.moves // 5, HOT, "drafting"))
-            if draft.to_mend and not watch.must_stop():
+            if draft.to_mend and budget.mending_attempts and not watch.must_stop():
                 problem = problem.with_rows(*(r for v in draft.to_mend for r in self._goal_rows.mending_rows(v, 0)))
                 bounding.append(bound_on_second_core(problem, draft.chosen, len(draft.problem.stack.limits), 0.3))
                 annealer = Annealer(problem, draft.chosen)

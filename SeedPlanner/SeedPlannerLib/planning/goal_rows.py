@@ -76,12 +76,10 @@ class GoalRows:
 
     def verdicts(self, chosen: np.ndarray) -> list[Verdict]:
         """Check every goal at every point of its structure."""
-        seeds_mm = np.vstack([self._sites.positions_mm[chosen], self._fixed[0]])
-        strengths_u = np.append(np.full(chosen.sum(), self._protocol.seed_strength_u), self._fixed[1])
         verdicts = []
         for name in dict.fromkeys(goal.structure for goal in self._regions.goals):
             samples = self._regions.scored_points(name)
-            doses_gy = self._protocol.kernel.dose_gy(samples.points_mm, seeds_mm, strengths_u)
+            doses_gy = self._doses_gy(samples.points_mm, chosen)
             dvh = Dvh(doses_gy, samples.volumes_cc)
             for goal in self._regions.goals:
                 if goal.structure == name:
@@ -107,6 +105,24 @@ class GoalRows:
         if goal.is_hard or not goal.is_floor:
             failing = replace(failing, nearest_mm=0.0)
         return [self.rows(failing), self.rows(replace(term, weight=weight * min(term.weight / 200, 0.5)))]
+
+    def rescue_rows(self, chosen: np.ndarray) -> list[DoseRows]:
+        """Return rows that put the gland's own coverage, and then the urethra, before the margin and uniformity.
+
+        They are for an implant under way, when the seeds that are left cannot buy everything.
+        """
+        rx_gy, regions = self._protocol.rx_gy, self._regions
+        core_mm = self._grid.points_mm(regions.mask("target") & regions.case.gland_mask)[::3]
+        at_risk_mm = core_mm[np.argsort(self._doses_gy(core_mm, chosen), kind="stable")[: len(core_mm) // 4]]
+        terms = [Term("coldest quarter of the gland", at_risk_mm, 800, 1.03 * rx_gy, True, 6000, 4.0)]
+        for urethra in self._terms.get(("urethra", False), []):
+            terms.append(replace(urethra, level_gy=1.08 * urethra.level_gy, weight=2000))
+        return [self.rows(term) for term in terms]
+
+    def _doses_gy(self, points_mm: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+        seeds_mm = np.vstack([self._sites.positions_mm[chosen], self._fixed[0]])
+        strengths_u = np.append(np.full(chosen.sum(), self._protocol.seed_strength_u), self._fixed[1])
+        return self._protocol.kernel.dose_gy(points_mm, seeds_mm, strengths_u)
 
     def _placement_error_rows(self) -> DoseRows:
         """Return rows in each of which one point of the gland sees the sites displaced by its own draw of the error."""

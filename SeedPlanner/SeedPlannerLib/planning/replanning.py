@@ -20,7 +20,8 @@ from .regions import Regions
 from .template import HOLES, Template, as_point, hole_label, hole_number
 from .watch import Progress, Watch
 
-BUDGET = Budget(moves=5_000, mending_moves=1_000, mending_attempts=2, simplex_iterations=1_200, nominal_s=3.0)
+BUDGET = Budget(moves=4_000, mending_moves=1_000, mending_attempts=2, simplex_iterations=1_200, nominal_s=3.0)
+UNDER_WAY = replace(BUDGET, moves=6_000, mending_attempts=0, simplex_iterations=800)
 CHANGE_COST = 0.3  # of each seed added or taken away; a new needle costs what the protocol says
 
 
@@ -60,7 +61,10 @@ def replan(
     else:
         problem, start = _least_change_problem(job, earlier)
         problem = replace(problem, rules=replace(problem.rules, max_seeds=seeds_left, max_needles=needles_left))
-        solver = GlandSolver(job.goal_rows, BUDGET.scaled_to(protocol.time_limit_s), watch)
+        budget = BUDGET
+        if any(seed.implanted for seed in fixed):
+            problem, budget = problem.with_rows(*job.goal_rows.rescue_rows(start)), UNDER_WAY
+        solver = GlandSolver(job.goal_rows, budget.scaled_to(protocol.time_limit_s), watch)
         plan = job.plan(solver.solve(problem, start)[1], watch)
     return replace(plan, warnings=(*notes, *plan.warnings), changes=_changes(earlier, plan))
 

@@ -27,9 +27,12 @@ def show_as_wash(volume: Any, low: float, high: float, legend_title: str) -> Non
     display.SetApplyThreshold(True)
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(volume)
     legend.SetTitleText(legend_title)
-    legend.SetLabelFormat("%.0f")
+    legend.SetLabelFormat("%.4g")
+    legend.SetNumberOfLabels(4)
+    legend.GetTitleTextProperty().SetFontSize(9)
+    legend.GetLabelTextProperty().SetFontSize(8)
     legend.SetSize(0.11, 0.5)
-    legend.SetPosition(1.0, 0.85)
+    legend.SetPosition(0.97, 0.9)
     legend.SetVisibility(True)
 
 

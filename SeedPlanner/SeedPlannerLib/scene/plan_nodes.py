@@ -108,7 +108,7 @@ class PlanNodes:
         if with_placement:
             fill_rows(self._node("placement error", "vtkMRMLTableNode"), placement_rows(evaluation))
             chance = self._node(
-                "underdose", "vtkMRMLScalarVolumeNode", lambda n: show_as_wash(n, 5, 100, "Underdose %")
+                "underdose", "vtkMRMLScalarVolumeNode", lambda n: show_as_wash(n, 10, 100, "Underdose %")
             )
             set_voxels(chance, 100 * evaluation.underdose_probability, evaluation.voxel_to_patient)
         self._remove_the_rest()

@@ -1,0 +1,61 @@
+import json
+import os
+import shutil
+from types import SimpleNamespace
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+
+from SeedPlannerLib import read_case
+from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
+from SeedPlannerLib.cli.main import main
+from SeedPlannerLib.formats.demo import write_synthetic_case
+from support.plans import quick_plan
+from support.reference import CASES, SHARED
+
+
+@pytest.fixture
+def cases():
+    if not CASES.exists():
+        pytest.skip(f"needs the reference cases and tables, which are not distributed; looked in {SHARED}")
+    return CASES
+
+
+@pytest.fixture
+def needs_program():
+    def require(name):
+        if shutil.which(name) is None:
+            assert not os.environ.get("CI"), f".ci/run should have installed {name}"
+            pytest.skip(f"needs the program {name}")
+
+    return require
+
+
+@pytest.fixture(scope="session")
+def small_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("small")
+    write_synthetic_case(SyntheticPatient(22, 3), folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def small_case(small_folder):
+    return read_case(small_folder)
+
+
+@pytest.fixture(scope="session")
+def small_plan(small_case):
+    return quick_plan(small_case)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command with --json, in this process."""
+
+    def run(*arguments):
+        status = main([*map(str, arguments), "--json"])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, json=json.loads(out), err=err)
+
+    return run

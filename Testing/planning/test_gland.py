@@ -1,0 +1,213 @@
+from dataclasses import replace
+from itertools import product
+
+import highspy
+import numpy as np
+import pytest
+
+from SeedPlannerLib import InfeasibleError, InputError, evaluate, load_protocol, plan_implant
+from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
+from SeedPlannerLib.anatomy.roi import Roi
+from SeedPlannerLib.planning.annealing import Annealer
+from SeedPlannerLib.planning.mip import whole_model, write_model
+from SeedPlannerLib.planning.neighbourhoods import reoptimised, sites_around
+from SeedPlannerLib.planning.planner import solve
+from SeedPlannerLib.planning.problem import DoseRows, Problem, Sites
+from SeedPlannerLib.planning.protocol import NeedleRules
+from SeedPlannerLib.planning.relaxation import Relaxation
+from SeedPlannerLib.planning.watch import Watch
+from support.dicom import square
+from support.plans import QUICK, quick_plan
+
+
+@pytest.fixture(scope="module")
+def solved(small_case):
+    return solve(small_case, load_protocol(), Watch(), replace(QUICK, simplex_iterations=10_000))
+
+
+@pytest.mark.parametrize(("volume_cc", "variant"), [(20, 21), (50, 22), (80, 23)])
+def test_the_default_plan_meets_every_goal_on_glands_of_any_size(volume_cc, variant):
+    case = build_case(SyntheticPatient(volume_cc, variant).rois())
+    found = evaluate(case, plan_implant(case))
+    assert found.warnings == case.warnings
+    assert len(found.plan.needles) <= 18 + volume_cc / 6
+    assert 0 < found.plan.solver.gap < 0.25
+
+
+def test_the_objective_and_the_bound_are_those_of_the_written_model(solved, tmp_path):
+    plan, problem = solved
+    write_model(problem, tmp_path / "model.mps")
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("solve_relaxation", True)
+    highs.readModel(str(tmp_path / "model.mps"))
+    highs.run()
+    assert plan.solver.lower_bound == pytest.approx(highs.getObjectiveValue(), rel=1e-5)
+
+    planes = np.rint(plan.template.retractions_mm(plan.positions_mm) / 5).astype(int)
+    used = {f"x_{seed.hole}_{plane}" for seed, plane in zip(plan.seeds, planes)}
+    for column, name in enumerate(highs.getLp().col_names_):
+        if name.startswith("x_"):
+            highs.changeColBounds(column, name in used, name in used)
+    highs.setOptionValue("solve_relaxation", False)
+    highs.run()
+    assert plan.solver.objective == pytest.approx(highs.getObjectiveValue(), rel=1e-6)
+
+
+def test_a_bound_that_is_cut_short_is_still_a_bound(solved):
+    plan, problem = solved
+    relaxation = Relaxation(problem)
+    relaxation.solve(problem, np.arange(0, len(problem.stack.limits), 2), Watch(), most_iterations=1)
+    assert 0 < relaxation.bound < plan.solver.lower_bound
+
+
+def test_highs_mends_a_plan_that_has_lost_a_seed(solved):
+    plan, problem = solved
+    chosen = np.zeros(len(problem.sites), bool)
+    chosen[[problem.sites.index[place] for place in zip(*plan.template.nearest(plan.positions_mm))]] = True
+    lost = next(members[chosen[members]][1] for members in problem.sites.by_hole.values() if chosen[members].sum() > 2)
+    damaged = chosen & (np.arange(len(chosen)) != lost)
+    mended = reoptimised(problem, damaged, sites_around(problem, damaged, problem.sites.positions_mm[lost], 25), 200)
+    assert problem.objective(mended) <= 1.002 * problem.objective(chosen) < problem.objective(damaged)
+
+
+def keeps(rules, grid):
+    """The needle rules, stated afresh for three holes side by side. `grid` is [hole, plane]."""
+    trains = [np.flatnonzero(row) for row in grid if row.any()]
+    steps = {step for train in trains for step in np.diff(train)}
+    return (
+        all(len(train) >= rules.min_seeds_per_needle for train in trains)
+        and not (rules.no_back_to_back and 1 in steps)
+        and not (rules.regular_strands and steps - {2})
+        and not (rules.no_plane_neighbours and (grid[1:] & grid[:-1]).any())
+        and not (rules.symmetric and (grid != grid[::-1]).any())
+        and grid.sum() <= (rules.max_seeds or 99)
+        and len(trains) <= (rules.max_needles or 99)
+    )
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"no_back_to_back": False, "min_seeds_per_needle": 1},
+        {"min_seeds_per_needle": 3},
+        {"regular_strands": True},
+        {"no_plane_neighbours": True},
+        {"symmetric": True, "max_needles": 2},
+        {"max_seeds": 5},
+        {"max_needles": 1},
+    ],
+    ids=str,
+)
+def test_the_mip_and_the_search_both_find_the_brute_force_optimum_under_each_rule(settings):
+    rng, rules = np.random.default_rng(1), NeedleRules(**settings)
+    holes, planes = np.repeat([5, 6, 7], 5), np.tile(np.arange(5), 3)
+    doses, levels = rng.random((30, 15)) ** 4, rng.uniform(0.8, 1.8, 30)
+    rows = (
+        DoseRows("floor", doses[:20], levels[:20], True, 1.0),
+        DoseRows("ceiling", doses[20:], levels[20:], False, 0.5),
+    )
+    problem = Problem(Sites(holes, planes, np.zeros((15, 3))), rows, np.full(15, 0.1), np.full(169, 0.3), rules)
+
+    def cost(x):
+        wrong = (
+            np.maximum(levels[:20] - doses[:20] @ x, 0).sum() + 0.5 * np.maximum(doses[20:] @ x - levels[20:], 0).sum()
+        )
+        return wrong + 0.1 * x.sum() + 0.3 * x.reshape(3, 5).any(axis=1).sum()
+
+    plans = np.array(list(product((False, True), repeat=15)))
+    best = min(cost(x) for x in plans if keeps(rules, x.reshape(3, 5)))
+    model, annealer = whole_model(problem, mip_rel_gap=0.0), Annealer(problem)
+    model.run()
+    annealer.anneal(3000, 1.0)
+    assert model.highs.getObjectiveValue() == pytest.approx(best)
+    assert keeps(rules, annealer.best.reshape(3, 5))
+    assert problem.objective(annealer.best) == pytest.approx(best)
+
+
+def test_the_same_input_gives_the_same_plan(small_case, small_plan):
+    again = quick_plan(small_case)
+    assert again.seeds == small_plan.seeds
+    assert (again.solver.objective, again.solver.lower_bound) == (
+        small_plan.solver.objective,
+        small_plan.solver.lower_bound,
+    )
+
+
+def test_stopping_keeps_the_best_plan_so_far_and_says_so(small_case):
+    seen = []
+    plan = plan_implant(small_case, on_progress=seen.append, should_stop=lambda: len(seen) >= 3)
+    assert plan.solver.stop_reason == "stopped by the user" and "rerun may differ" in plan.warnings[0]
+    assert plan.solver.objective == pytest.approx(min(progress.objective for progress in seen))
+    assert evaluate(small_case, plan).structures["prostate"]["V100_pct"] > 90
+
+
+def test_a_time_limit_scales_the_work_or_cuts_it_short_and_the_plan_records_it(small_case):
+    def searched(limit_s):
+        seen, watch = [], Watch(time_limit_s=1e6)  # the clock never runs out, so only the budget acts
+        watch.report = seen.append
+        plan, _ = solve(small_case, load_protocol(time_limit_s=limit_s), watch, QUICK)
+        assert plan.protocol.time_limit_s == limit_s and "time limit" in plan.solver.stop_reason
+        return sum(progress.stage == "searching" for progress in seen)
+
+    assert searched(10) == 4 * searched(2.5)
+    cut, _ = solve(small_case, load_protocol(), Watch(time_limit_s=0))
+    assert cut.solver.stop_reason.startswith("cut short by the time limit")
+
+
+@pytest.mark.parametrize(
+    "goal",
+    [
+        "urethra max <= 155 Gy",
+        "rectum max <= 95 Gy",
+        "prostate min >= 145 Gy",
+        "urethra mean <= 135 Gy",
+        "urethra D10 <= 100 %",
+    ],
+)
+def test_a_hard_limit_holds_on_the_dose_grid(small_case, small_plan, goal):
+    goals = ["prostate V100 >= 99 %", f"{goal} hard"]
+    assert not evaluate(small_case, replace(small_plan, protocol=load_protocol(goals=goals))).goals[1].is_met
+    found = evaluate(small_case, quick_plan(small_case, goals=goals))
+    assert found.goals[1].is_met
+    name, metric, _, limit, _ = goal.split()
+    on_grid = found.dose_gy[found.regions.mask(name)]
+    assert metric != "max" or on_grid.max() <= float(limit) + 0.05
+    assert metric != "min" or on_grid.min() >= float(limit) - 0.05
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (
+            {"goals": ["prostate min >= 145 Gy hard", "urethra max <= 100 Gy hard"]},
+            r"(?s)No plan can meet.*urethra max <= 100 Gy hard' would have to give way by at least \d",
+        ),
+        (
+            {"goals": ["prostate V100 >= 99 % hard"], "needles": {"max_seeds": 20}},
+            r"(?s)V100 >= 99 % hard' is missed by.*20 seeds",
+        ),
+        ({"needles": {"max_seeds": 1}}, "min_seeds_per_needle"),
+        (
+            {"needles": {"urethra_clearance_mm": 20}, "template": {"left_of_midline_mm": 40, "behind_gland_mm": -40}},
+            "No needle can reach",
+        ),
+    ],
+)
+def test_hard_limits_that_cannot_be_met_are_named(small_case, settings, message):
+    with pytest.raises(InfeasibleError, match=message):
+        quick_plan(small_case, **settings)
+
+
+def test_a_gland_wider_than_the_template_is_pointed_out():
+    flat = [square(20, z) * (3.4, 1, 1) for z in np.arange(0, 15, 2.5)]
+    case = build_case([Roi("Prostate", flat)], estimate_urethra=True)
+    assert "wider than the template: it reaches 4.0 mm" in quick_plan(case).warnings[0]
+
+
+def test_contours_on_sagittal_planes_are_not_planned():
+    case = build_case([Roi("Prostate", [square(30, z)[:, ::-1] for z in range(0, 30, 3)])], estimate_urethra=True)
+    with pytest.raises(InputError, match="perineum"):
+        plan_implant(case)

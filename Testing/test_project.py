@@ -1,0 +1,130 @@
+"""The project as a whole: its layers, what it ships, and its manual."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import SeedPlannerLib
+from support.reference import ROOT
+
+MODULE, PACKAGE = ROOT / "SeedPlanner", ROOT / "SeedPlanner" / "SeedPlannerLib"
+LAYERS = [
+    "about",
+    "errors",
+    "limits",
+    "appearance",
+    "child_process",
+    "anatomy",
+    "dose",
+    "planning",
+    "formats",
+    "report",
+    "scene",
+    "export",
+    "ui",
+    "cli",
+]
+SLICER_STAND_IN = """
+set(Slicer_USE_FILE ${CMAKE_CURRENT_LIST_DIR}/Empty.cmake)
+set(Slicer_EXTENSION_GENERATE_CONFIG ${Slicer_USE_FILE})
+set(Slicer_EXTENSION_CPACK ${Slicer_USE_FILE})
+macro(slicerMacroBuildScriptedModule)
+  cmake_parse_arguments(MY "WITH_GENERIC_TESTS" "NAME" "SCRIPTS;RESOURCES" ${ARGN})
+  if(MY_UNPARSED_ARGUMENTS OR NOT MY_NAME OR NOT EXTENSION_DESCRIPTION)
+    message(FATAL_ERROR "The module is not declared as Slicer needs")
+  endif()
+  foreach(name ${MY_SCRIPTS} ${MY_RESOURCES})
+    configure_file(${name} ${CMAKE_BINARY_DIR}/modules/${name} COPYONLY)
+  endforeach()
+endmacro()
+"""
+
+
+def files_in(folder):
+    found = (path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+    return {name for name in found if not re.search("__pycache__|egg-info|CMakeLists", name)}
+
+
+def imports_of(path):
+    """Yield the dotted name of everything that a file imports."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = path.relative_to(MODULE).parts[: -node.level] if node.level else ()
+            yield from (".".join([*base, *filter(None, [node.module]), alias.name]) for alias in node.names)
+
+
+def test_imports_point_only_up_the_layers_and_only_scene_and_ui_know_slicer():
+    for path in (path for path in PACKAGE.rglob("*.py") if not path.name.startswith("__")):
+        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for top, *rest in (name.split(".") for name in imports_of(path)):
+            assert top != "SeedPlannerLib" or LAYERS.index(rest[0]) <= LAYERS.index(layer), path
+            assert top != "slicer" or layer in ("scene", "ui"), path
+            assert top not in ("qt", "ctk") or path.name in ("panel.py", "widgets.py", "desktop.py"), path
+
+
+def test_the_module_runs_from_just_the_files_that_cmake_lists_and_imports_a_case_without_highspy(tmp_path):
+    (tmp_path / "SlicerConfig.cmake").write_text(SLICER_STAND_IN)
+    (tmp_path / "Empty.cmake").touch()
+    cmake = shutil.which("cmake", path=Path(sys.executable).parent)
+    subprocess.run(
+        [cmake, "-S", ROOT, "-B", tmp_path / "build", f"-DSlicer_DIR={tmp_path}"], check=True, capture_output=True
+    )
+    shipped = tmp_path / "build" / "modules"
+    assert files_in(shipped) == files_in(MODULE)
+    script = """
+import sys
+sys.modules["highspy"] = None
+from support.desktop import open_module
+with open_module() as module:
+    module.click("Load demo")
+    assert "Prostate 38.0 cc" in module["Case text"].text
+    del sys.modules["highspy"]
+    module.presenter.change(time_limit_s=0.5)
+    module.plan()
+    module.click("Export...", sys.argv[1])
+    assert module.errors == [] and sys.argv[2] in module.entry.__file__
+"""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(shipped), str(ROOT / "Testing")])}
+    subprocess.run([sys.executable, "-c", script, tmp_path / "out", shipped], env=environment, cwd=tmp_path, check=True)
+    assert (tmp_path / "out" / "report.html").exists()
+
+
+def test_the_wheel_holds_the_whole_package(tmp_path):
+    source = tmp_path / "source"
+    shutil.copytree(PACKAGE, source / "SeedPlanner" / "SeedPlannerLib")
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--wheel", "--no-isolation", source], check=True, capture_output=True
+    )
+    with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
+        names = {name.removeprefix("SeedPlannerLib/") for name in wheel.namelist() if "dist-info" not in name}
+    assert names == files_in(PACKAGE)
+
+
+def test_the_manual_names_the_whole_public_api_and_its_examples_run(tmp_path, monkeypatch, small_folder):
+    page = (ROOT / "docs" / "python-api.md").read_text(encoding="utf-8")
+    assert all(f"`{name}" in page and getattr(SeedPlannerLib, name).__doc__ for name in SeedPlannerLib.__all__)
+    shutil.copytree(small_folder, tmp_path / "demo" / "demo_dicom")
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert (tmp_path / "my_plan" / "RTPLAN.dcm").exists()
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name)
+def test_the_manuals_links_resolve_its_protocols_load_and_its_figures_are_filled_in(page, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    assert [link for link in re.findall(r"\]\(([^)#:]+)[)#]", text) if not (page.parent / link).exists()] == []
+    assert "-->\n<!-- end -->" not in text
+    for protocol in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
+        (tmp_path / "protocol.toml").write_text(protocol)
+        SeedPlannerLib.load_protocol(tmp_path / "protocol.toml")

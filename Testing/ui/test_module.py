@@ -1,0 +1,378 @@
+"""The real SeedPlanner.py and its panel, driven by clicks, with a real worker process."""
+
+import re
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import slicer
+import vtk
+
+from SeedPlannerLib import evaluate, load_plan, load_protocol, save_plan
+from SeedPlannerLib.export import PLAN_FILES
+from SeedPlannerLib.formats.seed_csv import seeds_to_csv
+from SeedPlannerLib.scene.headless import save_scene
+from SeedPlannerLib.scene.segments import add_segment, new_segmentation
+from SeedPlannerLib.ui import fields, presenter
+from support.desktop import QT, open_module
+from support.dicom import PLANES, box_anatomy, rt_plan, save, square, structure_set, write_structures
+from support.operating_room import half_implanted
+from support.reference import ROOT
+
+
+@pytest.fixture
+def module():
+    with open_module() as module:
+        yield module
+
+
+@pytest.fixture(scope="module")
+def command_line_scene(small_case, small_plan, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scene")
+    save_plan(evaluate(small_case, small_plan), folder, report=False)
+    return folder / "scene.mrb"
+
+
+@pytest.fixture
+def planned(module, command_line_scene):
+    module.host.open(command_line_scene)
+    module.follow()
+    return module
+
+
+def move(module, index, shift_ras):
+    node = module.presenter.seed_node()
+    node.SetNthControlPointPositionWorld(index, *np.add(node.GetNthControlPointPositionWorld(index), shift_ras))
+    module.follow()
+
+
+def test_the_adapter_enforces_pythonqts_rules(module):
+    label = QT.QLabel("a")
+    label.enabled = False
+    assert label.text == "a" and not label.isEnabled()
+    with pytest.raises(TypeError):
+        label.text()
+    with pytest.raises(AttributeError):
+        label.mine = 1
+
+
+def test_import_plan_move_a_seed_save_reopen_and_export(module, small_folder, small_case, tmp_path):
+    assert not module["Plan"].enabled and "not a medical device" in module["Disclaimer"].text
+    module.click("Import folder...", small_folder)
+    assert [module[role].currentText for role in ("prostate", "urethra", "rectum")] == ["Prostate", "Urethra", "Rectum"]
+    module.type("prescription_gy", "140")
+    module.plan()
+    plan = module.presenter.current.plan
+    assert plan.protocol.rx_gy == 140 and plan.case.fingerprint == small_case.fingerprint
+    assert "gap" in module["Plan text"].text and {row[2] for row in module.cells("Goal table")} == {"met"}
+    assert sum(int(row[3]) for row in module.cells("Needle table")) == len(plan.seeds)
+
+    dose, surface = (module.presenter.current.node(role) for role in ("dose", "isodose 100 pct"))
+    before = dose.GetImageData().GetMTime(), surface.GetPolyData().GetNumberOfPoints(), module.cells("Goal table")
+    move(module, 0, (-4.2, 0.6, 0.3))
+    edited = module.presenter.current.plan
+    assert edited.positions_mm[0] - plan.positions_mm[0] == pytest.approx((5, 0, 0), abs=1e-3)
+    after = dose.GetImageData().GetMTime(), surface.GetPolyData().GetNumberOfPoints(), module.cells("Goal table")
+    assert all(old != new for old, new in zip(before, after))
+    assert "No gap is claimed" in module["Plan text"].text and module["Warnings"].text
+
+    save_scene(module.scene, tmp_path / "saved.mrb")
+    module.scene.Clear(False)
+    module.follow()
+    assert module.cells("Needle table") == [] and module["prescription_gy"].text == ""
+    module.host.open(tmp_path / "saved.mrb")
+    module.follow()
+    assert module.presenter.current.plan == edited and module.cells("Goal table") == after[2]
+    assert (module["prescription_gy"].text, module["Out of date"].text) == ("140", "")
+
+    module.click("Export...", tmp_path / "out")
+    assert {path.name for path in (tmp_path / "out").iterdir()} == set(PLAN_FILES) - {"label_images"}
+    assert load_plan(tmp_path / "out").seeds == edited.seeds and module.errors == []
+    module.click("Export...", tmp_path / "out", False)
+    assert module.errors == []
+
+
+def test_the_command_lines_scene_opens_as_a_plan_with_the_same_figures(planned, small_case, small_plan):
+    assert planned.presenter.current.plan == small_plan and planned["Out of date"].text == ""
+    assert planned.presenter.evaluation.structures["urethra"] == pytest.approx(
+        evaluate(small_case, small_plan).structures["urethra"]
+    )
+
+
+def test_the_scene_of_format_version_1_opens_whole_and_can_be_edited(module):
+    folder = ROOT / "Testing" / "fixtures" / "v1"
+    module.host.open(folder / "scene.mrb")
+    module.follow()
+    assert module.presenter.current.plan == load_plan(folder / "plan.json")
+    assert module.presenter.protocol == load_protocol(folder / "protocol.toml")
+    assert (module["Out of date"].text, module.presenter.current.missing_roles) == ("", [])
+    move(module, 0, (0, 0, -5))
+    assert module.presenter.current.plan.solver is None
+
+
+def test_a_scene_of_a_newer_version_is_refused_with_a_message(planned):
+    for node in planned.scene.GetNodesByClass("vtkMRMLScriptedModuleNode"):
+        node.SetParameter("format_version", "2")
+    planned.follow()
+    assert "format version 2" in planned["Progress"].text and "Update SeedPlanner" in planned["Progress"].text
+
+
+def test_stop_keeps_the_best_plan_and_the_gap_shows_meanwhile(planned):
+    planned.presenter.change(time_limit_s=3000)
+    planned.click("Plan")
+    planned.wait_until(lambda: re.search(r"seeds in \d+ needles.*gap", planned["Progress"].text))
+    assert not planned["Plan"].enabled
+    planned.plan("Stop")
+    assert planned["Plans"].currentText == "Plan 2" and "stopped by the user" in planned["Plan text"].text
+    first, second = (nodes.node("seeds").GetDisplayNode() for nodes in planned.presenter.workspace.plans)
+    assert (first.GetVisibility(), second.GetVisibility()) == (0, 1)
+    planned.choose("Plans", "Plan 1")
+    assert (first.GetVisibility(), second.GetVisibility()) == (1, 0)
+
+
+def test_a_dead_worker_gives_a_message_and_loses_nothing(planned, small_plan):
+    planned.click("Plan")
+    planned.presenter.job.process.kill()
+    planned.wait_until(lambda: planned.presenter.job is None)
+    assert "ended unexpectedly" in planned["Progress"].text
+    assert planned.presenter.current.plan == small_plan and planned["Plan"].enabled
+
+
+def test_closing_the_scene_during_a_solve_saves_the_best_plan_to_a_file(planned, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    planned.presenter.change(time_limit_s=3000)
+    planned.click("Plan")
+    planned.scene.Clear(False)
+    planned.wait_until(lambda: planned.presenter.job is None)
+    assert len(load_plan(Path(planned["Progress"].text.split("saved in ")[1]) / "plan_1.json").seeds) > 30
+
+
+def test_a_conflict_in_the_worker_reaches_the_panel(planned):
+    planned.type("needles.max_seeds", "1")
+    planned.plan()
+    assert "No needle can be loaded" in planned["Progress"].text
+
+
+def test_a_missing_highspy_is_offered_and_a_refusal_gives_a_message(planned, monkeypatch):
+    def decline():
+        raise RuntimeError("User declined package installation")
+
+    monkeypatch.setattr(presenter, "find_spec", lambda name: None)
+    planned.on_install = decline
+    planned.click("Plan")
+    assert planned.installs == [["highspy"]] and "highspy" in planned.errors[0] and planned.presenter.job is None
+    planned.on_install = monkeypatch.undo
+    planned.click("Plan")
+    assert planned.presenter.job is not None
+
+
+def test_deleted_nodes_give_a_message_and_are_restored(planned, small_plan):
+    nodes = planned.presenter.current
+    for role in ("seeds", "dose"):
+        planned.scene.RemoveNode(nodes.node(role))
+    planned.follow()
+    assert "were deleted (seeds, dose)" in planned["Progress"].text
+    planned.click("Recalculate")
+    assert nodes.missing_roles == [] and nodes.plan == small_plan
+    planned.scene.RemoveNode(planned.presenter.workspace.node("structures"))
+    planned.follow()
+    assert "contours have changed" in planned["Out of date"].text and nodes.plan == small_plan
+
+
+def test_deleting_a_plan_removes_its_nodes(planned):
+    planned.click("Delete", True)
+    assert [node.GetName() for node in planned.scene.GetNodes() if (node.GetName() or "").startswith("Plan 1")] == []
+    assert planned["Plans"].count == 0
+
+
+def test_seeds_can_be_added_deleted_and_left_off_the_template(planned, small_plan):
+    node, count = planned.presenter.seed_node(), len(small_plan.seeds)
+    planned.click("Add seed")
+    assert planned.scene.GetNodeByID("vtkMRMLSelectionNodeSingleton").GetActivePlaceNodeID() == node.GetID()
+    node.AddControlPointWorld(*np.add(node.GetNthControlPointPositionWorld(0), (0.4, 0, -4.5)))
+    planned.follow()
+    assert (
+        node.GetNthControlPointLabel(count) == small_plan.seeds[0].hole and "back to back" in planned["Warnings"].text
+    )
+    node.RemoveNthControlPoint(count)
+    planned.click("Snap")
+    move(planned, 0, (1.2, 0, 0))
+    plan = planned.presenter.current.plan
+    assert plan.positions_mm - small_plan.positions_mm == pytest.approx(np.eye(count, 3) * (-1.2, 0, 0), abs=1e-6)
+    assert "off the template" in planned["Warnings"].text and "back to back" not in planned["Warnings"].text
+
+
+def test_a_dragged_seed_snaps_only_when_it_is_let_go(planned):
+    node = planned.presenter.seed_node()
+    start = np.array(node.GetNthControlPointPositionWorld(0))
+    node.InvokeEvent(node.PointStartInteractionEvent)
+    move(planned, 0, (0, 0, -3))
+    assert node.GetNthControlPointPositionWorld(0)[2] == pytest.approx(start[2] - 3)
+    node.InvokeEvent(node.PointEndInteractionEvent)
+    planned.follow()
+    assert node.GetNthControlPointPositionWorld(0)[2] == pytest.approx(start[2] - 5)
+
+
+def test_a_change_of_settings_or_contours_marks_the_plan_out_of_date(planned):
+    tree, nodes = planned.scene.GetSubjectHierarchyNode(), planned.presenter.current
+    planned.type("isodose_levels_pct", "120 90")
+    assert planned["Out of date"].text == "" and nodes.plan.solver is not None
+    assert sorted(
+        m.GetName() for m in planned.scene.GetNodes() if "isodose" in (m.GetName() or "") and m.IsA("vtkMRMLModelNode")
+    ) == ["Plan 1 isodose 120 % (174 Gy)", "Plan 1 isodose 90 % (130.5 Gy)"]
+    planned.type("Strength", "0,6")
+    assert (
+        "settings have changed" in planned["Out of date"].text
+        and tree.GetItemName(nodes.folder) == "Plan 1 (out of date)"
+    )
+    planned.type("Strength", "0.5")
+    assert planned["Out of date"].text == ""
+
+    structures = planned.presenter.workspace.node("structures")
+    labelmap = slicer.vtkOrientedImageData()
+    structures.GetBinaryLabelmapRepresentation("Segment_1", labelmap)
+    voxels = vtk.util.numpy_support.vtk_to_numpy(labelmap.GetPointData().GetScalars())
+    voxels[np.flatnonzero(voxels)[:1600]] = 0
+    slicer.vtkSlicerSegmentationsModuleLogic.SetBinaryLabelmapToSegment(labelmap, structures, "Segment_1")
+    planned.follow()
+    assert "contours have changed" in planned["Out of date"].text
+    assert planned.presenter.case.prostate.volume_cc == pytest.approx(21, abs=0.15)
+
+
+def test_a_gland_drawn_as_voxels_under_a_transform_is_planned_where_it_is_shown(module):
+    node, mask = new_segmentation(module.scene, "Drawn"), np.ones((12, 28, 34), bool)
+    add_segment(node, "My gland", (1, 0, 0), mask, np.diag([1, 1, 2.0, 1]))
+    transform, motion = module.scene.AddNewNodeByClass("vtkMRMLLinearTransformNode"), vtk.vtkTransform()
+    motion.Translate(30, -20, 10)
+    motion.RotateX(15)
+    transform.SetMatrixTransformToParent(motion.GetMatrix())
+    node.SetAndObserveTransformNodeID(transform.GetID())
+    module["Structures"].setCurrentNode(node)
+    module.click("Plan")
+    module.wait_until(lambda: module.presenter.job is None)
+    assert "no urethra" in module["Progress"].text
+    module.click("Estimate")
+    module.plan()
+    seeds = module.presenter.seed_node()
+    shown = np.mean([seeds.GetNthControlPointPositionWorld(k) for k in range(seeds.GetNumberOfControlPoints())], axis=0)
+    assert shown == pytest.approx(motion.TransformPoint(-16.5, -13.5, 11), abs=2)
+    assert module.presenter.case.frame.tilt_deg == pytest.approx(15) and "ESTIMATED" in module["Case text"].text
+    motion.Translate(1, 0, 0)
+    transform.SetMatrixTransformToParent(motion.GetMatrix())
+    module.follow()
+    assert "contours have changed" in module["Out of date"].text
+
+
+def test_choosing_a_needle_jumps_the_views_to_it_and_the_chart_and_risk_can_be_shown(planned, small_plan):
+    planned.click_row("Needle table", 3)
+    x, y, _ = small_plan.positions_mm[small_plan.needles[3].seeds[0]]
+    sagittal, coronal = (planned.host.slice_logics[name].GetSliceNode().GetSliceToRAS() for name in ("Yellow", "Green"))
+    assert (sagittal.GetElement(0, 3), coronal.GetElement(1, 3)) == pytest.approx((-x, -y))
+    planned.click("DVH")
+    planned.click("Underdose risk")
+    assert planned.charts == [planned.presenter.current.node("chart")]
+    assert (
+        planned.host.slice_logics["Red"].GetSliceCompositeNode().GetForegroundVolumeID()
+        == planned.presenter.current.node("underdose").GetID()
+    )
+
+
+def test_the_template_moves_with_the_buttons_and_shows_blocked_holes(planned):
+    def mesh():
+        return planned.presenter.workspace.node("template").GetPolyData()
+
+    centre, points = np.array(mesh().GetCenter()), mesh().GetNumberOfPoints()
+    planned.click("Left")
+    planned.click("Anterior")
+    assert mesh().GetCenter() - centre == pytest.approx((-1, 1, 0), abs=1e-3)
+    planned.type("template.blocked_holes", "c2.5, D4")
+    assert planned.presenter.protocol.template.blocked_holes == ("c2.5", "D4") and mesh().GetNumberOfPoints() > points
+
+
+def test_strength_is_shown_in_u_or_mci_and_protocols_load_and_save(module, tmp_path):
+    module.choose("Unit", "mCi")
+    assert module["Strength"].text == "0.3937"
+    module.type("Strength", "0.4")
+    assert module.presenter.protocol.strength_u == pytest.approx(0.508)
+    module.click("Save...", tmp_path / "mine.toml")
+    module.choose("Protocol", "Pd103_boost")
+    assert (module["source"].currentText, module["prescription_gy"].text) == ("Pd103_200", "100")
+    module.click("Load...", tmp_path / "mine.toml")
+    assert module["Strength"].text == "0.4"
+    module.choose("source", "Cs131_CS-1_Rev2")
+    assert (module["Strength"].text, module["Unit"].currentText, module.presenter.protocol.rx_gy) == ("1.8", "U", 115)
+
+
+def test_a_refused_value_gives_a_message_and_the_field_goes_back(module):
+    module.type("prescription_gy", "14500")
+    module.type("margins.left_mm", "<b>")
+    assert "14500 Gy" in module.errors[0] and "'<b>' is not a number" in module.errors[1]
+    assert (module["prescription_gy"].text, module["margins.left_mm"].text) == ("", "3")
+
+
+def test_every_setting_has_a_field_with_a_tooltip(module):
+    def keys(record, prefix=""):
+        for name, value in vars(record).items():
+            yield from keys(value, f"{name}.") if hasattr(value, "__dataclass_fields__") else [prefix + name]
+
+    settings = set(keys(load_protocol(boost={"structure": "x", "dose_gy": 200}))) - {"name", "strength_u", "goals"}
+    assert settings == {field.key for field in fields.FIELDS}
+    assert all(module[key].toolTip for key in settings)
+
+
+def test_what_the_files_leave_open_is_asked(module, tmp_path):
+    write_structures(tmp_path, box_anatomy() | {"Prostata": [square(20, z) for z in PLANES]})
+    save(structure_set(box_anatomy()), tmp_path / "other.dcm")
+    module.click("Import folder...", tmp_path, tmp_path / "RS.dcm", "Prostata")
+    assert module["Case text"].text.startswith("Prostate 10.0 cc") and "no images" in module["Case text"].text
+    module.choose("prostate", "Prostate")
+    assert module["Case text"].text.startswith("Prostate 22.5 cc")
+    module.click(
+        "Open implant...", save(rt_plan([(5, 5, 5), (0, -8, 12)], isotope="I-125"), tmp_path / "RP.dcm"), "I125_AgX100"
+    )
+    assert module["Plan text"].text.startswith("2 seeds of I125_AgX100") and module["Out of date"].text == ""
+    module.click("Import file...", tmp_path / "RP.dcm")
+    assert "is a DICOM RTPLAN file" in module.errors[0]
+
+
+def test_replanning_keeps_implanted_seeds_and_a_locked_needle(planned, small_plan, tmp_path):
+    implanted = half_implanted(small_plan, np.random.default_rng(0))
+    (tmp_path / "in.csv").write_text(seeds_to_csv(small_plan.with_seeds(implanted)))
+    last = small_plan.needles[-1]
+    planned.click_row("Needle table", last.number - 1)
+    planned.click("Lock / unlock")
+    assert planned.cells("Needle table")[-1][-1] == "yes"
+    planned.type("prescription_gy", "110")
+    planned.plan("Replan with implanted...", tmp_path / "in.csv")
+    plan = planned.presenter.current.plan
+    assert sum(seed.implanted for seed in plan.seeds) == len(implanted) and "Changed" in planned["Plan text"].text
+    assert {seed for seed in plan.seeds if seed.hole == last.hole} == {small_plan.seeds[k] for k in last.seeds}
+
+
+def test_a_click_makes_an_alternative_the_current_plan(planned):
+    planned.plan("Alternatives")
+    rows = planned.cells("Alternative table")
+    planned.click_row("Alternative table", 1)
+    assert planned.presenter.current.name == rows[1][0] and len(planned.cells("Needle table")) == int(rows[1][1])
+    assert len(rows) >= 4 and planned["Out of date"].text == ""
+    planned.click("Trade-off")
+    assert planned.charts[0].GetNthPlotSeriesNode(0).GetTableNode().GetNumberOfRows() == len(rows)
+
+
+def test_slicers_self_test_passes_and_the_module_describes_itself(module, capsys):
+    module.entry.SeedPlannerTest().runTest()
+    assert capsys.readouterr().out.endswith("Test passed\n")
+    module.entry.SeedPlanner(described := SimpleNamespace())
+    assert "not a medical device" in described.helpText
+
+
+def test_the_manuals_console_example_runs(module, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(slicer.util, "getModuleLogic", {"SeedPlanner": module.widget.logic}.get, raising=False)
+    (example,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs" / "slicer.md").read_text(encoding="utf-8"), re.DOTALL
+    )
+    exec(example, {"slicer": sys.modules["slicer"]})
+    assert load_plan(tmp_path / "my_plan").protocol.rx_gy == 140
