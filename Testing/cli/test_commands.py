@@ -62,7 +62,7 @@ def test_a_hard_limit_that_cannot_be_met_exits_3_and_writes_nothing(cli, small_f
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (("--rx", "nan"), "prescription is nan"),
+        (("--rx", "nan"), "prescription_gy is nan"),
         (("--rx", "abc"), "invalid float value"),
         (("--strength", "-1"), "-1 U"),
         (("--source", "x"), "no source named 'x'"),

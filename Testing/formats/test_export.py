@@ -130,7 +130,8 @@ def test_a_kill_during_writing_leaves_the_earlier_output_whole(saved, small_fold
     script = (
         "import os, sys, SeedPlannerLib as sp, SeedPlannerLib.formats.rt_export as rt\n"
         "rt._rt_dose = lambda *_: os._exit(9)\n"
-        "sp.save_plan(sp.evaluate(sp.read_case(sys.argv[1]), sp.load_plan(sys.argv[2], prescription_gy=99)), sys.argv[2], force=True)"
+        "found = sp.evaluate(sp.read_case(sys.argv[1]), sp.load_plan(sys.argv[2], prescription_gy=99))\n"
+        "sp.save_plan(found, sys.argv[2], force=True)"
     )
     assert subprocess.run([sys.executable, "-c", script, small_folder, saved], env=child_environment()).returncode == 9
     assert contents(saved) == before

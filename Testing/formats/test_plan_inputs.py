@@ -143,6 +143,12 @@ def test_a_wrong_setting_is_refused_with_its_name_and_value(tmp_path, text, mess
         load_protocol(tmp_path / "protocol.toml")
 
 
+def test_text_in_a_code_page_that_cannot_be_recognised_is_refused(tmp_path):
+    (tmp_path / "protocol.toml").write_bytes('target = "Простата"'.encode("cp1251"))
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        load_protocol(tmp_path / "protocol.toml")
+
+
 def test_a_saved_protocol_loads_the_same(tmp_path):
     protocol = load_protocol(
         name='a "b" \\ 前\n', boost={"structure": "x'y", "dose_gy": 200}, needles={"avoid": ["a;b"]}

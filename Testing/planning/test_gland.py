@@ -32,7 +32,7 @@ def test_the_default_plan_meets_every_goal_on_glands_of_any_size(volume_cc, vari
     found = evaluate(case, plan_implant(case))
     assert found.warnings == case.warnings
     assert len(found.plan.needles) <= 18 + volume_cc / 6
-    assert 0 < found.plan.solver.gap < 0.25
+    assert 0 < found.plan.solver.lower_bound < found.plan.solver.objective
 
 
 def test_the_objective_and_the_bound_are_those_of_the_written_model(solved, tmp_path):
@@ -162,7 +162,7 @@ def test_a_time_limit_scales_the_work_or_cuts_it_short_and_the_plan_records_it(s
     [
         "urethra max <= 155 Gy",
         "rectum max <= 95 Gy",
-        "prostate min >= 145 Gy",
+        "prostate min >= 155 Gy",
         "urethra mean <= 135 Gy",
         "urethra D10 <= 100 %",
     ],

@@ -32,7 +32,7 @@ def test_implanted_seeds_stay_where_they_lie_their_holes_close_and_the_rest_make
     found = evaluate(today, plan).structures
     assert [seed.position_mm for seed in plan.seeds if seed.implanted] == [seed.position_mm for seed in implanted]
     assert not {seed.hole for seed in plan.seeds if not seed.implanted} & {seed.hole for seed in implanted}
-    assert len(plan.seeds) <= len(small_plan.seeds)
+    assert len(plan.seeds) <= np.ceil(1.1 * len(small_plan.seeds))
     assert found["prostate"]["V100_pct"] >= 98 and found["urethra"]["D10_gy"] <= 1.3 * 145
 
 
@@ -41,6 +41,16 @@ def test_implanted_seeds_with_no_hole_are_matched_to_the_plan(small_case, small_
     bare = [replace(seed, hole=None, position_mm=tuple(np.add(seed.position_mm, (0.5, -2.6, 1)))) for seed in needle]
     plan = replan(small_case, small_plan, implanted=bare)
     assert {seed.hole for seed in plan.seeds if seed.implanted} == {needle[0].hole}
+
+
+def test_spare_seeds_are_used_only_if_they_were_ordered_and_then_with_a_warning(small_case, small_plan):
+    today, implanted = swollen(small_case, 1.3), half_implanted(small_plan, np.random.default_rng(0))
+    spared, bare = (
+        replan(today, small_plan, load_protocol(needles={"spare_seeds_pct": pct}), implanted=implanted)
+        for pct in (10, 0)
+    )
+    assert len(bare.seeds) == len(small_plan.seeds) < len(spared.seeds)
+    assert "--max-seeds" in " ".join(spared.warnings)
 
 
 def test_the_seeds_on_hand_are_a_hard_limit(small_case, small_plan):

@@ -79,10 +79,11 @@ def test_another_isotope_brings_its_own_dose_and_strength():
     assert load_protocol(strength_mci=0.4).strength_u == pytest.approx(0.508)
 
 
-def test_the_2d_formalism_is_planned_with(case, default):
-    plan = quick_plan(case, formalism="2D")
-    assert plan.seeds != default.seeds
-    assert metric(case, plan, "target", "V100_pct") > metric(case, default, "target", "V100_pct", formalism="2D")
+def test_a_hard_limit_holds_in_the_formalism_that_is_chosen(case):
+    """The urethra lies beside the seeds, where the 2D dose is above the average over directions."""
+    goals = ["prostate V100 >= 99 %", "urethra mean <= 130 Gy hard"]
+    in_1d, in_2d = (quick_plan(case, goals=goals, formalism=formalism) for formalism in ("1D", "2D"))
+    assert metric(case, in_2d, "urethra", "mean_gy") <= 130 < metric(case, in_1d, "urethra", "mean_gy", formalism="2D")
 
 
 @pytest.mark.parametrize("side", ["left", "right", "anterior", "posterior", "base", "apex"])

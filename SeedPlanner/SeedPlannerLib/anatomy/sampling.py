@@ -30,7 +30,7 @@ def sample(structure: Structure, within: Structure | None = None) -> Samples:
     The step is 1 mm, and finer for a small structure. Each slab's points add up to its exact volume, and
     no dose grid is involved, so a structure may be of any size and lie anywhere.
     """
-    step_mm = 0.25 if structure.volume_cc < 0.3 else 0.5 if structure.volume_cc < 5 else 1.0
+    step_mm = 0.25 if structure.volume_cc < 0.3 else 0.5 if structure.volume_cc < 10 else 1.0
     if structure.volume_cc > 500:  # a body outline
         step_mm = float(np.ceil((structure.volume_cc / 500) ** 0.5))
     box = (structure if within is None else within).bounds_mm

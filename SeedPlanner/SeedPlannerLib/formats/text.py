@@ -33,10 +33,12 @@ def read_text(path: Path) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
+        # Western words rarely have three accented letters running; another code page, or damaged UTF-8, does.
+        is_misread = encoding == "cp1252" and re.search("[^\0-\x7f]{3}|[\xc2\xc3][^\0-\x7f]", text)
+        if "\0" not in text and not is_misread:
             text = re.sub(r"\r+\n?", "\n", unicodedata.normalize("NFC", text)).rstrip("\x1a")
             return re.sub("[\ufeff\u200b]", "", re.sub("[\u00a0\u202f]", " ", text))
-    raise InputError(f"{path} is not a text file. Save it as UTF-8.")
+    raise InputError(f"{path} is not text in an encoding that can be recognised. Save it as UTF-8.")
 
 
 def inert(text: str) -> str:

@@ -173,6 +173,13 @@ class Plan:
         """The strength of a seed that is added by hand: the commonest in the plan."""
         return mode([seed.strength_u for seed in self.seeds] or [self.protocol.seed_strength_u])
 
+    @property
+    def spare_seeds(self) -> int:
+        """How many seeds to order beyond the plan's; none once the implant has begun, or if it was not planned."""
+        if self.template is None or any(seed.implanted for seed in self.seeds):
+            return 0
+        return int(np.ceil(len(self.seeds) * self.protocol.needles.spare_seeds_pct / 100 - 1e-9))
+
     def with_seeds(self, seeds: Sequence[Seed]) -> Plan:
         """Return the plan with other seeds. It no longer claims the solver's objective or gap."""
         return replace(self, seeds=tuple(seeds), solver=None, changes=())

@@ -47,6 +47,7 @@ class NeedleRules:
     avoid_clearance_mm: float = 1.0
     needle_cost: float = 1.0
     seed_cost: float = 0.12
+    spare_seeds_pct: float = 10.0
 
     def __post_init__(self) -> None:
         _require_range_if_set("needles.max_seeds", self.max_seeds, 1, limits.SEEDS)
@@ -56,6 +57,7 @@ class NeedleRules:
             require_range(f"needles.{name}", getattr(self, name), 0, 20, "mm")
         require_range("needles.needle_cost", self.needle_cost, 0, 100)
         require_range("needles.seed_cost", self.seed_cost, 0, 100)
+        require_range("needles.spare_seeds_pct", self.spare_seeds_pct, 0, 100, "%")
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,13 @@ class Relaxation:
 
     def __init__(self, problem: Problem, rows_at_once: int = 200) -> None:
         self._rows_at_once = rows_at_once
-        self.model = Model(problem, integer=False, presolve="off", simplex_iteration_limit=_ITERATIONS_BETWEEN_LOOKS)
+        self.model = Model(
+            problem,
+            integer=False,
+            presolve="off",
+            simplex_scale_strategy=4,
+            simplex_iteration_limit=_ITERATIONS_BETWEEN_LOOKS,
+        )
         self.bound: float | None = None
 
     def solve(self, problem: Problem, first_rows: np.ndarray, watch: Watch, most_iterations: float = np.inf) -> None:

@@ -20,8 +20,10 @@ from .regions import Regions
 from .template import HOLES, Template, as_point, hole_label, hole_number
 from .watch import Progress, Watch
 
-BUDGET = Budget(moves=4_000, mending_moves=1_000, mending_attempts=2, simplex_iterations=1_200, nominal_s=3.0)
-UNDER_WAY = replace(BUDGET, moves=6_000, mending_attempts=0, simplex_iterations=800)
+BUDGET = Budget(
+    moves=4_000, mending_moves=1_000, mending_attempts=2, simplex_iterations=1_200, neighbourhoods=0, nominal_s=3.0
+)
+UNDER_WAY = replace(BUDGET, moves=5_000, mending_attempts=0, simplex_iterations=800)
 CHANGE_COST = 0.3  # of each seed added or taken away; a new needle costs what the protocol says
 
 
@@ -40,7 +42,7 @@ def replan(
     Args:
         protocol: the earlier plan's, if None.
         implanted: seeds already in the patient, where they really lie. Their holes are closed, and the whole
-            implant is limited to the seeds on hand: `needles.max_seeds`, or else as many as the earlier plan has.
+            implant is limited to the seeds on hand: `needles.max_seeds`, or else the earlier plan's and its spares.
         locked_holes: needles of the earlier plan to keep as they are.
 
     Raises:
@@ -53,8 +55,11 @@ def replan(
     if fixed and protocol.needles.symmetric:
         protocol = replace(protocol, needles=replace(protocol.needles, symmetric=False))
         notes.append("Left-right symmetry is not kept, since some seeds are fixed.")
+    if protocol.needles.max_seeds is None and any(seed.implanted for seed in fixed):
+        on_hand = max(len(earlier.seeds) + replace(earlier, protocol=protocol).spare_seeds, len(fixed))
+        protocol = replace(protocol, needles=replace(protocol.needles, max_seeds=on_hand))
     job = Job(Regions(case, protocol), earlier.template, fixed)
-    seeds_left, needles_left = _left_to_use(earlier, protocol, fixed)
+    seeds_left, needles_left = _left_to_use(protocol, fixed)
     if seeds_left == 0 or needles_left == 0 or not len(job.sites):
         plan = _nothing_to_add(job, watch)
         notes.append("No seed, needle or hole is left to use, so nothing was added.")
@@ -66,6 +71,11 @@ def replan(
             problem, budget = problem.with_rows(*job.goal_rows.rescue_rows(start)), UNDER_WAY
         solver = GlandSolver(job.goal_rows, budget.scaled_to(protocol.time_limit_s), watch)
         plan = job.plan(solver.solve(problem, start)[1], watch)
+    if implanted and len(plan.seeds) > len(earlier.seeds):
+        notes.append(
+            f"The implant needs {len(plan.seeds) - len(earlier.seeds)} seeds more than the earlier plan, of "
+            f"{protocol.needles.max_seeds} taken to be on hand in all. If fewer are, say so with --max-seeds."
+        )
     return replace(plan, warnings=(*notes, *plan.warnings), changes=_changes(earlier, plan))
 
 
@@ -125,11 +135,9 @@ def _with_holes(seeds: list[Seed], earlier: Plan) -> list[Seed]:
     return [replace(seed, hole=seed.hole or hole) for seed, hole in zip(seeds, holes)]
 
 
-def _left_to_use(earlier: Plan, protocol: Protocol, fixed: list[Seed]) -> tuple[int | None, int | None]:
+def _left_to_use(protocol: Protocol, fixed: list[Seed]) -> tuple[int | None, int | None]:
     """Return how many seeds and needles may be added to the fixed ones; None for no limit."""
     seeds, needles = protocol.needles.max_seeds, protocol.needles.max_needles
-    if seeds is None and any(seed.implanted for seed in fixed):
-        seeds = max(len(earlier.seeds), len(fixed))
     left = []
     for limit, used, what in ((seeds, len(fixed), "seeds"), (needles, len({seed.hole for seed in fixed}), "needles")):
         if limit is not None and used > limit:

@@ -117,6 +117,7 @@ def _slice_view(host: HeadlessSlicer, name: str) -> _View:
 
 
 def _slice_pixels(host: HeadlessSlicer, name: str, view: _View) -> np.ndarray:
+    host.slice_logics[name].GetSliceNode().Modified()  # the contours are cut anew only when the slice changes
     mapper, actor = vtk.vtkImageMapper(), vtk.vtkActor2D()
     mapper.SetColorWindow(255)
     mapper.SetColorLevel(127.5)

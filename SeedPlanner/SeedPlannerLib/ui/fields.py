@@ -129,6 +129,7 @@ FIELDS = (
         NEEDLES, "needles.avoid_clearance_mm", "Their clearance (mm)", "From the needle's axis, along its whole path."
     ),
     Field(NEEDLES, "needles.needle_cost", "Cost of a needle", "Higher gives fewer needles."),
+    Field(NEEDLES, "needles.spare_seeds_pct", "Spare seeds (%)", "Ordered beyond the plan, for replanning to draw on."),
     Field(NEEDLES, "needles.seed_cost", "Cost of a seed", "Higher gives fewer seeds."),
     Field(
         NEEDLES, "time_limit_s", "Time limit (s)", "Buys more search, or cuts it short. Empty: a fixed amount of work."
