@@ -47,12 +47,14 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/inputs.py
   SeedPlannerLib/formats/masks.py
   SeedPlannerLib/formats/output_folder.py
+  SeedPlannerLib/formats/pixels.py
   SeedPlannerLib/formats/plan_file.py
   SeedPlannerLib/formats/protocol_file.py
   SeedPlannerLib/formats/records.py
   SeedPlannerLib/formats/rt_export.py
   SeedPlannerLib/formats/rtdose_reader.py
   SeedPlannerLib/formats/rtplan_reader.py
+  SeedPlannerLib/formats/rtplan_writer.py
   SeedPlannerLib/formats/rtstruct_reader.py
   SeedPlannerLib/formats/rtstruct_writer.py
   SeedPlannerLib/formats/seed_csv.py
@@ -91,6 +93,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/planning/tabu.py
   SeedPlannerLib/planning/template.py
   SeedPlannerLib/planning/tradeoffs.py
+  SeedPlannerLib/planning/verdict.py
   SeedPlannerLib/planning/watch.py
   SeedPlannerLib/report/__init__.py
   SeedPlannerLib/report/figures.py
@@ -113,9 +116,12 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/scene/workspace.py
   SeedPlannerLib/ui/__init__.py
   SeedPlannerLib/ui/case_presenter.py
+  SeedPlannerLib/ui/case_sections.py
   SeedPlannerLib/ui/desktop.py
   SeedPlannerLib/ui/fields.py
   SeedPlannerLib/ui/panel.py
+  SeedPlannerLib/ui/plan_presenter.py
+  SeedPlannerLib/ui/plan_sections.py
   SeedPlannerLib/ui/presenter.py
   SeedPlannerLib/ui/readout.py
   SeedPlannerLib/ui/self_test.py

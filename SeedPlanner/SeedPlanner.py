@@ -52,6 +52,12 @@ class SeedPlannerWidget(ScriptedLoadableModuleWidget):
         self.logic = SeedPlannerLogic()
         self.panel = Panel(self.layout, self.logic.presenter)
 
+    def enter(self) -> None:
+        self.panel.is_open = self.panel.form.is_stale = True
+
+    def exit(self) -> None:
+        self.panel.is_open = False
+
     def cleanup(self) -> None:
         if hasattr(self, "panel"):
             self.panel.close()

@@ -4,6 +4,7 @@ import shutil
 from types import SimpleNamespace
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["SEEDPLANNER_DEBUG"] = "1"
 
 import pytest
 

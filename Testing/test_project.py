@@ -68,7 +68,7 @@ def test_imports_point_only_up_the_layers_and_only_scene_and_ui_know_slicer():
         for top, *rest in (name.split(".") for name in imports_of(path)):
             assert top != "SeedPlannerLib" or LAYERS.index(rest[0]) <= LAYERS.index(layer), path
             assert top != "slicer" or layer in ("scene", "ui"), path
-            assert top not in ("qt", "ctk") or path.name in ("panel.py", "widgets.py", "desktop.py"), path
+            assert top not in ("qt", "ctk") or path.stem in ("panel", "plan_sections", "widgets", "desktop"), path
 
 
 def test_the_module_runs_from_just_the_files_that_cmake_lists_and_imports_a_case_without_highspy(tmp_path):

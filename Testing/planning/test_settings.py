@@ -10,7 +10,7 @@ from SeedPlannerLib import evaluate, load_protocol
 from SeedPlannerLib.anatomy.case import build_case
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.anatomy.roi import Roi
-from SeedPlannerLib.formats.protocol_file import shipped_protocols
+from SeedPlannerLib.formats.protocol_file import changed, shipped_protocols
 from SeedPlannerLib.planning.sites import template_offsets_mm
 from support.dicom import circle
 from support.plans import places, quick_plan
@@ -70,6 +70,14 @@ def test_each_shipped_protocol_covers_the_gland_at_its_own_dose(case, name):
 def test_the_example_protocols_load():
     examples = list((ROOT / "Resources" / "Protocols").glob("*.toml"))
     assert examples and all(load_protocol(path) != load_protocol() for path in examples)
+
+
+def test_a_stored_protocols_usual_goals_follow_a_change_and_its_own_goals_do_not():
+    stored = load_protocol(boost={"structure": "Lesion", "dose_gy": 200}).resolved()
+    assert changed(stored, {"boost": {"dose_gy": 250}}).parsed_goals[-1].limit == 250
+    assert "prostate V150 <= 50 %" in changed(stored, {"boost": None, "robust": True}).resolved().goals
+    own = load_protocol(goals=["prostate V150 <= 45 %"]).resolved()
+    assert changed(own, {"robust": True}).goals == own.goals
 
 
 def test_another_isotope_brings_its_own_dose_and_strength():

@@ -18,18 +18,17 @@ _WRAPPED = (
 _AS_THEY_ARE = "Qt QAbstractItemView QTableWidgetItem QBrush QColor"
 
 
-def _qt_property(name):
-    def write(self, value):
-        if not QtCore.QObject.setProperty(self, name, value):
-            raise AttributeError(f"Property '{name}' of {type(self).__name__} does not take {value!r}")
-
-    return property(lambda self: QtCore.QObject.property(self, name), write)
+def _qt_property(base, name):
+    """Built on the C++ accessors: QObject.property would find this very property, and recurse."""
+    title = name[0].upper() + name[1:]
+    getters = (getattr(base, each, None) for each in (name, f"is{title}", f"to{title}", f"has{title}"))
+    return property(next(filter(None, getters), None), getattr(base, f"set{title}", None))
 
 
 def strict(base, **members):
     meta = base.staticMetaObject
     names = (meta.property(index).name() for index in range(meta.propertyCount()))
-    members = {name: _qt_property(name) for name in names} | members
+    members = {name: _qt_property(base, name) for name in names} | members
 
     def set_attribute(self, name, value):
         if not isinstance(getattr(type(self), name, None), property):

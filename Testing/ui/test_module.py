@@ -15,7 +15,7 @@ from SeedPlannerLib.export import PLAN_FILES
 from SeedPlannerLib.formats.seed_csv import seeds_to_csv
 from SeedPlannerLib.scene.headless import save_scene
 from SeedPlannerLib.scene.segments import add_segment, new_segmentation
-from SeedPlannerLib.ui import fields, presenter
+from SeedPlannerLib.ui import fields, plan_presenter
 from support.desktop import QT, open_module
 from support.dicom import PLANES, box_anatomy, rt_plan, save, square, structure_set, write_structures
 from support.operating_room import half_implanted
@@ -159,7 +159,7 @@ def test_a_missing_highspy_is_offered_and_a_refusal_gives_a_message(planned, mon
     def decline():
         raise RuntimeError("User declined package installation")
 
-    monkeypatch.setattr(presenter, "find_spec", lambda name: None)
+    monkeypatch.setattr(plan_presenter, "find_spec", lambda name: None)
     planned.on_install = decline
     planned.click("Plan")
     assert planned.installs == [["highspy"]] and "highspy" in planned.errors[0] and planned.presenter.job is None
@@ -236,6 +236,10 @@ def test_a_change_of_settings_or_contours_marks_the_plan_out_of_date(planned):
     voxels = vtk.util.numpy_support.vtk_to_numpy(labelmap.GetPointData().GetScalars())
     voxels[np.flatnonzero(voxels)[:1600]] = 0
     slicer.vtkSlicerSegmentationsModuleLogic.SetBinaryLabelmapToSegment(labelmap, structures, "Segment_1")
+    planned.widget.exit()
+    planned.follow()
+    assert planned["Out of date"].text == ""
+    planned.widget.enter()
     planned.follow()
     assert "contours have changed" in planned["Out of date"].text
     assert planned.presenter.case.prostate.volume_cc == pytest.approx(21, abs=0.15)

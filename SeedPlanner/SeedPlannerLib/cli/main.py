@@ -25,6 +25,10 @@ def main(arguments: list[str]) -> int:
         return _fail(f"{error.filename or 'A file'} cannot be used: {error.strerror or error}.", 2, arguments)
     except KeyboardInterrupt:
         return _fail("Interrupted.", 130, arguments)
+    except Exception as error:
+        if os.environ.get("SEEDPLANNER_DEBUG"):
+            raise
+        return _fail(f"SeedPlanner failed unexpectedly: {error!r}. Set SEEDPLANNER_DEBUG=1 to see where.", 1, arguments)
     print(json.dumps(result, allow_nan=False) if options.json else text)
     return 0
 

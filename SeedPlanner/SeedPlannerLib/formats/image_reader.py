@@ -5,13 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import groupby, product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pydicom
-import SimpleITK
-from pydicom.pixels import apply_color_lut, pixel_array
 
 from .. import limits
 from ..anatomy.case import Case, ImageReference
@@ -20,6 +17,7 @@ from ..anatomy.image import Image
 from ..errors import InputError
 from ..planning.template import as_point
 from .dicom_files import DicomFile, read_whole, reading, text_of
+from .pixels import grey_values, rescaled
 
 AROUND_GLAND_MM = (90, 90, 30)
 _CENTIMETRES = 3
@@ -184,8 +182,8 @@ def _assemble(slices: list[_Slice], case: Case) -> tuple[Image, list[str]]:
         with reading(file.path):
             dataset = read_whole(file.path)
             for piece in pieces:
-                values = _grey_values(dataset, file.path, piece.frame).reshape(size[::-1])
-                planes.append(_rescaled(values[low[1] : high[1], low[0] : high[0]], *piece.rescale))
+                values = grey_values(dataset, file.path, piece.frame).reshape(size[::-1])
+                planes.append(rescaled(values[low[1] : high[1], low[0] : high[0]], *piece.rescale))
     planes.append(np.full_like(planes[0], min(plane.min() for plane in planes)))
     return Image(np.array([planes[place] for place in places]), matrix, first.file.modality), notes
 
@@ -207,34 +205,3 @@ def _regular_places(heights_mm: np.ndarray, lone_step_mm: float) -> tuple[list[i
     wanted_mm = np.arange(heights_mm[0], heights_mm[-1] + step_mm / 2, step_mm)
     nearest = np.abs(wanted_mm[:, None] - heights_mm).argmin(axis=1)
     return nearest.tolist(), step_mm, ["The images are unevenly spaced; the overlay shows the nearest one."]
-
-
-def _grey_values(dataset: pydicom.Dataset, path: Path, frame: int) -> np.ndarray:
-    syntax = dataset.file_meta.TransferSyntaxUID
-    try:
-        values = pixel_array(dataset, index=frame)
-    except (RuntimeError, NotImplementedError):
-        try:  # SimpleITK carries GDCM's decoders
-            values = SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(str(path), imageIO="GDCMImageIO"))[frame]
-        except RuntimeError:
-            raise InputError(
-                f"Its pixels ({syntax.name}) need a decoder that is missing, such as pylibjpeg, or are damaged."
-            ) from None
-        return values.mean(axis=-1) if values.ndim == 3 else _unscaled(values, dataset)
-    if dataset.get("PhotometricInterpretation") == "PALETTE COLOR":
-        values = apply_color_lut(values, dataset)
-    if dataset.get("PhotometricInterpretation") == "MONOCHROME1":
-        return 2 ** int(dataset.BitsStored) - 1 - values.astype(np.int32)
-    return values.mean(axis=-1).astype(values.dtype) if values.ndim == 3 else values
-
-
-def _unscaled(values: np.ndarray, dataset: pydicom.Dataset) -> np.ndarray:
-    """Undo the rescaling that GDCM applies, so that both decoders give stored values."""
-    return (values - float(dataset.get("RescaleIntercept") or 0)) / float(dataset.get("RescaleSlope") or 1)
-
-
-def _rescaled(values: np.ndarray, slope: float, intercept: float) -> np.ndarray:
-    if (slope, intercept) == (1, 0) and values.dtype.itemsize <= 2:
-        return values.copy()
-    scaled = values.astype(np.float32) * slope + intercept
-    return scaled.astype(np.int16) if slope == 1 and np.abs(scaled).max() < 2**15 else scaled

@@ -68,8 +68,9 @@ def save_protocol(protocol: Protocol, path: str | PathLike[str]) -> None:
 
 
 def changed(protocol: Protocol, settings: Mapping[str, Any]) -> Protocol:
-    """Return a protocol with some settings replaced."""
-    return protocol_from_plain(_laid_over(asdict(protocol), settings))
+    """Return a protocol with some settings replaced. Goals that are the usual ones go on following the others."""
+    goals = None if protocol.goals == protocol.usual_goals else protocol.goals
+    return protocol_from_plain(_laid_over(asdict(protocol) | {"goals": goals}, settings))
 
 
 def protocol_from_plain(values: Mapping[str, Any]) -> Protocol:

@@ -8,18 +8,16 @@ from pathlib import Path
 import numpy as np
 from pydicom import Dataset
 from pydicom.tag import Tag
-from pydicom.uid import RTDoseStorage, RTPlanStorage
+from pydicom.uid import RTDoseStorage
 
-from ..about import DISCLAIMER
 from ..anatomy.case import GRID_MARGIN_MM, Study
 from ..anatomy.roi import Roi
 from ..anatomy.roles import candidates
 from ..anatomy.structure import Structure
-from ..dose.sources import LineSource
 from ..planning.evaluation import Evaluation
-from ..planning.plan import Seed
-from .dicom_writing import RESEARCH_ONLY, add_pixels, completed, decimals, item, new_object, reference_to, save, short
+from .dicom_writing import RESEARCH_ONLY, add_pixels, completed, decimals, item, new_object, reference_to, save
 from .image_writer import label_image, write_images
+from .rtplan_writer import rt_plan
 from .rtstruct_writer import ExportedRoi, structure_set
 
 LABEL_FOLDER = "label_images"
@@ -36,7 +34,7 @@ def write_dicom(evaluation: Evaluation, folder: Path) -> None:
         )
     description = "SeedPlanner: research only, URETHRA ESTIMATED" if case.urethra_is_estimated else RESEARCH_ONLY
     structures = structure_set(study, _exported_rois(evaluation), description)
-    plan = _rt_plan(evaluation, study, structures, description)
+    plan = rt_plan(evaluation, study, structures, description)
     dose = _rt_dose(evaluation, study, plan, description)
     for dataset in (structures, plan, dose):
         save(dataset, folder / f"{dataset.Modality}.dcm")
@@ -73,106 +71,6 @@ def _exported_target(evaluation: Evaluation) -> list[ExportedRoi]:
             Structure.from_roi(target, case.frame).to_roi(case.frame), "target", "Grown by the protocol's margins"
         )
     ]
-
-
-def _rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, description: str) -> Dataset:
-    plan, protocol, model = evaluation.plan, evaluation.plan.protocol, evaluation.plan.protocol.seed_model
-    dataset = new_object(study, RTPlanStorage, "RTPLAN", 902, description)
-    strengths_u = sorted({seed.strength_u for seed in plan.seeds})
-    sources = [
-        item(
-            SourceNumber=number,
-            SourceType="LINE" if isinstance(model, LineSource) else "POINT",
-            SourceDescription=model.name,
-            SourceIsotopeName=model.isotope,
-            SourceIsotopeHalfLife=decimals(model.half_life_days)[0],
-            ReferenceAirKermaRate=decimals(strength_u, 9)[0],
-            SourceStrengthUnits="AIR_KERMA_RATE",
-            SourceStrength=decimals(strength_u, 9)[0],  # the standard asks it of beta sources alone; dciodvfy, of all
-            SourceStrengthReferenceDate=plan.strength_date or dataset.InstanceCreationDate,
-            SourceStrengthReferenceTime=dataset.InstanceCreationTime,
-            **(
-                {"ActiveSourceLength": decimals(10 * model.active_length_cm)[0]}
-                if isinstance(model, LineSource)
-                else {}
-            ),
-        )
-        for number, strength_u in enumerate(strengths_u, 1)
-    ]
-    seeds = [(needle.number, plan.seeds[index]) for needle in plan.needles for index in needle.seeds]
-    channels = [
-        _channel(number, needle, seed, 1 + strengths_u.index(seed.strength_u), 3600 * model.mean_life_h)
-        for number, (needle, seed) in enumerate(seeds, 1)
-    ]
-    setup = item(
-        ApplicationSetupType="PERINEAL",
-        ApplicationSetupNumber=1,
-        TotalReferenceAirKerma=decimals(plan.strengths_u.sum() * model.mean_life_h)[0],
-        ChannelSequence=channels,
-    )
-    fractions = item(
-        FractionGroupNumber=1,
-        NumberOfFractionsPlanned=1,
-        NumberOfBeams=0,
-        NumberOfBrachyApplicationSetups=1,
-        ReferencedBrachyApplicationSetupSequence=[item(ReferencedBrachyApplicationSetupNumber=1)],
-    )
-    prescription = item(
-        DoseReferenceNumber=1,
-        DoseReferenceStructureType="VOLUME",
-        ReferencedROINumber=1,
-        DoseReferenceType="TARGET",
-        TargetPrescriptionDose=decimals(protocol.rx_gy)[0],
-    )
-    dataset.update(
-        item(
-            RTPlanLabel="SeedPlanner",
-            RTPlanName=short(protocol.name),
-            RTPlanDescription=short(" ".join([DISCLAIMER, *evaluation.warnings]), 1024),
-            RTPlanDate=dataset.InstanceCreationDate,
-            RTPlanTime=dataset.InstanceCreationTime,
-            PlanIntent="RESEARCH",
-            RTPlanGeometry="PATIENT",
-            ReferencedStructureSetSequence=[reference_to(structures)],
-            DoseReferenceSequence=[prescription],
-            FractionGroupSequence=[fractions],
-            BrachyTreatmentTechnique="PERMANENT",
-            BrachyTreatmentType="LDR",
-            TreatmentMachineSequence=[item(TreatmentMachineName="")],
-            SourceSequence=sources,
-            ApplicationSetupSequence=[setup],
-            ApprovalStatus="UNAPPROVED",
-        )
-    )
-    return dataset
-
-
-def _channel(number: int, needle: int, seed: Seed, source_number: int, mean_life_s: float) -> Dataset:
-    position = decimals(seed.position_mm)
-    return item(
-        ChannelNumber=number,
-        ChannelLength=None,
-        ChannelTotalTime=decimals(mean_life_s, 1)[0],
-        SourceMovementType="FIXED",
-        SourceApplicatorNumber=needle,
-        SourceApplicatorID=seed.hole or "",
-        SourceApplicatorType="RIGID",
-        SourceApplicatorLength="200",  # required; a nominal needle
-        ReferencedROINumber=None,
-        TransferTubeNumber=None,
-        ReferencedSourceNumber=source_number,
-        NumberOfControlPoints=2,
-        FinalCumulativeTimeWeight="100",
-        BrachyControlPointSequence=[
-            item(
-                ControlPointIndex=index,
-                ControlPointRelativePosition="0",
-                ControlPoint3DPosition=position,
-                CumulativeTimeWeight=weight,
-            )
-            for index, weight in enumerate(("0", "100"))
-        ],
-    )
 
 
 def _rt_dose(evaluation: Evaluation, study: Study, plan: Dataset, description: str) -> Dataset:

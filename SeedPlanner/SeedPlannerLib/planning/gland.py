@@ -9,10 +9,11 @@ import numpy as np
 
 from .annealing import HARD_COST_PER_GY, Annealer
 from .conflicts import conflict
-from .goal_rows import GoalRows, Verdict
+from .goal_rows import GoalRows
 from .neighbourhoods import reoptimised, sites_around
 from .problem import Problem, Solution
 from .relaxation import Relaxation
+from .verdict import Verdict
 from .watch import Progress, Watch
 
 HOT, WARM, COLD = 0.4, 0.2, 0.04
@@ -68,7 +69,7 @@ class _Checked:
         """Orders plans by how they stand against the goals, best first."""
         hard = sum(abs(verdict.value - verdict.goal.limit) / max(verdict.goal.limit, 1) for verdict in self.hard_misses)
         missed = [verdict.goal for verdict in self.verdicts if not verdict.is_met]
-        return hard, self.problem.merit(self.chosen)[0], sum(g.is_floor for g in missed), len(missed), len(self.to_mend)
+        return hard, self.problem.merit(self.chosen)[0], len(missed), sum(g.is_floor for g in missed), len(self.to_mend)
 
 
 class GlandSolver:

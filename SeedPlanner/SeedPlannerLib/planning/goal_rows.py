@@ -15,6 +15,7 @@ from ..errors import InputError
 from .goals import Goal
 from .problem import HARD, DoseRows, Sites
 from .regions import Regions
+from .verdict import Verdict, points_to_mend
 
 REFERENCE_CC = 40  # weights grow with the gland, as the cost of its needles and seeds does
 FLOOR_NEAREST_MM = 5.0  # coverage may not lean on one seed: a nearer seed counts as this far
@@ -33,23 +34,6 @@ class Term:
     is_floor: bool
     weight: float
     nearest_mm: float = 0.0
-
-
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    """A goal checked at every point. `wrong_mm` are points to mend, and is empty if the goal holds with room."""
-
-    goal: Goal
-    value: float
-    wrong_mm: np.ndarray
-
-    @property
-    def is_met(self) -> bool:
-        return self.goal.is_met_by(self.value)
-
-    def __str__(self) -> str:
-        by = f"{abs(self.value - self.goal.limit):.3g} {self.goal.unit}"
-        return f"'{self.goal}' is missed by {by}, at {self.value:.4g} {self.goal.unit}"
 
 
 class GoalRows:
@@ -83,7 +67,7 @@ class GoalRows:
             dvh = Dvh(doses_gy, samples.volumes_cc)
             for goal in self._regions.goals:
                 if goal.structure == name:
-                    wrong = _points_to_mend(goal, self._protocol.rx_gy, dvh, doses_gy, samples.volumes_cc)
+                    wrong = points_to_mend(goal, self._protocol.rx_gy, dvh, doses_gy, samples.volumes_cc)
                     verdicts.append(Verdict(goal, goal.value(dvh, self._protocol.rx_gy), samples.points_mm[wrong]))
         return verdicts
 
@@ -229,22 +213,3 @@ class GoalRows:
             urethra.query(self._grid.points_mm(around), distance_upper_bound=AROUND_URETHRA_MM)[0]
         )
         return around
-
-
-def _points_to_mend(goal: Goal, rx_gy: float, dvh: Dvh, doses_gy: np.ndarray, volumes_cc: np.ndarray) -> np.ndarray:
-    """Return the points that are easiest to bring to the right side of a goal that fails, or only just holds.
-
-    A goal that only just holds would fail in another program, which samples the structure differently.
-    """
-    sign, level_gy = -1 if goal.is_floor else 1, goal.level_gy(rx_gy)
-    if goal.is_pointwise or goal.metric.name == "mean":
-        is_met = goal.is_met_by(goal.value(dvh, rx_gy))
-        return np.flatnonzero((sign * (doses_gy - level_gy) > 0) & (not is_met))
-    excess_gy = sign * (doses_gy - level_gy) + 0.003 * level_gy
-    wrong = np.flatnonzero(excess_gy > 0)
-    wrong = wrong[np.argsort(excess_gy[wrong], kind="stable")]
-    allowance_cc = goal.allowance_cc(dvh.volume_cc)
-    surplus_cc = volumes_cc[wrong].sum() - allowance_cc + min(0.15 * allowance_cc, 0.005 * dvh.volume_cc)
-    if surplus_cc <= 0:
-        return wrong[:0]
-    return wrong[: 1 + np.searchsorted(np.cumsum(volumes_cc[wrong]), max(3 * surplus_cc, 0.01 * dvh.volume_cc))]

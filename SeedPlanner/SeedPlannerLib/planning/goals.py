@@ -87,19 +87,17 @@ class Goal:
         return volume_cc - above_cc if self.is_floor else above_cc
 
 
-def default_goals(isotope: str, robust: bool) -> tuple[str, ...]:
-    """Return the goals of a protocol that lists none. A softer spectrum, or a robust plan, runs hotter."""
-    v150, v200, d10, d30 = {"I-125": (45, 15, 118, 115), "Pd-103": (60, 30, 125, 120), "Cs-131": (45, 15, 118, 115)}[
-        isotope
-    ]
+def default_goals(isotope: str, robust: bool, is_partial: bool, has_boost: bool) -> tuple[str, ...]:
+    """Return the goals of a protocol that lists none. Palladium's softer spectrum, or a robust plan, runs hotter."""
+    v150, v200, d10, d30 = (60, 30, 125, 120) if isotope == "Pd-103" else (45, 15, 118, 115)
     if robust:
         v150, v200, d10, d30 = v150 + 5, v200 + 3, d10 + 2, d30 + 3
+    coverage = () if is_partial else ("prostate V100 >= 99 %", "prostate D90 >= 100 %")
+    uniformity = () if is_partial or has_boost else (f"prostate V150 <= {v150} %", f"prostate V200 <= {v200} %")
     return (
-        "prostate V100 >= 99 %",
-        "prostate D90 >= 100 %",
-        f"prostate V150 <= {v150} %",
-        f"prostate V200 <= {v200} %",
-        "target V100 >= 90 %",
+        *coverage,
+        *uniformity,
+        f"target V100 >= {95 if is_partial else 90} %",
         f"urethra D10 <= {d10} %",
         f"urethra D30 <= {d30} %",
         "rectum V100 <= 0.1 cc",

@@ -182,21 +182,19 @@ class Protocol:
         return self.isotope.strength_u if self.strength_u is None else self.strength_u
 
     @property
+    def usual_goals(self) -> tuple[str, ...]:
+        """The goals that apply while `goals` is None."""
+        return default_goals(self.seed_model.isotope, self.robust, self.target is not None, self.boost is not None)
+
+    @property
     def parsed_goals(self) -> tuple[Goal, ...]:
-        sentences = self.goals
-        if sentences is None:
-            sentences = default_goals(self.seed_model.isotope, self.robust)
-            if self.target is not None or self.boost is not None:  # uniformity over the whole gland is not the aim
-                dropped = "prostate" if self.target is not None else ("prostate V150", "prostate V200")
-                sentences = tuple(s for s in sentences if not s.startswith(dropped))
-            if self.target is not None:
-                sentences = tuple(s.replace("target V100 >= 90", "target V100 >= 95") for s in sentences)
-        goals = tuple(Goal.parse(sentence) for sentence in sentences)
+        """The goals in force, with the boost's."""
+        goals = tuple(map(Goal.parse, self.usual_goals if self.goals is None else self.goals))
         if self.boost is not None and not any(goal.structure == "boost" for goal in goals):
             goals += (Goal.parse(f"boost D90 >= {self.boost.dose_gy:g} Gy"),)
         return goals
 
     def resolved(self) -> Protocol:
         """Return the protocol with nothing left to the isotope's defaults, as a plan stores it."""
-        goals = tuple(str(goal) for goal in self.parsed_goals)
+        goals = self.usual_goals if self.goals is None else tuple(str(Goal.parse(goal)) for goal in self.goals)
         return replace(self, prescription_gy=self.rx_gy, strength_u=self.seed_strength_u, goals=goals)

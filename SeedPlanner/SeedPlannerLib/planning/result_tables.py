@@ -70,6 +70,7 @@ def comparison_rows(found: Sequence[Evaluation]) -> list[Row]:
             "V150 %": round(one.structures["prostate"]["V150_pct"], 1),
             "Urethra D10 %": round(100 * one.structures["urethra"]["D10_gy"] / one.plan.protocol.rx_gy, 1),
             "Goals missed": sum(not result.is_met for result in one.goals),
+            **({"Urethra": "ESTIMATED"} if one.case.urethra_is_estimated else {}),
         }
         for number, one in enumerate(found, 1)
     ]

@@ -13,7 +13,7 @@ import numpy as np
 from ..anatomy.case import Case
 from ..anatomy.phantoms import SyntheticPatient
 from ..anatomy.roles import NO_STRUCTURE, ROLES
-from ..errors import InputError, SeedPlannerError
+from ..errors import InputError, Question, SeedPlannerError
 from ..formats.demo import write_synthetic_case
 from ..formats.inputs import read_case
 from ..formats.protocol_file import changed, load_protocol, save_protocol
@@ -89,7 +89,7 @@ class CasePresenter:
         try:
             _ = self.case
         except SeedPlannerError as error:
-            return str(error)
+            return error.question if isinstance(error, Question) else str(error)
         return ""
 
     @property

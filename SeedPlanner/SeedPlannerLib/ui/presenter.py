@@ -2,60 +2,46 @@
 
 from __future__ import annotations
 
-import importlib
 import tempfile
 import time
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, SeedPlannerError
-from ..export import SceneWriter, save_files
-from ..formats.dicom_files import scan
+from ..export import SceneWriter
 from ..formats.implants import load_plan
 from ..formats.output_folder import write_whole
 from ..formats.plan_file import plan_to_json
-from ..formats.protocol_file import protocol_from_plain
-from ..formats.rtdose_reader import compare_with_own_dose, describe_comparison
-from ..planning.evaluation import Evaluation, evaluate
-from ..planning.plan import Needle
-from ..planning.regions import Regions
+from ..planning.evaluation import evaluate
 from ..planning.result_tables import comparison_rows
-from ..scene.headless import save_scene
 from ..scene.plan_nodes import PlanNodes
 from ..scene.seed_nodes import DragWatch, point_positions, read_seeds, write_seeds
-from ..scene.views import jump_views
-from .case_presenter import AnyPath, CasePresenter
+from .case_presenter import AnyPath
+from .plan_presenter import Installer, PlanPresenter
 from .solve_job import Request, SolveJob, worker_command
 
-Installer = Callable[[Sequence[str]], None]
 
-
-class Presenter(CasePresenter):
-    """Plans, and what is done with them.
+class Presenter(PlanPresenter):
+    """Runs the solver, and keeps the plan's nodes following the scene.
 
     Nothing here watches the scene. `update` looks for what has changed and follows it, so that a drag
     or a paint stroke, with its flood of events, costs one recalculation at a time.
 
     Attributes:
-        message: the latest news for the user.
         job: the solve that is running, if any.
     """
 
     def __init__(self, scene: Any, install: Installer | None = None, write_scene: SceneWriter | None = None) -> None:
-        super().__init__(scene)
-        self.message = ""
+        super().__init__(scene, install, write_scene)
         self.job: SolveJob | None = None
         self.worker_command = worker_command()
-        self._install, self._write_scene = install, write_scene or self._write_scene_alone
         self._job_origin: tuple[Any, object] = None, None
-        self._evaluation: tuple[object, Evaluation] | None = None
         self._seen: dict[str, object] = {}
         self._drag = DragWatch()
 
-    # Solving
+    def can_solve(self) -> bool:
+        return self.job is None and not self.case_problem
 
     def start_plan(self) -> None:
         self._start(Request("plan", self.case, self.protocol))
@@ -82,6 +68,10 @@ class Presenter(CasePresenter):
             self._follow_job()
         self.update()
 
+    def export(self, folder: AnyPath, force: bool = False) -> None:
+        self.update()  # a seed may have been moved from the console
+        super().export(folder, force)
+
     def close(self) -> None:
         self._drag.follow(None)
         if self.job is not None:
@@ -97,14 +87,6 @@ class Presenter(CasePresenter):
             )
         self.job = SolveJob(request, self.worker_command)
         self._job_origin, self.message = (self.workspace.node("structures"), self.case_signature), ""
-
-    def _has(self, packages: Sequence[str]) -> bool:
-        """Say whether packages are there, after offering to install those that are not."""
-        missing = [name for name in packages if find_spec(name) is None]
-        if missing and self._install is not None:
-            self._install(missing)
-            importlib.invalidate_caches()
-        return all(find_spec(name) is not None for name in missing)
 
     def _follow_job(self) -> None:
         job, (structures, signature) = self.job, self._job_origin
@@ -133,139 +115,12 @@ class Presenter(CasePresenter):
         self._evaluation = (plans[-1].record, signature), found[-1]
         self.message = f"{plans[-1].name} is ready."
 
-    # The current plan
-
-    @property
-    def current(self) -> PlanNodes:
-        nodes = self.workspace.current_plan
-        if nodes is None:
-            raise InputError("There is no plan yet. Press Plan, or open an implant.")
-        return nodes
-
-    @property
-    def evaluation(self) -> Evaluation:
-        """The current plan, scored on the contours as they are now."""
-        key = self.current.record, self.case_signature
-        if self._evaluation is None or self._evaluation[0] != key:
-            self._evaluation = key, evaluate(self.case, self.current.plan)
-        return self._evaluation[1]
-
-    def select_plan(self, name: str) -> None:
-        found = [nodes for nodes in self.workspace.plans if nodes.name == name]
-        if not found:
-            raise InputError(f"There is no plan named '{name}' in the scene.")
-        self.workspace.select(found[0])
-
-    def open_implant(self, path: AnyPath, **settings: Any) -> None:
-        """Score an RT Plan, a plan.json or a CSV. `settings` are as for `load_plan`.
-
-        A dose typed into the panel replaces a recorded implant's; a plan.json keeps its own.
-        """
-        path = Path(path)
-        if path.suffix.lower() != ".json":
-            stated = {
-                key: getattr(self.protocol, key) for key in ("prescription_gy", "strength_u", "formalism", "goals")
-            }
-            settings = {key: value for key, value in stated.items() if value is not None} | settings
-        evaluation = evaluate(self.case, load_plan(path, **settings))
-        nodes = self.workspace.add_plan(evaluation, None, "Implant")
-        self._evaluation = (nodes.record, self.case_signature), evaluation
-        beside = scan([other for other in path.parent.iterdir() if other.is_file()][:2000])[0]
-        comparison, notes = compare_with_own_dose(evaluation, path, [f for f in beside if f.modality == "RTDOSE"])
-        self.message = " ".join(
-            [f"{nodes.name} is ready.", *notes, describe_comparison(comparison) if comparison else ""]
-        )
-
-    def delete_plan(self) -> None:
-        self.current.delete()
-        self.workspace.select(next(reversed(self.workspace.plans), None))
-
-    def recalculate(self) -> None:
-        """Score the plan on today's contours, simulate the panel's placement error, and restore deleted nodes."""
-        nodes, plan = self.current, self.current.plan
-        self._show(
-            evaluate(self.case, replace(plan, protocol=replace(plan.protocol, placement=self.protocol.placement))), True
-        )
-        self.workspace.select(nodes)
-
-    def show_wash(self, role: str) -> None:
-        """Lay "dose" or "underdose" over the image."""
-        if self.current.node(role) is None:
-            self.recalculate()
-        self.workspace.select(self.current, role)
-
-    def jump_to_needle(self, number: int) -> None:
-        seeds = self._needle(number).seeds
-        jump_views(self.workspace.scene, self.current.plan.positions_mm[seeds[len(seeds) // 2]])
-
-    @property
-    def locked_holes(self) -> list[str]:
-        nodes = self.current
-        used = {seed.hole for seed in nodes.plan.seeds}
-        return [hole for hole in nodes.read("locked", []) if hole in used]
-
-    def toggle_lock(self, number: int) -> None:
-        """Lock a needle, so that replanning keeps it as it is; or unlock it."""
-        hole = self._needle(number).hole
-        if hole is None:
-            raise InputError(f"Needle {number} is in no hole of the template, so it cannot be locked.")
-        self.current.write("locked", sorted({*self.locked_holes} ^ {hole}))
-
-    def _needle(self, number: int) -> Needle:
-        needles = self.current.plan.needles
-        if not 1 <= number <= len(needles):
-            raise InputError(f"Choose a needle in the table: they are numbered 1 to {len(needles)}.")
-        return needles[number - 1]
-
-    def seed_node(self) -> Any:
-        """Return the current plan's fiducials. `update` follows what is done to them."""
-        if self.current.node("seeds") is None:
-            self.recalculate()
-        return self.current.node("seeds")
-
-    def set_snapping(self, snap: bool) -> None:
-        self.workspace.write("snap", snap)
-
-    def why_out_of_date(self) -> str:
-        """Return what has changed since the current plan was made; empty if nothing has."""
-        nodes = self.current
-        try:
-            is_same_anatomy = Regions(self.case, nodes.plan.protocol).fingerprint == nodes.read("anatomy")
-        except SeedPlannerError:
-            is_same_anatomy = False
-        causes = [] if is_same_anatomy else ["contours"]
-        if (then := nodes.read("settings")) is not None:
-            now = self.protocol
-            shown_only = {key: getattr(now, key) for key in ("name", "isodose_levels_pct", "placement")}
-            if now.robust:
-                del shown_only["placement"]
-            if replace(protocol_from_plain(then), **shown_only).resolved() != now.resolved():
-                causes.append("settings")
-        return " and ".join(causes)
-
-    def export(self, folder: AnyPath, force: bool = False) -> None:
-        """Write the same files as the command line."""
-        self.update()
-        plan = self.current.plan
-        if cause := self.why_out_of_date():
-            plan = replace(plan, warnings=(*plan.warnings, f"The plan is out of date: its {cause} have changed."))
-        evaluation = evaluate(self.workspace.case(with_image=True), plan)
-        self._has(["jinja2", "matplotlib"])
-        notes = save_files(evaluation, Path(folder), force, True, self._write_scene)
-        self.message = " ".join([f"{self.current.name} was written to {folder}.", *notes])
-
-    def _write_scene_alone(self, found: Sequence[Evaluation], folder: Path) -> list[str]:
-        save_scene(self.workspace.scene, folder / "scene.mrb")
-        return ["views.png was not written, as there are no views."]
-
-    # Following the scene
-
-    def update(self) -> bool:
+    def update(self, with_contours: bool = True) -> bool:
         """Follow the worker, the seeds, the contours and the settings. Return whether there is anything new to show."""
         if self.workspace.scene.IsBatchProcessing():
             return False
         before = dict(self._seen)
-        for step in (self._follow_job, self._follow_seeds, self._follow_case_and_settings):
+        for step in [self._follow_job, self._follow_seeds] + [self._follow_case_and_settings] * with_contours:
             try:
                 step()
             except SeedPlannerError as error:
@@ -293,7 +148,7 @@ class Presenter(CasePresenter):
             return
         seeds = read_seeds(node, plan, self.workspace.read("snap", True))
         if tuple(seeds) != plan.seeds:
-            is_fresh = self._evaluation is not None and self._evaluation[0] == (nodes.record, self.case_signature)
+            is_fresh = self._has_evaluation
             edited = self.evaluation.after_edit(seeds) if is_fresh else evaluate(self.case, plan.with_seeds(seeds))
             self._show(edited, False, with_structures=not is_fresh)
         elif not self.case_problem and plan.seeds:
@@ -320,11 +175,6 @@ class Presenter(CasePresenter):
             template = None if is_out_of_date else plan.template
             if plan.protocol.isodose_levels_pct != self.protocol.isodose_levels_pct:
                 nodes.set_isodose_levels(self.protocol.isodose_levels_pct)
-                if self._evaluation is not None and self._evaluation[0] == (nodes.record, self.case_signature):
+                if self._has_evaluation:
                     self.evaluation.plan = replace(self.evaluation.plan, protocol=nodes.plan.protocol)
         self.workspace.show_template(template or (None if self.case_problem else self.next_template()))
-
-    def _show(self, evaluation: Evaluation, with_placement: bool, with_structures: bool = True) -> None:
-        nodes = self.current
-        nodes.show(evaluation, with_placement, with_structures)
-        self._evaluation = (nodes.record, self.case_signature), evaluation

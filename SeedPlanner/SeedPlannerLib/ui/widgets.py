@@ -9,6 +9,8 @@ import ctk
 import qt
 import slicer
 
+ALERT = "color: #d22828; font-weight: bold"
+
 Runner = Callable[[Callable[[], object]], None]
 
 
