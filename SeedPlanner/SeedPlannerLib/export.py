@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import json
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
@@ -76,10 +77,13 @@ def write_plan_files(
     evaluation: Evaluation, folder: Path, report: bool, more_results: dict[str, Any] | None = None
 ) -> list[str]:
     folder.mkdir(exist_ok=True)
+    with ThreadPoolExecutor(1) as second_core:
+        simulation = second_core.submit(lambda: evaluation.placement)
+        (folder / "seeds.csv").write_text(seeds_to_csv(evaluation.plan), encoding="utf-8", newline="")
+        write_dicom(evaluation, folder)
+        simulation.result()
     results = evaluation.summary() | (more_results or {})
     (folder / "plan.json").write_text(plan_to_json(evaluation.plan, results), encoding="utf-8")
-    (folder / "seeds.csv").write_text(seeds_to_csv(evaluation.plan), encoding="utf-8", newline="")
-    write_dicom(evaluation, folder)
     if report and not can_draw():
         return [missing_extra("report.html", "report")]
     if report:
