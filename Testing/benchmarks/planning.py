@@ -118,7 +118,7 @@ def solvers(scratch):
 
 
 def anneal_seeds(problem, seconds):
-    """Plain simulated annealing: add, remove or move one seed. A lone seed or a needle too many is charged."""
+    """Plain simulated annealing: add, remove or move one seed. A lone seed is charged, more as it cools."""
     stack, sites, rules = problem.stack, problem.sites, problem.rules
     effects = np.ascontiguousarray(stack.matrix.T * stack.costs, np.float32)
     excess = (-stack.limits * stack.costs).astype(np.float32)
@@ -127,6 +127,7 @@ def anneal_seeds(problem, seconds):
     nearby = [np.argsort(np.linalg.norm(sites.positions_mm - mm, axis=1))[1:27].tolist() for mm in sites.positions_mm]
     rand, seeds, counts, cost = random.Random(0), set(), {}, math.inf
     best, best_cost, started = set(), math.inf, time.perf_counter()
+    lone = 0
     while (done := (time.perf_counter() - started) / seconds) < 1:
         kind = rand.random()
         leaving = rand.choice(list(seeds)) if seeds and kind > 0.15 else None
@@ -141,14 +142,18 @@ def anneal_seeds(problem, seconds):
                 trial += sign * effects[site]
                 trial_counts[holes[site]] = trial_counts.get(holes[site], 0) + sign
         loads = [count for count in trial_counts.values() if count]
-        faults = loads.count(1) + max(len(loads) - rules.max_needles, 0)
+        if len(loads) > rules.max_needles:
+            continue
+        faults = loads.count(1)
         trial_cost = float(np.maximum(trial, 0).sum()) + rules.needle_cost * len(loads) + rules.seed_cost * sum(loads)
-        trial_cost += 4 * done * faults
-        if trial_cost < cost - 1.5 * 0.02**done * math.log(1 - rand.random()):
+        charge = 10 * done**2 * (faults - lone)
+        if trial_cost + charge < cost - 3 * 0.01**done * math.log(1 - rand.random()):
             seeds = (seeds - {leaving}) | ({coming} - {None})
             excess, counts, cost = trial, {hole: n for hole, n in trial_counts.items() if n}, trial_cost
+            lone = faults
             if not faults and cost < best_cost:
                 best, best_cost = seeds, cost
+    assert best, "the annealing never met the needle rules"
     return np.isin(np.arange(len(holes)), list(best))
 
 

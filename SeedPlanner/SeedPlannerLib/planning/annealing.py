@@ -106,16 +106,16 @@ class Annealer:
         rand, state = self._random, self._state.copy()
         kind = rand.random()
         removed = [rand.choice(list(state.needles))] if state.needles and kind > 0.04 else []
-        if removed and kind > 0.45:
+        if removed and kind > 0.6:
             others = sorted(state.needles, key=self._options[removed[0]].distances.__getitem__)[1:]
             others = others[:3] if rand.random() < 0.9 else others
-            removed += rand.sample(others, min(len(others), 1 + (kind > 0.92)))
+            removed += rand.sample(others, min(len(others), 1 + (kind > 0.94)))
         effects = [self._take(state, index) for index in removed]
 
         place = removed[0] if removed and rand.random() > 0.12 else rand.randrange(len(self._options))
         free = [k for k in self._options[place].near if k not in state.needles]
         tried = rand.sample(free, min(len(free), 1))
-        if place not in state.needles and (not tried or rand.random() < 0.6):
+        if place not in state.needles and (not tried or rand.random() < 0.45):
             tried.append(place)
         # The needles that will come back count for half, so that the first neither ignores them nor does their work.
         seen = state.excess + 0.5 * sum(effects[1:]) if len(effects) > 1 else state.excess

@@ -16,7 +16,7 @@ from .relaxation import Relaxation
 from .verdict import Verdict
 from .watch import Progress, Watch
 
-HOT, WARM, COLD = 0.4, 0.2, 0.04
+HOT, WARM, COLD = 0.5, 0.2, 0.02
 _MOVES_BETWEEN_LOOKS = 250
 _HARD_ATTEMPTS = 10
 _TIGHT_GY = 2.0
@@ -93,8 +93,9 @@ class GlandSolver:
             bounding = [bound_on_second_core(problem, annealer.best, 0, 1.0)]
             # A short search shows which goals are hard to reach, so that the long one can weigh them from its start.
             draft = self._checked(problem, self._cool(problem, annealer, budget.moves // 5, HOT, "drafting"))
-            if draft.to_mend and budget.mending_attempts and not watch.must_stop():
-                problem = problem.with_rows(*(r for v in draft.to_mend for r in self._goal_rows.mending_rows(v, 0)))
+            missed = [verdict for verdict in draft.to_mend if not verdict.is_met]
+            if missed and budget.mending_attempts and not watch.must_stop():
+                problem = problem.with_rows(*(r for v in missed for r in self._goal_rows.mending_rows(v, 0)))
                 bounding.append(bound_on_second_core(problem, draft.chosen, len(draft.problem.stack.limits), 0.3))
                 annealer = Annealer(problem, draft.chosen)
             chosen = self._cool(problem, annealer, budget.moves * 4 // 5, HOT, "searching")

@@ -136,10 +136,10 @@ def tradeoff_figure(found: Sequence[Evaluation]) -> Figure:
     )
     axes.plot(needles, shaken, "o-", label="Under placement error, 5th percentile")
     for number, point in enumerate(zip(needles, shaken), 1):
-        axes.annotate(f"plan {number}", point, (0, -15), textcoords="offset points", ha="center")
+        axes.annotate(f"plan {number}", point, (6, -13), textcoords="offset points")
     axes.set(xlabel="Needles", ylabel="Prostate V100 (%)", xticks=needles)
     axes.set_title("Urethra ESTIMATED" if found[0].case.urethra_is_estimated else "")
-    axes.margins(0.1)
+    axes.margins(0.13)
     axes.grid(color="0.9")
     axes.legend(loc="lower right")
     return figure

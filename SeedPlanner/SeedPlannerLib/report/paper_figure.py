@@ -19,7 +19,7 @@ _FILLS = {
 
 
 def isodose_figure(geometry: Geometry, seeds_mm: np.ndarray, protocol: Protocol) -> Figure:
-    figure = Figure((7.6, 5.8), layout="constrained")
+    figure = Figure((8.2, 5.8), layout="constrained")
     axes = figure.subplots()
     for name, points_mm in geometry.points_mm.items():
         axes.bar(points_mm[:, 0], 1, 1, points_mm[:, 1] - 0.5, color=_FILLS[name], antialiased=False)
