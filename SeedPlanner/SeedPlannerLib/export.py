@@ -78,19 +78,17 @@ def write_plan_files(
 ) -> list[str]:
     folder.mkdir(exist_ok=True)
     with ThreadPoolExecutor(1) as second_core:
-        simulation = second_core.submit(lambda: evaluation.placement)
+        slow_parts = [second_core.submit(getattr, evaluation, name) for name in ("dose_gy", "placement")]
+        if is_drawn := report and can_draw():
+            from .report.html import report_html
         (folder / "seeds.csv").write_text(seeds_to_csv(evaluation.plan), encoding="utf-8", newline="")
+        slow_parts[0].result()
         write_dicom(evaluation, folder)
-        simulation.result()
     results = evaluation.summary() | (more_results or {})
     (folder / "plan.json").write_text(plan_to_json(evaluation.plan, results), encoding="utf-8")
-    if report and not can_draw():
-        return [missing_extra("report.html", "report")]
-    if report:
-        from .report.html import report_html
-
+    if is_drawn:
         (folder / "report.html").write_text(report_html(evaluation, results.get("dose_comparison")), encoding="utf-8")
-    return []
+    return [missing_extra("report.html", "report")] if report and not is_drawn else []
 
 
 def write_headless_scene(found: Sequence[Evaluation], folder: Path) -> list[str]:

@@ -1,6 +1,7 @@
 """The picture under the contours. No dose or plan depends on it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -24,8 +25,9 @@ class Image:
             values[(along < -0.5) | (along > size - 0.5)] = np.nan
         return values
 
+    @cached_property
     def window(self) -> tuple[float, float]:
-        """Return the grey values to show as black and as white."""
+        """The grey values to show as black and as white."""
         low, high = np.percentile(self.voxels[:, ::4, ::4], [0.5, 99.7])
         if self.modality == "CT" and low < -100 < high:
             return -160.0, 240.0

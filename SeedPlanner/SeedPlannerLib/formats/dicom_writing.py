@@ -34,7 +34,9 @@ def item(**values: Any) -> Dataset:
 
 def decimals(values: ArrayLike, places: int = 4) -> list[str]:
     """Format numbers within the 16 characters of a decimal string."""
-    return [f"{value:.{places}f}".rstrip("0").rstrip(".") for value in np.round(np.ravel(values), places) + 0.0]
+    return [
+        f"{value:.{places}f}".rstrip("0").rstrip(".") for value in (np.round(np.ravel(values), places) + 0.0).tolist()
+    ]
 
 
 def short(text: str, most_bytes: int = 64) -> str:

@@ -11,9 +11,9 @@ from ..anatomy.roi import Roi
 from ..errors import InputError, Question
 from .dicom_files import DicomFile, list_files, looks_like_dicom, read_header, reading, scan, text_of
 from .image_reader import with_images
-from .masks import is_mask_file, read_masks
 from .rtstruct_reader import read_structure_set
 
+MASK_SUFFIXES = (".nrrd", ".nhdr", ".nii", ".nii.gz")
 _MOST_LISTED = 20
 
 
@@ -73,8 +73,8 @@ def open_input(path: Path, chosen: dict[str, str | None]) -> Input:
             raise InputError(f"{path} does not exist, or is not a file or a folder.")
     if is_folder:
         return _open_folder(path, chosen)
-    if is_mask_file(path):
-        return Input(*read_masks(path, chosen))
+    if _is_mask_file(path):
+        return _open_mask(path, chosen)
     with reading(path):
         file = read_header(path) if looks_like_dicom(path) else None
     if file is None or file.modality != "RTSTRUCT":
@@ -109,9 +109,9 @@ def _open_folder(folder: Path, chosen: dict[str, str | None]) -> Input:
         raise Question("input", question, [str(file.path) for file in sets], how)
     if sets:
         return _open_structure_set(sets[0], files, chosen, notes)
-    masks = [path for path in paths if is_mask_file(path)]
+    masks = [path for path in paths if _is_mask_file(path)]
     if len(masks) == 1:
-        return Input(*read_masks(masks[0], chosen))
+        return _open_mask(masks[0], chosen)
     if masks:
         names = "".join(f"\n  {path}" for path in masks[:_MOST_LISTED])
         raise Question(
@@ -122,6 +122,16 @@ def _open_folder(folder: Path, chosen: dict[str, str | None]) -> Input:
         )
     held = f"DICOM files ({', '.join(sorted({file.modality for file in files}))})" if files else "no DICOM files"
     raise InputError(" ".join([f"{folder} holds {held} and no RT Structure Set. Export the contours too.", *notes]))
+
+
+def _is_mask_file(path: Path) -> bool:
+    return path.name.lower().endswith(MASK_SUFFIXES)
+
+
+def _open_mask(path: Path, chosen: dict[str, str | None]) -> Input:
+    from .masks import read_masks  # SimpleITK is slow to load, and DICOM does not need it
+
+    return Input(*read_masks(path, chosen))
 
 
 def _open_structure_set(

@@ -16,12 +16,7 @@ from ..errors import InputError
 from .dicom_files import reading
 from .rtstruct_reader import distinct_names
 
-MASK_SUFFIXES = (".nrrd", ".nhdr", ".nii", ".nii.gz")
 _MOST_LABELS = 255
-
-
-def is_mask_file(path: Path) -> bool:
-    return path.name.lower().endswith(MASK_SUFFIXES)
 
 
 def read_masks(path: Path, chosen: dict[str, str | None]) -> tuple[list[Roi], dict[str, str | None], list[str]]:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pydicom
-import SimpleITK
 from pydicom.pixels import apply_color_lut, pixel_array
 
 from ..errors import InputError
@@ -17,7 +16,9 @@ def grey_values(dataset: pydicom.Dataset, path: Path, frame: int) -> np.ndarray:
     try:
         values = pixel_array(dataset, index=frame)
     except (RuntimeError, NotImplementedError):
-        try:  # SimpleITK carries GDCM's decoders
+        import SimpleITK  # it carries GDCM's decoders, and is slow to load
+
+        try:
             values = SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(str(path), imageIO="GDCMImageIO"))[frame]
         except RuntimeError:
             raise InputError(

@@ -80,7 +80,9 @@ def _contours(number: int, one: ExportedRoi, study: Study) -> Dataset:
     contours = []
     for points_mm in one.roi.contours:
         contour = item(ContourGeometricType="CLOSED_PLANAR", NumberOfContourPoints=len(points_mm))
-        contour.ContourData = decimals(points_mm)
+        # Given as finished bytes, which pydicom writes many times faster. Implicit VR does not record the "OB".
+        text = "\\".join(decimals(points_mm)).encode()
+        contour.add_new("ContourData", "OB", text + b" " * (len(text) % 2))
         on_image = np.flatnonzero(np.abs(heights_mm - points_mm[0] @ normal) < _ON_IMAGE_MM)
         if len(on_image):
             contour.ContourImageSequence = [_reference(placed[on_image[0]])]

@@ -107,6 +107,11 @@ class Evaluation:
         """On the grid of `dose_gy`, the chance under placement error that a point of the gland is underdosed."""
         return underdose_probability(self.regions, self.plan)
 
+    def work_out_everything(self) -> None:
+        """Do now all that is slow, where there is a core or a process to spare."""
+        for name in ("placement", "dose_gy", "structures", "warnings", "underdose_probability"):
+            getattr(self, name)
+
     def summary(self) -> dict[str, Any]:
         """Return the object that the command line prints with --json."""
         plan, protocol = self.plan, self.plan.protocol

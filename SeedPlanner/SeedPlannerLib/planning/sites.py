@@ -123,7 +123,11 @@ class Obstacle:
         is_hit = np.zeros(len(seeds_mm), bool)
         for slab in self.structure.slabs:
             if (reaches := slab.low_mm < tips_mm - tolerance_mm).any():
-                is_near = distance_to_region(slab.polygons, lines_mm) <= max(self.clearance_mm - tolerance_mm, 0)
+                corners_mm, clearance_mm = np.vstack(slab.polygons), max(self.clearance_mm - tolerance_mm, 0)
+                from_box_mm = lines_mm - np.clip(lines_mm, corners_mm.min(axis=0), corners_mm.max(axis=0))
+                is_near = np.abs(from_box_mm).max(axis=1) <= clearance_mm
+                if is_near.any():
+                    is_near[is_near] = distance_to_region(slab.polygons, lines_mm[is_near]) <= clearance_mm
                 is_hit |= reaches & is_near[line]
         return is_hit
 

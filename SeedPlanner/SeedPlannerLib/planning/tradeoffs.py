@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,10 +15,11 @@ from .planner import solve, usual_needle_limit
 from .protocol import Protocol
 from .watch import Progress, Watch
 
-_PLAIN = Budget(moves=4_000, mending_moves=1_000, mending_attempts=1, simplex_iterations=1_200, neighbourhoods=0)
-_ROBUST = replace(_PLAIN, moves=7_000, simplex_iterations=1_000)
+_PLAIN = Budget(moves=3_000, mending_moves=1_000, mending_attempts=1, simplex_iterations=800, neighbourhoods=0)
+_ROBUST = replace(_PLAIN, moves=5_000)
+_SPARING = replace(_PLAIN, mending_attempts=0)  # with too few needles, mending only trades one goal for another
 _FEWER = {"fewest needles": 0.62, "few needles": 0.73, "fewer needles": 0.85}  # shares of the standard plan's needles
-_NOMINAL_S = 15.0
+_NOMINAL_S = 12.0
 
 
 def alternatives(
@@ -41,8 +43,11 @@ def alternatives(
         rules = replace(base.needles, max_needles=most_needles, needle_cost=needle_cost)
         settings = replace(base, name=f"{base.name}, {name}", robust=robust, needles=rules, time_limit_s=None)
         watch = Watch(lambda progress: whole.report(replace(progress, stage=name)), whole.must_stop)
-        plan, _ = solve(case, settings, watch, (_ROBUST if robust else _PLAIN).times(factor))
+        plan, _ = solve(
+            case, settings, watch, (_ROBUST if robust else _SPARING if name in _FEWER else _PLAIN).times(factor)
+        )
         found.append(evaluate(case, plan))
+        between_solves.submit(found[-1].work_out_everything)
         return len(plan.needles)
 
     def try_to_add(name: str, robust: bool, most_needles: int, needle_cost: float) -> None:
@@ -51,12 +56,13 @@ def alternatives(
             with suppress(InfeasibleError):
                 add(name, robust, max(1, min(most_needles, base.needles.max_needles or most_needles)), needle_cost)
 
-    cost = base.needles.needle_cost
-    standard = add("standard", False, base.needles.max_needles, cost)
-    for name, share in _FEWER.items():
-        try_to_add(name, False, round(share * standard), cost)
-    usual = max(usual_needle_limit(case, replace(base, robust=True)), standard + 2)
-    try_to_add("most robust", True, usual, cost / 10)
+    with ThreadPoolExecutor(1) as between_solves:
+        cost = base.needles.needle_cost
+        standard = add("standard", False, base.needles.max_needles, cost)
+        for name, share in _FEWER.items():
+            try_to_add(name, False, round(share * standard), cost)
+        usual = max(usual_needle_limit(case, replace(base, robust=True)), standard + 2)
+        try_to_add("most robust", True, usual, cost / 10)
     return undominated(found)
 
 

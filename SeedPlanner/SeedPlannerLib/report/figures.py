@@ -93,9 +93,9 @@ def planes_figure(evaluation: Evaluation, heights_mm: Sequence[float]) -> Figure
         if case.image is not None:
             # The base plane lies on the very face of the gland; a hair inside it is still within the last image.
             grey = case.image.values_at(case.frame.to_patient(_lattice_mm(low, high, z_mm - 0.01, _PIXEL_MM)))
-            black, white = case.image.window()
+            black, white = case.image.window
             axes.imshow(grey, "gray", vmin=black, vmax=white, extent=(low[0], high[0], high[1], low[1]))
-        points_mm = _lattice_mm(low, high, z_mm, 0.6)
+        points_mm = _lattice_mm(low, high, z_mm, 0.75)
         dose_gy = protocol.kernel.dose_gy(points_mm.reshape(-1, 3), seeds_mm, plan.strengths_u)
         dose_pct = 100 / protocol.rx_gy * dose_gy.reshape(points_mm.shape[:2])
         if levels:

@@ -105,7 +105,7 @@ def _add_image(scene: Any, image: Image, study_item: int) -> Any:
     node.SetAttribute("SeedPlanner.Modality", image.modality)
     node.CreateDefaultDisplayNodes()
     node.GetDisplayNode().SetAutoWindowLevel(False)
-    node.GetDisplayNode().SetWindowLevelMinMax(*image.window())
+    node.GetDisplayNode().SetWindowLevelMinMax(*image.window)
     file_under(study_item, node)
     return node
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import SeedPlannerError
-from ..planning.evaluation import Evaluation, evaluate
+from ..planning.evaluation import evaluate
 from ..planning.planner import plan_implant
 from ..planning.replanning import replan
 from ..planning.tradeoffs import alternatives
@@ -41,16 +41,11 @@ def work(folder: Path) -> None:
             found = [evaluate(case, plan)]
         else:
             found = [evaluate(case, plan_implant(case, protocol, on_progress=report, should_stop=should_stop))]
-        (folder / RESULT).write_bytes(pickle.dumps([_worked_out(evaluation) for evaluation in found]))
+        for evaluation in found:
+            evaluation.work_out_everything()  # so that Slicer has only to show it
+        (folder / RESULT).write_bytes(pickle.dumps(found))
     except SeedPlannerError as error:
         (folder / ERROR).write_text(str(error), encoding="utf-8")
-
-
-def _worked_out(evaluation: Evaluation) -> Evaluation:
-    """Do here all that is slow, so that Slicer has only to show it."""
-    for name in ("dose_gy", "structures", "warnings", "placement", "underdose_probability"):
-        getattr(evaluation, name)
-    return evaluation
 
 
 if __name__ == "__main__":
