@@ -112,6 +112,8 @@ def test_replan_takes_implanted_seeds_from_a_csv_and_lists_its_changes(cli, smal
         tmp_path / "earlier.json",
         "--implanted",
         tmp_path / "in.csv",
+        "--rx",
+        170,
         "--out",
         tmp_path / "out",
         *BARE,
