@@ -78,6 +78,10 @@ def test_what_is_exported_reads_back_the_same(small_case, small_plan, tmp_path, 
     assert read_case(tmp_path).fingerprint == small_case.fingerprint
 
 
+def test_a_plan_can_be_given_as_its_folder(cli, saved, small_folder, small_plan):
+    assert cli("evaluate", small_folder, "--plan", saved).json["seeds"] == len(small_plan.seeds)
+
+
 def test_evaluating_our_own_folder_compares_its_rt_dose(cli, saved):
     assert cli("evaluate", saved).json["dose_comparison"]["p95_abs_pct"] < 0.1
     assert cli("evaluate", saved, "--source", "I125_Best2301").json["dose_comparison"]["median_pct"] > 5

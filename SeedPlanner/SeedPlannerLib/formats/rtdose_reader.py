@@ -23,7 +23,7 @@ def compare_with_own_dose(
 ) -> tuple[Comparison | None, list[str]]:
     """Compare with the RT Dose that belongs to a plan, if there is one. A dose that cannot be used costs a warning."""
     try:
-        if looks_like_dicom(plan_path):
+        if plan_path.is_file() and looks_like_dicom(plan_path):
             plan_uid = read_header(plan_path).sop_instance_uid
             plans = {dose: _plan_uids(dose) for dose in doses}
             doses = [dose for dose in doses if plan_uid in plans[dose]] or [dose for dose in doses if not plans[dose]]
