@@ -36,65 +36,65 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/dose/sources.py
   SeedPlannerLib/dose/tg43.py
   SeedPlannerLib/errors.py
-  SeedPlannerLib/export.py
+  SeedPlannerLib/evaluation/__init__.py
+  SeedPlannerLib/evaluation/evaluation.py
+  SeedPlannerLib/evaluation/hand_check.py
+  SeedPlannerLib/evaluation/obstacles.py
+  SeedPlannerLib/evaluation/regions.py
+  SeedPlannerLib/evaluation/result_tables.py
+  SeedPlannerLib/evaluation/robustness.py
+  SeedPlannerLib/evaluation/rule_check.py
+  SeedPlannerLib/export/__init__.py
+  SeedPlannerLib/export/alternatives.py
+  SeedPlannerLib/export/extras.py
+  SeedPlannerLib/export/ownership.py
+  SeedPlannerLib/export/plan_files.py
   SeedPlannerLib/formats/__init__.py
   SeedPlannerLib/formats/demo.py
-  SeedPlannerLib/formats/dicom_files.py
-  SeedPlannerLib/formats/dicom_writing.py
-  SeedPlannerLib/formats/image_reader.py
-  SeedPlannerLib/formats/image_writer.py
+  SeedPlannerLib/formats/dicom/__init__.py
+  SeedPlannerLib/formats/dicom/files.py
+  SeedPlannerLib/formats/dicom/image_reader.py
+  SeedPlannerLib/formats/dicom/image_writer.py
+  SeedPlannerLib/formats/dicom/pixels.py
+  SeedPlannerLib/formats/dicom/rt_export.py
+  SeedPlannerLib/formats/dicom/rtdose_reader.py
+  SeedPlannerLib/formats/dicom/rtplan_reader.py
+  SeedPlannerLib/formats/dicom/rtplan_writer.py
+  SeedPlannerLib/formats/dicom/rtstruct_reader.py
+  SeedPlannerLib/formats/dicom/rtstruct_writer.py
+  SeedPlannerLib/formats/dicom/writing.py
   SeedPlannerLib/formats/implants.py
   SeedPlannerLib/formats/inputs.py
   SeedPlannerLib/formats/masks.py
   SeedPlannerLib/formats/output_folder.py
-  SeedPlannerLib/formats/pixels.py
   SeedPlannerLib/formats/plan_file.py
   SeedPlannerLib/formats/protocol_file.py
   SeedPlannerLib/formats/records.py
-  SeedPlannerLib/formats/rt_export.py
-  SeedPlannerLib/formats/rtdose_reader.py
-  SeedPlannerLib/formats/rtplan_reader.py
-  SeedPlannerLib/formats/rtplan_writer.py
-  SeedPlannerLib/formats/rtstruct_reader.py
-  SeedPlannerLib/formats/rtstruct_writer.py
   SeedPlannerLib/formats/seed_csv.py
   SeedPlannerLib/formats/text.py
+  SeedPlannerLib/implant/__init__.py
+  SeedPlannerLib/implant/editing.py
+  SeedPlannerLib/implant/goals.py
+  SeedPlannerLib/implant/loading_table.py
+  SeedPlannerLib/implant/plan.py
+  SeedPlannerLib/implant/protocol.py
+  SeedPlannerLib/implant/template.py
   SeedPlannerLib/limits.py
+  SeedPlannerLib/paper/__init__.py
+  SeedPlannerLib/paper/branch_and_bound.py
+  SeedPlannerLib/paper/exact.py
+  SeedPlannerLib/paper/models.py
+  SeedPlannerLib/paper/slices.py
+  SeedPlannerLib/paper/strategies.py
+  SeedPlannerLib/paper/tabu.py
   SeedPlannerLib/planning/__init__.py
-  SeedPlannerLib/planning/annealing.py
-  SeedPlannerLib/planning/branch_and_bound.py
-  SeedPlannerLib/planning/conflicts.py
-  SeedPlannerLib/planning/editing.py
-  SeedPlannerLib/planning/evaluation.py
-  SeedPlannerLib/planning/exact.py
   SeedPlannerLib/planning/gland.py
   SeedPlannerLib/planning/goal_rows.py
-  SeedPlannerLib/planning/goals.py
-  SeedPlannerLib/planning/hand_check.py
-  SeedPlannerLib/planning/loading_table.py
-  SeedPlannerLib/planning/loadings.py
-  SeedPlannerLib/planning/mip.py
-  SeedPlannerLib/planning/needle_rows.py
-  SeedPlannerLib/planning/neighbourhoods.py
-  SeedPlannerLib/planning/paper_models.py
-  SeedPlannerLib/planning/plan.py
   SeedPlannerLib/planning/planner.py
-  SeedPlannerLib/planning/problem.py
-  SeedPlannerLib/planning/protocol.py
-  SeedPlannerLib/planning/regions.py
-  SeedPlannerLib/planning/relaxation.py
   SeedPlannerLib/planning/replanning.py
-  SeedPlannerLib/planning/result_tables.py
-  SeedPlannerLib/planning/robustness.py
-  SeedPlannerLib/planning/rule_check.py
   SeedPlannerLib/planning/sites.py
-  SeedPlannerLib/planning/slices.py
-  SeedPlannerLib/planning/strategies.py
-  SeedPlannerLib/planning/tabu.py
-  SeedPlannerLib/planning/template.py
   SeedPlannerLib/planning/tradeoffs.py
   SeedPlannerLib/planning/verdict.py
-  SeedPlannerLib/planning/watch.py
   SeedPlannerLib/report/__init__.py
   SeedPlannerLib/report/figures.py
   SeedPlannerLib/report/html.py
@@ -114,6 +114,16 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/scene/template_node.py
   SeedPlannerLib/scene/views.py
   SeedPlannerLib/scene/workspace.py
+  SeedPlannerLib/solver/__init__.py
+  SeedPlannerLib/solver/annealing.py
+  SeedPlannerLib/solver/conflicts.py
+  SeedPlannerLib/solver/loadings.py
+  SeedPlannerLib/solver/mip.py
+  SeedPlannerLib/solver/needle_rows.py
+  SeedPlannerLib/solver/neighbourhoods.py
+  SeedPlannerLib/solver/problem.py
+  SeedPlannerLib/solver/relaxation.py
+  SeedPlannerLib/solver/watch.py
   SeedPlannerLib/ui/__init__.py
   SeedPlannerLib/ui/case_presenter.py
   SeedPlannerLib/ui/case_sections.py
@@ -142,12 +152,12 @@ set(MODULE_PYTHON_RESOURCES
   SeedPlannerLib/dose/data/I125_STM1251.json
   SeedPlannerLib/dose/data/I125_selectSeed.json
   SeedPlannerLib/dose/data/Pd103_200.json
-  SeedPlannerLib/planning/protocols/Cs131_alone.toml
-  SeedPlannerLib/planning/protocols/Cs131_boost.toml
-  SeedPlannerLib/planning/protocols/I125_alone.toml
-  SeedPlannerLib/planning/protocols/I125_boost.toml
-  SeedPlannerLib/planning/protocols/Pd103_alone.toml
-  SeedPlannerLib/planning/protocols/Pd103_boost.toml
+  SeedPlannerLib/implant/protocols/Cs131_alone.toml
+  SeedPlannerLib/implant/protocols/Cs131_boost.toml
+  SeedPlannerLib/implant/protocols/I125_alone.toml
+  SeedPlannerLib/implant/protocols/I125_boost.toml
+  SeedPlannerLib/implant/protocols/Pd103_alone.toml
+  SeedPlannerLib/implant/protocols/Pd103_boost.toml
   SeedPlannerLib/py.typed
   SeedPlannerLib/report/report.html
   )

@@ -23,6 +23,10 @@ LAYERS = [
     "child_process",
     "anatomy",
     "dose",
+    "implant",
+    "evaluation",
+    "solver",
+    "paper",
     "planning",
     "formats",
     "report",
@@ -69,6 +73,22 @@ def test_imports_point_only_up_the_layers_and_only_scene_and_ui_know_slicer():
             assert top != "SeedPlannerLib" or LAYERS.index(rest[0]) <= LAYERS.index(layer), path
             assert top != "slicer" or layer in ("scene", "ui"), path
             assert top not in ("qt", "ctk") or path.stem in ("panel", "plan_sections", "widgets", "desktop"), path
+
+
+def test_the_solver_sees_sites_and_rows_never_anatomy_or_dose():
+    imported = {name for path in (PACKAGE / "solver").glob("*.py") for name in imports_of(path)}
+    assert {name.split(".")[1] for name in imported if name.startswith("SeedPlannerLib")} == {
+        "errors",
+        "implant",
+        "solver",
+    }
+
+
+def test_the_tests_mirror_the_package():
+    def folders(root, pattern):
+        return {path.parent.relative_to(root).as_posix() for path in root.rglob(pattern)}
+
+    assert folders(ROOT / "Testing", "test_*.py") == folders(PACKAGE, "__init__.py")
 
 
 def test_the_module_runs_from_just_the_files_that_cmake_lists_and_imports_a_case_without_highspy(tmp_path):

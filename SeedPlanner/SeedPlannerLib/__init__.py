@@ -12,14 +12,14 @@ from .about import VERSION as __version__  # noqa: F401
 if TYPE_CHECKING:
     from .anatomy.case import Case
     from .errors import InfeasibleError, InputError
-    from .export import save_plan
+    from .evaluation.evaluation import Evaluation, evaluate
+    from .export.plan_files import save_plan
     from .formats.implants import load_plan
     from .formats.inputs import read_case
     from .formats.protocol_file import load_protocol
-    from .planning.evaluation import Evaluation, evaluate
-    from .planning.plan import Plan, Seed
+    from .implant.plan import Plan, Seed
+    from .implant.protocol import Protocol
     from .planning.planner import plan_implant
-    from .planning.protocol import Protocol
     from .planning.replanning import replan
     from .planning.tradeoffs import alternatives
 
@@ -45,14 +45,14 @@ __all__ = [
 _HOMES = {
     "anatomy.case": ("Case",),
     "errors": ("InfeasibleError", "InputError"),
-    "export": ("save_plan",),
+    "export.plan_files": ("save_plan",),
     "formats.implants": ("load_plan",),
     "formats.inputs": ("read_case",),
     "formats.protocol_file": ("load_protocol",),
-    "planning.evaluation": ("Evaluation", "evaluate"),
-    "planning.plan": ("Plan", "Seed"),
+    "evaluation.evaluation": ("Evaluation", "evaluate"),
+    "implant.plan": ("Plan", "Seed"),
     "planning.planner": ("plan_implant",),
-    "planning.protocol": ("Protocol",),
+    "implant.protocol": ("Protocol",),
     "planning.replanning": ("replan",),
     "planning.tradeoffs": ("alternatives",),
 }

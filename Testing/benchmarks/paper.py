@@ -11,14 +11,14 @@ from benchmarks.measuring import IMAGES, table
 from SeedPlannerLib import InfeasibleError
 from SeedPlannerLib.anatomy.case import build_case
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
-from SeedPlannerLib.planning.branch_and_bound import branch_and_bound
-from SeedPlannerLib.planning.exact import solve_exactly
-from SeedPlannerLib.planning.paper_models import middle_slice, paper_problem, phantom, phantom_protocol, plane_summary
-from SeedPlannerLib.planning.protocol import PaperSettings
-from SeedPlannerLib.planning.regions import Regions
-from SeedPlannerLib.planning.strategies import STRATEGIES, Strategy
-from SeedPlannerLib.planning.watch import Watch
+from SeedPlannerLib.evaluation.regions import Regions
+from SeedPlannerLib.implant.protocol import PaperSettings
+from SeedPlannerLib.paper.branch_and_bound import branch_and_bound
+from SeedPlannerLib.paper.exact import solve_exactly
+from SeedPlannerLib.paper.models import middle_slice, paper_problem, phantom, phantom_protocol, plane_summary
+from SeedPlannerLib.paper.strategies import STRATEGIES, Strategy
 from SeedPlannerLib.report.paper_figure import isodose_figure
+from SeedPlannerLib.solver.watch import Watch
 
 LIMIT_S = 20
 PAPER_TABLE_II = {1: "139.79, 288 s, 1865", 4: "139.11, 849 s, 8014", 5: "139.11, 871 s, 8014"}

@@ -10,10 +10,10 @@ import numpy as np
 
 from benchmarks.measuring import measured, needs_reference, span, synthetic_case, table
 from SeedPlannerLib import load_protocol, plan_implant, read_case
-from SeedPlannerLib.planning.mip import write_model
 from SeedPlannerLib.planning.planner import solve
 from SeedPlannerLib.planning.sites import template_offsets_mm
-from SeedPlannerLib.planning.watch import Watch
+from SeedPlannerLib.solver.mip import write_model
+from SeedPlannerLib.solver.watch import Watch
 from support.reference import CASES, REAL_CASES, referee
 
 

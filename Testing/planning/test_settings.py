@@ -10,11 +10,10 @@ from SeedPlannerLib import evaluate, load_protocol
 from SeedPlannerLib.anatomy.case import build_case
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.anatomy.roi import Roi
-from SeedPlannerLib.formats.protocol_file import changed, shipped_protocols
+from SeedPlannerLib.formats.protocol_file import shipped_protocols
 from SeedPlannerLib.planning.sites import template_offsets_mm
 from support.dicom import circle
 from support.plans import places, quick_plan
-from support.reference import ROOT
 
 
 @pytest.fixture(scope="module")
@@ -65,26 +64,6 @@ def test_each_shipped_protocol_covers_the_gland_at_its_own_dose(case, name):
     plan = quick_plan(case, path=name)
     assert plan.protocol.source.startswith(isotope) and plan.protocol.prescription_gy == doses[isotope][kind == "boost"]
     assert metric(case, plan, "prostate", "V100_pct") > 98
-
-
-def test_the_example_protocols_load():
-    examples = list((ROOT / "Resources" / "Protocols").glob("*.toml"))
-    assert examples and all(load_protocol(path) != load_protocol() for path in examples)
-
-
-def test_a_stored_protocols_usual_goals_follow_a_change_and_its_own_goals_do_not():
-    stored = load_protocol(boost={"structure": "Lesion", "dose_gy": 200}).resolved()
-    assert changed(stored, {"boost": {"dose_gy": 250}}).parsed_goals[-1].limit == 250
-    assert "prostate V150 <= 50 %" in changed(stored, {"boost": None, "robust": True}).resolved().goals
-    own = load_protocol(goals=["prostate V150 <= 45 %"]).resolved()
-    assert changed(own, {"robust": True}).goals == own.goals
-
-
-def test_another_isotope_brings_its_own_dose_and_strength():
-    for protocol in (load_protocol(source="Pd103_200"), load_protocol("I125_boost", source="Pd103_200")):
-        assert (protocol.rx_gy, protocol.seed_strength_u) == (125, 2.2)
-    assert load_protocol("I125_boost", source="I125_STM1251").rx_gy == 110
-    assert load_protocol(strength_mci=0.4).strength_u == pytest.approx(0.508)
 
 
 def test_a_hard_limit_holds_in_the_formalism_that_is_chosen(case):

@@ -5,7 +5,7 @@ import numpy as np
 from SeedPlannerLib import Plan, Seed, load_protocol
 from SeedPlannerLib.planning.gland import Budget
 from SeedPlannerLib.planning.planner import solve
-from SeedPlannerLib.planning.watch import Watch
+from SeedPlannerLib.solver.watch import Watch
 
 QUICK = Budget(moves=2500, mending_moves=750, mending_attempts=2, simplex_iterations=400, neighbourhoods=0)
 BARE = ("--no-scene", "--no-report")

@@ -11,7 +11,7 @@ import slicer
 import vtk
 
 from SeedPlannerLib import evaluate, load_plan, load_protocol, save_plan
-from SeedPlannerLib.export import PLAN_FILES
+from SeedPlannerLib.export.ownership import PLAN_FILES
 from SeedPlannerLib.formats.seed_csv import seeds_to_csv
 from SeedPlannerLib.scene.headless import save_scene
 from SeedPlannerLib.scene.segments import add_segment, new_segmentation

@@ -11,8 +11,8 @@ from ..anatomy.roles import ROLES
 from ..dose.sources import source_names
 from ..errors import InputError
 from ..formats.protocol_file import shipped_protocols
-from ..planning.protocol import FORMALISMS, METHODS, PAPER_MODELS
-from ..planning.strategies import DIRECTIONS, NODE_SELECTIONS, SCALINGS, STRATEGIES, VARIABLE_SELECTIONS
+from ..implant.protocol import FORMALISMS, METHODS, PAPER_MODELS
+from ..paper.strategies import DIRECTIONS, NODE_SELECTIONS, SCALINGS, STRATEGIES, VARIABLE_SELECTIONS
 
 # An argument whose dest begins with this is a protocol setting, named by the rest of its dest.
 _SETTING = "setting."

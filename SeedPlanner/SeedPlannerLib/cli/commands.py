@@ -13,21 +13,24 @@ from ..anatomy.case import Case
 from ..anatomy.phantoms import SyntheticPatient
 from ..anatomy.roles import ROLES
 from ..errors import InputError
-from ..export import PLAN_FILES, alternatives_files, require_room, save_alternatives, save_files, write_headless_scene
+from ..evaluation.evaluation import Evaluation, evaluate
+from ..evaluation.result_tables import comparison_rows
+from ..export.alternatives import alternatives_files, save_alternatives
+from ..export.extras import write_headless_scene
+from ..export.ownership import PLAN_FILES, require_room
+from ..export.plan_files import save_files
 from ..formats.demo import write_synthetic_case
+from ..formats.dicom.rtdose_reader import compare_with_own_dose, describe_comparison
 from ..formats.implants import load_plan
 from ..formats.inputs import Input, open_input, read_case
 from ..formats.output_folder import staged
 from ..formats.protocol_file import changed, load_protocol, stated_settings
-from ..formats.rtdose_reader import compare_with_own_dose, describe_comparison
-from ..planning.evaluation import Evaluation, evaluate
-from ..planning.mip import write_model
+from ..implant.protocol import Protocol
 from ..planning.planner import solve
-from ..planning.protocol import Protocol
 from ..planning.replanning import replan
-from ..planning.result_tables import comparison_rows
 from ..planning.tradeoffs import alternatives
-from ..planning.watch import Watch
+from ..solver.mip import write_model
+from ..solver.watch import Watch
 from . import console
 from .arguments import settings_of
 from .inspection import describe_input

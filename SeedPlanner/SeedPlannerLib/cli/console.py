@@ -11,9 +11,9 @@ from contextlib import contextmanager
 
 from ..about import DISCLAIMER
 from ..anatomy.case import Case
-from ..planning.evaluation import Evaluation
-from ..planning.result_tables import goal_rows, solver_line, structure_lines
-from ..planning.watch import Progress
+from ..evaluation.evaluation import Evaluation
+from ..evaluation.result_tables import goal_rows, solver_line, structure_lines
+from ..solver.watch import Progress
 
 _PROGRESS_EVERY_S = 1.0
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..anatomy.case import Case
 from ..errors import InputError
-from ..formats.dicom_files import reading, text_of
+from ..formats.dicom.files import reading, text_of
 from ..formats.inputs import Input
 from . import console
 

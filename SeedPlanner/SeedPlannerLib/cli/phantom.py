@@ -4,15 +4,17 @@ from argparse import Namespace
 from dataclasses import asdict, fields, replace
 from typing import Any
 
-from ..export import can_draw, missing_extra, require_room, write_json
+from ..export.extras import can_draw, missing_extra
+from ..export.ownership import require_room
+from ..export.plan_files import write_json
 from ..formats.output_folder import staged
 from ..formats.protocol_file import changed
-from ..planning.branch_and_bound import branch_and_bound
-from ..planning.exact import solve_exactly
-from ..planning.paper_models import paper_problem, phantom, phantom_protocol, plane_summary
-from ..planning.protocol import PaperSettings
-from ..planning.strategies import STRATEGIES, Strategy
-from ..planning.watch import Watch
+from ..implant.protocol import PaperSettings
+from ..paper.branch_and_bound import branch_and_bound
+from ..paper.exact import solve_exactly
+from ..paper.models import paper_problem, phantom, phantom_protocol, plane_summary
+from ..paper.strategies import STRATEGIES, Strategy
+from ..solver.watch import Watch
 from . import console
 from .arguments import settings_of
 

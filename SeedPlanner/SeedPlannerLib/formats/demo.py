@@ -4,9 +4,9 @@ from pathlib import Path
 
 from ..anatomy.case import Study
 from ..anatomy.phantoms import SyntheticPatient
-from .dicom_writing import completed, save
-from .image_writer import write_images
-from .rtstruct_writer import ExportedRoi, structure_set
+from .dicom.image_writer import write_images
+from .dicom.rtstruct_writer import ExportedRoi, structure_set
+from .dicom.writing import completed, save
 
 
 def write_synthetic_case(patient: SyntheticPatient, folder: Path) -> None:

@@ -9,12 +9,12 @@ from typing import Any
 
 from ..dose.sources import source_names
 from ..errors import InputError, Question
-from ..planning.plan import Plan, Seed
-from ..planning.protocol import PRESCRIPTION_RANGE_GY, Protocol
-from .dicom_files import looks_like_dicom, reading
+from ..implant.plan import Plan, Seed
+from ..implant.protocol import PRESCRIPTION_RANGE_GY, Protocol
+from .dicom.files import looks_like_dicom, reading
+from .dicom.rtplan_reader import read_rtplan
 from .plan_file import read_plan_json
 from .protocol_file import changed
-from .rtplan_reader import read_rtplan
 from .seed_csv import named_source, read_rows, seeds_from_rows
 from .text import read_text
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from ..anatomy.case import Case, Study, build_case
 from ..anatomy.roi import Roi
 from ..errors import InputError, Question
-from .dicom_files import DicomFile, list_files, looks_like_dicom, read_header, reading, scan, text_of
-from .image_reader import with_images
-from .rtstruct_reader import read_structure_set
+from .dicom.files import DicomFile, list_files, looks_like_dicom, read_header, reading, scan, text_of
+from .dicom.image_reader import with_images
+from .dicom.rtstruct_reader import read_structure_set
 
 MASK_SUFFIXES = (".nrrd", ".nhdr", ".nii", ".nii.gz")
 _MOST_LISTED = 20

@@ -13,8 +13,8 @@ from ..anatomy.frame import transformed
 from ..anatomy.roi import Roi
 from ..anatomy.zones import with_joined_gland
 from ..errors import InputError
-from .dicom_files import reading
-from .rtstruct_reader import distinct_names
+from .dicom.files import reading
+from .dicom.rtstruct_reader import distinct_names
 
 _MOST_LABELS = 255
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..about import DISCLAIMER, VERSION
 from ..errors import InputError
-from ..planning.plan import Plan
+from ..implant.plan import Plan
 from .records import from_plain, require_known_version
 from .text import read_text
 

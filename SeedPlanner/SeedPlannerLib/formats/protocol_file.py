@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..planning.protocol import Protocol
+from ..implant.protocol import Protocol
 from .output_folder import write_whole
 from .records import from_plain, require_known_version
 from .text import read_text
 
 FORMAT_VERSION = 1
-SHIPPED = Path(__file__).parents[1] / "planning" / "protocols"
+SHIPPED = Path(__file__).parents[1] / "implant" / "protocols"
 _DECIMAL_COMMA = re.compile(r"^(\s*[\w.]+\s*=\s*[+-]?)(\d+),(\d+)(?=\s*(#.*)?$)", re.MULTILINE)
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from .. import limits
 from ..errors import InputError
-from ..planning.plan import Plan, Seed
-from ..planning.protocol import Protocol
-from ..planning.template import as_point
+from ..implant.plan import Plan, Seed
+from ..implant.protocol import Protocol
+from ..implant.template import as_point
 from .text import inert, read_text
 
 _AXES = {"x": (0, 1), "y": (1, 1), "z": (2, 1), "l": (0, 1), "p": (1, 1), "r": (0, -1), "a": (1, -1), "s": (2, 1)}

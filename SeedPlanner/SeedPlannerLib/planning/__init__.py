@@ -1,1 +1,1 @@
-"""The template, the protocol and the plan; the mixed-integer program and the ways to solve it."""
+"""From a case and a protocol to a plan: sites, goal rows, replanning and alternatives."""

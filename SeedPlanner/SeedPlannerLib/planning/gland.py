@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .annealing import HARD_COST_PER_GY, Annealer
-from .conflicts import conflict
+from ..solver.annealing import HARD_COST_PER_GY, Annealer
+from ..solver.conflicts import conflict
+from ..solver.neighbourhoods import reoptimised, sites_around
+from ..solver.problem import Problem, Solution
+from ..solver.relaxation import Relaxation
+from ..solver.watch import Progress, Watch
 from .goal_rows import GoalRows
-from .neighbourhoods import reoptimised, sites_around
-from .problem import Problem, Solution
-from .relaxation import Relaxation
 from .verdict import Verdict
-from .watch import Progress, Watch
 
 HOT, WARM, COLD = 0.5, 0.2, 0.02
 _MOVES_BETWEEN_LOOKS = 250

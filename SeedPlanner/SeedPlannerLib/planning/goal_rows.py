@@ -12,9 +12,9 @@ from ..anatomy.margins import shell
 from ..anatomy.sampling import spread
 from ..dose.dvh import Dvh
 from ..errors import InputError
-from .goals import Goal
-from .problem import HARD, DoseRows, Sites
-from .regions import Regions
+from ..evaluation.regions import Regions
+from ..implant.goals import Goal
+from ..solver.problem import HARD, DoseRows, Sites
 from .verdict import Verdict, points_to_mend
 
 REFERENCE_CC = 40  # weights grow with the gland, as the cost of its needles and seeds does

@@ -10,16 +10,16 @@ import numpy as np
 
 from ..anatomy.case import Case
 from ..errors import InfeasibleError, InputError
+from ..evaluation.regions import Regions
+from ..implant.plan import CaseRecord, Plan, Seed, SolverRecord
+from ..implant.protocol import Protocol
+from ..implant.template import HOLES, Template, as_point, hole_label
+from ..paper.slices import solve_by_slices
+from ..solver.problem import Problem, Sites, Solution
+from ..solver.watch import Progress, Watch
 from .gland import Budget, GlandSolver
 from .goal_rows import GoalRows
-from .plan import CaseRecord, Plan, Seed, SolverRecord
-from .problem import Problem, Sites, Solution
-from .protocol import Protocol
-from .regions import Regions
 from .sites import Access, template_warnings
-from .slices import solve_by_slices
-from .template import HOLES, Template, as_point, hole_label
-from .watch import Progress, Watch
 
 STANDARD = Budget()
 ROBUST = Budget(moves=18_000, mending_moves=3_000, simplex_iterations=3_000, nominal_s=15.0)

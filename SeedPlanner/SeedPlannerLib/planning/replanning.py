@@ -11,14 +11,14 @@ from scipy.spatial.distance import cdist
 
 from ..anatomy.case import Case
 from ..errors import InfeasibleError, InputError
+from ..evaluation.regions import Regions
+from ..implant.plan import Plan, Seed, require_seeds_near_gland
+from ..implant.protocol import Protocol
+from ..implant.template import HOLES, Template, as_point, hole_label, hole_number
+from ..solver.problem import Problem, Solution
+from ..solver.watch import Progress, Watch
 from .gland import Budget, GlandSolver
-from .plan import Plan, Seed, require_seeds_near_gland
 from .planner import Job
-from .problem import Problem, Solution
-from .protocol import Protocol
-from .regions import Regions
-from .template import HOLES, Template, as_point, hole_label, hole_number
-from .watch import Progress, Watch
 
 BUDGET = Budget(
     moves=4_000, mending_moves=1_000, mending_attempts=2, simplex_iterations=1_200, neighbourhoods=0, nominal_s=3.0

@@ -12,15 +12,22 @@ from scipy.spatial import KDTree
 
 from ..anatomy.case import Case
 from ..anatomy.margins import shell
-from ..anatomy.polygons import distance_to_region
-from ..anatomy.structure import Structure
-from .plan import Seed
-from .problem import Sites
-from .protocol import Protocol
-from .regions import Regions
-from .template import HOLES, MIDDLE_COLUMN, PITCH_MM, SIDE, Template, adjacent_holes, as_point, hole_number, mirrored
-
-SEED_HALF_LENGTH_MM = 2.25
+from ..evaluation.obstacles import Obstacle, obstacles
+from ..evaluation.regions import Regions
+from ..implant.plan import Seed
+from ..implant.protocol import Protocol
+from ..implant.template import (
+    HOLES,
+    MIDDLE_COLUMN,
+    PITCH_MM,
+    SIDE,
+    Template,
+    adjacent_holes,
+    as_point,
+    hole_number,
+    mirrored,
+)
+from ..solver.problem import Sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +62,7 @@ class Access:
 
     @cached_property
     def obstacles(self) -> list[Obstacle]:
-        case, rules = self.case, self.protocol.needles
-        found = [Obstacle(case.structure(name), rules.avoid_clearance_mm) for name in rules.avoid]
-        if case.rectum is not None:
-            found.append(Obstacle(case.rectum, rules.rectum_clearance_mm))
-        if case.urethra is not None:
-            # A needle may overshoot its deepest seed, so it must clear the urethra all the way to the base.
-            found.append(Obstacle(case.urethra, rules.urethra_clearance_mm, case.prostate.bounds_mm[1, 2]))
-        return found
+        return obstacles(self.regions)
 
     def sites(self, template: Template, fixed: Sequence[Seed] = ()) -> Sites:
         """Return every site of the template that lies in reach, outside the holes of the `fixed` seeds."""
@@ -107,29 +107,6 @@ class Access:
     @cached_property
     def _surface_mm(self) -> np.ndarray:
         return self.case.grid.points_mm(shell(self.target & self.case.gland_mask, 1))[::3]
-
-
-@dataclass(frozen=True, eq=False)
-class Obstacle:
-    """A structure that a needle must clear on its way from the perineum to a seed, or at least to `until_mm`."""
-
-    structure: Structure
-    clearance_mm: float
-    until_mm: float = -np.inf
-
-    def is_hit_by(self, seeds_mm: np.ndarray, tolerance_mm: float = 0.0) -> np.ndarray:
-        lines_mm, line = np.unique(np.round(seeds_mm[:, :2], 6), axis=0, return_inverse=True)
-        tips_mm = np.maximum(seeds_mm[:, 2] + SEED_HALF_LENGTH_MM, self.until_mm)
-        is_hit = np.zeros(len(seeds_mm), bool)
-        for slab in self.structure.slabs:
-            if (reaches := slab.low_mm < tips_mm - tolerance_mm).any():
-                corners_mm, clearance_mm = np.vstack(slab.polygons), max(self.clearance_mm - tolerance_mm, 0)
-                from_box_mm = lines_mm - np.clip(lines_mm, corners_mm.min(axis=0), corners_mm.max(axis=0))
-                is_near = np.abs(from_box_mm).max(axis=1) <= clearance_mm
-                if is_near.any():
-                    is_near[is_near] = distance_to_region(slab.polygons, lines_mm[is_near]) <= clearance_mm
-                is_hit |= reaches & is_near[line]
-        return is_hit
 
 
 def template_warnings(case: Case, template: Template) -> list[str]:

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 from ..anatomy.case import Case
 from ..errors import InfeasibleError
-from .evaluation import Evaluation, evaluate
+from ..evaluation.evaluation import Evaluation, evaluate
+from ..implant.protocol import Protocol
+from ..solver.watch import Progress, Watch
 from .gland import Budget
 from .planner import solve, usual_needle_limit
-from .protocol import Protocol
-from .watch import Progress, Watch
 
 _PLAIN = Budget(moves=3_000, mending_moves=1_000, mending_attempts=1, simplex_iterations=800, neighbourhoods=0)
 _ROBUST = replace(_PLAIN, moves=5_000)

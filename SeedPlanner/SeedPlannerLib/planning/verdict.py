@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..dose.dvh import Dvh
-from .goals import Goal
+from ..implant.goals import Goal
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 
 from ..anatomy.structure import Structure
 from ..appearance import colour_of, isodose_colour
-from ..planning.evaluation import Evaluation
-from ..planning.template import COLUMNS, HOLES, MIDDLE_COLUMN, PITCH_MM, SIDE, Template, hole_number, row_label
+from ..evaluation.evaluation import Evaluation
+from ..implant.template import COLUMNS, HOLES, MIDDLE_COLUMN, PITCH_MM, SIDE, Template, hole_number, row_label
 
 PAGE_WIDTH_IN = 7.2
 PLANES_ACROSS = 3

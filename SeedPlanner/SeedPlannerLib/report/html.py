@@ -17,11 +17,11 @@ from matplotlib.figure import Figure
 
 from ..about import DISCLAIMER, VERSION
 from ..appearance import Colour, colour_of, isodose_colour
-from ..formats.rtdose_reader import describe_comparison
-from ..planning.evaluation import Evaluation
-from ..planning.hand_check import hand_check
-from ..planning.loading_table import SPACER, loading_table
-from ..planning.result_tables import goal_rows, placement_rows, solver_line, structure_lines
+from ..evaluation.evaluation import Evaluation
+from ..evaluation.hand_check import hand_check
+from ..evaluation.result_tables import goal_rows, placement_rows, solver_line, structure_lines
+from ..formats.dicom.rtdose_reader import describe_comparison
+from ..implant.loading_table import SPACER, loading_table
 from ..planning.sites import template_offsets_mm
 from .figures import PLANES_ACROSS, dvh_figure, plane_heights_mm, planes_figure, template_figure
 

@@ -6,8 +6,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ..appearance import colour_of, isodose_colour
-from ..planning.paper_models import PAPER_PRESCRIPTION_GY, Geometry
-from ..planning.protocol import Protocol
+from ..implant.protocol import Protocol
+from ..paper.models import PAPER_PRESCRIPTION_GY, Geometry
 
 LEVELS_PCT = (10, 50, 70, 100, 120, 200)
 _FILLS = {

@@ -11,8 +11,8 @@ from typing import Any
 import slicer
 
 from ..child_process import child_environment
-from ..planning.evaluation import Evaluation
-from ..planning.result_tables import comparison_rows
+from ..evaluation.evaluation import Evaluation
+from ..evaluation.result_tables import comparison_rows
 from .headless import HeadlessSlicer, save_scene
 from .workspace import Workspace
 

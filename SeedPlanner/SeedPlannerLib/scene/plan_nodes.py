@@ -12,10 +12,10 @@ import numpy as np
 import vtk
 
 from ..appearance import colour_of
+from ..evaluation.evaluation import Evaluation
+from ..evaluation.result_tables import goal_rows, needle_rows, placement_rows
 from ..formats.plan_file import plan_from_json, plan_to_json
-from ..planning.evaluation import Evaluation
-from ..planning.plan import Plan
-from ..planning.result_tables import goal_rows, needle_rows, placement_rows
+from ..implant.plan import Plan
 from .dose_nodes import isodose_mesh, show_as_wash, style_isodose
 from .geometry import set_voxels
 from .nodes import file_under, hierarchy, new_node, new_record, read_json, records, remove, study_item_of, write_json

@@ -16,7 +16,7 @@ import vtk
 from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from ..appearance import Colour, isodose_colour
-from ..planning.plan import Plan
+from ..implant.plan import Plan
 from .headless import VIEW_PIXELS, HeadlessSlicer
 from .views import jump_views
 from .workspace import Workspace

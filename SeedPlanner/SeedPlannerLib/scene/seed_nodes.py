@@ -10,8 +10,8 @@ import numpy as np
 import slicer
 
 from ..anatomy.case import Case
-from ..planning.editing import moved_seed
-from ..planning.plan import Plan, Seed
+from ..implant.editing import moved_seed
+from ..implant.plan import Plan, Seed
 from .geometry import flipped, placed, tubes
 
 _UNMOVED_MM = 1e-4

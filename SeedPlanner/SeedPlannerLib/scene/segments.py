@@ -14,7 +14,7 @@ from vtk.util.numpy_support import vtk_to_numpy
 
 from ..anatomy.frame import transformed
 from ..appearance import Colour
-from ..formats.rtstruct_reader import distinct_names
+from ..formats.dicom.rtstruct_reader import distinct_names
 from .geometry import FLIP, from_vtk_matrix, image_data, to_vtk_matrix
 from .nodes import new_node
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import vtk
 
-from ..planning.template import COLUMNS, HOLES, MIDDLE_COLUMN, PITCH_MM, SIDE, Template, hole_number, row_label
+from ..implant.template import COLUMNS, HOLES, MIDDLE_COLUMN, PITCH_MM, SIDE, Template, hole_number, row_label
 from .geometry import output_of, placed, tubes
 from .nodes import new_node
 

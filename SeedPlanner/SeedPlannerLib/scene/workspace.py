@@ -6,11 +6,11 @@ from dataclasses import asdict
 from typing import Any
 
 from ..anatomy.case import Case
+from ..evaluation.evaluation import Evaluation
+from ..evaluation.result_tables import Row
 from ..formats.protocol_file import protocol_from_plain
-from ..planning.evaluation import Evaluation
-from ..planning.protocol import Protocol
-from ..planning.result_tables import Row
-from ..planning.template import Template
+from ..implant.protocol import Protocol
+from ..implant.template import Template
 from .case_nodes import add_case, case_from_nodes
 from .nodes import file_under, new_node, new_record, read_json, records, study_item_of, write_json
 from .plan_nodes import PlanNodes

@@ -14,13 +14,13 @@ from ..anatomy.case import Case
 from ..anatomy.phantoms import SyntheticPatient
 from ..anatomy.roles import NO_STRUCTURE, ROLES
 from ..errors import InputError, Question, SeedPlannerError
+from ..evaluation.regions import Regions
 from ..formats.demo import write_synthetic_case
 from ..formats.inputs import read_case
 from ..formats.protocol_file import changed, load_protocol, save_protocol
-from ..planning.protocol import Protocol
-from ..planning.regions import Regions
+from ..implant.protocol import Protocol
+from ..implant.template import Template
 from ..planning.sites import Access, template_offsets_mm
-from ..planning.template import Template
 from ..scene.segments import segment_names, signature
 from ..scene.views import aim_views
 from ..scene.workspace import Workspace

@@ -12,7 +12,7 @@ import ctk
 import qt
 import slicer
 
-from ..planning.evaluation import Evaluation
+from ..evaluation.evaluation import Evaluation
 from ..scene.headless import save_scene
 
 REQUIREMENTS = Path(__file__).resolve().parents[2] / "Resources" / "requirements.txt"

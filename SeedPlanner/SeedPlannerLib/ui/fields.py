@@ -8,7 +8,7 @@ from typing import Any
 
 from ..dose.sources import source_names
 from ..errors import InputError
-from ..planning.protocol import FORMALISMS, METHODS, PAPER_MODELS, Protocol
+from ..implant.protocol import FORMALISMS, METHODS, PAPER_MODELS, Protocol
 
 PRESCRIPTION, TEMPLATE, RESULTS = "Prescription", "Template", "Results"
 MARGINS, NEEDLES, TARGETS, PLACEMENT, PAPER = FOLDED = (

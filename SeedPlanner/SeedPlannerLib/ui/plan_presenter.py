@@ -10,14 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, SeedPlannerError
-from ..export import SceneWriter, save_files
-from ..formats.dicom_files import scan
+from ..evaluation.evaluation import Evaluation, evaluate
+from ..evaluation.regions import Regions
+from ..export.extras import SceneWriter
+from ..export.plan_files import save_files
+from ..formats.dicom.files import scan
+from ..formats.dicom.rtdose_reader import compare_with_own_dose, describe_comparison
 from ..formats.implants import load_plan
 from ..formats.protocol_file import protocol_from_plain
-from ..formats.rtdose_reader import compare_with_own_dose, describe_comparison
-from ..planning.evaluation import Evaluation, evaluate
-from ..planning.plan import Needle
-from ..planning.regions import Regions
+from ..implant.plan import Needle
 from ..scene.headless import save_scene
 from ..scene.plan_nodes import PlanNodes
 from ..scene.views import jump_views

@@ -9,7 +9,7 @@ from typing import Any
 import qt
 
 from ..errors import InputError, Question
-from ..export import PLAN_FILES
+from ..export.ownership import PLAN_FILES
 from . import desktop, fields, readout
 from .case_sections import add_fields
 from .presenter import Presenter

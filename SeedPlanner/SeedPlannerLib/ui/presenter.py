@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, SeedPlannerError
-from ..export import SceneWriter
+from ..evaluation.evaluation import evaluate
+from ..evaluation.result_tables import comparison_rows
+from ..export.extras import SceneWriter
 from ..formats.implants import load_plan
 from ..formats.output_folder import write_whole
 from ..formats.plan_file import plan_to_json
-from ..planning.evaluation import evaluate
-from ..planning.result_tables import comparison_rows
 from ..scene.plan_nodes import PlanNodes
 from ..scene.seed_nodes import DragWatch, point_positions, read_seeds, write_seeds
 from .case_presenter import AnyPath

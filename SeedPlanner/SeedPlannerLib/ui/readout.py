@@ -1,6 +1,6 @@
 """What the panel says about the presenter's state, as plain text and rows."""
 
-from ..planning.result_tables import solver_line
+from ..evaluation.result_tables import solver_line
 from .presenter import Presenter
 
 

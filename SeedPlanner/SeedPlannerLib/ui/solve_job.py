@@ -18,9 +18,9 @@ from pathlib import Path
 from ..anatomy.case import Case
 from ..child_process import child_environment
 from ..errors import SeedPlannerError
-from ..planning.evaluation import Evaluation
-from ..planning.plan import Plan, Seed
-from ..planning.protocol import Protocol
+from ..evaluation.evaluation import Evaluation
+from ..implant.plan import Plan, Seed
+from ..implant.protocol import Protocol
 
 REQUEST, PROGRESS, RESULT, ERROR, LOG, KEEP_GOING = "request", "progress", "result", "error", "log", "keep-going"
 

@@ -6,11 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import SeedPlannerError
-from ..planning.evaluation import evaluate
+from ..evaluation.evaluation import evaluate
 from ..planning.planner import plan_implant
 from ..planning.replanning import replan
 from ..planning.tradeoffs import alternatives
-from ..planning.watch import Progress
+from ..solver.watch import Progress
 from .solve_job import ERROR, KEEP_GOING, PROGRESS, REQUEST, RESULT, Request
 
 

@@ -1,0 +1,192 @@
+"""A plan's dose, metrics and goals on a case."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..about import DISCLAIMER
+from ..anatomy.case import Case
+from ..dose.dvh import Dvh
+from ..dose.metrics import standard_metrics
+from ..dose.sources import PAPER_SOURCE
+from ..errors import InputError
+from ..implant.goals import Goal
+from ..implant.plan import CaseRecord, Plan, Seed, require_seeds_near_gland
+from .regions import Regions
+from .robustness import PlacementStudy, study_placement, underdose_probability
+from .rule_check import broken_rules
+
+
+@dataclass(frozen=True)
+class GoalResult:
+    """A goal, and the plan's value in the goal's unit."""
+
+    goal: Goal
+    value: float
+
+    @property
+    def is_met(self) -> bool:
+        return self.goal.is_met_by(self.value)
+
+    @property
+    def value_text(self) -> str:
+        """The value with its unit, in enough digits that a miss never looks like a hit."""
+        digits = 2 if self.goal.unit == "cc" else 1
+        while digits < 6 and self.goal.is_met_by(round(self.value, digits)) != self.is_met:
+            digits += 1
+        return f"{self.value:.{digits}f} {self.goal.unit}"
+
+
+class Evaluation:
+    """The result of `evaluate`. Each attribute is worked out when it is first read.
+
+    Attributes:
+        case, plan: what was evaluated.
+        structures: structure -> metric -> value, with the keys of the command line's JSON.
+        goals: a `GoalResult` for each goal, with `goal`, `value` and `is_met`.
+        warnings: missed goals first, then broken needle rules, then the plan's and the case's own.
+        dose_gy: the dose on the 1 mm grid, indexed [k, j, i].
+        voxel_to_patient: the 4 x 4 matrix from that grid's (i, j, k) to LPS millimetres.
+    """
+
+    def __init__(self, regions: Regions, plan: Plan) -> None:
+        self.case, self.plan, self.regions = regions.case, plan, regions
+
+    @cached_property
+    def dose_gy(self) -> np.ndarray:
+        return self.plan.protocol.kernel.grid_dose_gy(self.case.grid, *self._in_frame(self.plan.seeds))
+
+    @property
+    def voxel_to_patient(self) -> np.ndarray:
+        return self.case.frame.voxel_to_patient(self.case.grid.first_mm)
+
+    @cached_property
+    def dvhs(self) -> dict[str, Dvh]:
+        return {name: Dvh(gy, self.regions.scored_points(name).volumes_cc) for name, gy in self._doses_gy.items()}
+
+    @property
+    def dvh_doses_gy(self) -> np.ndarray:
+        """The doses at which DVH curves are drawn."""
+        return np.linspace(0, 3 * self.plan.protocol.rx_gy, 151)
+
+    @cached_property
+    def structures(self) -> dict[str, dict[str, float]]:
+        rx_gy = self.plan.protocol.rx_gy
+        return {
+            name: {"volume_cc": self.regions.volume_cc(name)}
+            | {m.key: m.of(dvh, rx_gy) for m in standard_metrics(name)}
+            for name, dvh in self.dvhs.items()
+        }
+
+    @cached_property
+    def goals(self) -> tuple[GoalResult, ...]:
+        rx_gy = self.plan.protocol.rx_gy
+        return tuple(GoalResult(goal, goal.value(self.dvhs[goal.structure], rx_gy)) for goal in self.regions.goals)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        notes = [f"Goal missed: {r.goal} (it is {r.value_text})." for r in self.goals if not r.is_met]
+        notes += broken_rules(self.regions, self.plan)
+        if self.plan.protocol.source == PAPER_SOURCE:
+            notes.append("The source is the paper's, with constants from before 1999. It is not meant for patients.")
+        return tuple(dict.fromkeys((*notes, *self.plan.warnings, *self.case.warnings)))
+
+    @cached_property
+    def placement(self) -> PlacementStudy:
+        """The simulation of placement error, with `v100_p5_pct`, `metrics` and `needle_gains_pct`."""
+        return study_placement(self.regions, self.plan, self.dvh_doses_gy)
+
+    @cached_property
+    def underdose_probability(self) -> np.ndarray:
+        """On the grid of `dose_gy`, the chance under placement error that a point of the gland is underdosed."""
+        return underdose_probability(self.regions, self.plan)
+
+    def work_out_everything(self) -> None:
+        """Do now all that is slow, where there is a core or a process to spare."""
+        for name in ("placement", "dose_gy", "structures", "warnings", "underdose_probability"):
+            getattr(self, name)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the object that the command line prints with --json."""
+        plan, protocol = self.plan, self.plan.protocol
+        summary: dict[str, Any] = {"seeds": len(plan.seeds), "needles": len(plan.needles)}
+        if plan.solver is not None:
+            keys = ("method", "objective", "lower_bound", "gap", "solve_seconds", "stop_reason")
+            summary |= {key: value for key in keys if (value := getattr(plan.solver, key)) is not None}
+        gains = self.placement.needle_gains_pct
+        return summary | {
+            "source": protocol.source,
+            "formalism": protocol.formalism,
+            "prescription_gy": protocol.rx_gy,
+            "total_strength_u": round(float(plan.strengths_u.sum()), 4),
+            "roles": {role: structure.name for role, structure in self.case.roles.items()},
+            "urethra_is_estimated": self.case.urethra_is_estimated,
+            "warnings": list(self.warnings),
+            "structures": {name: {k: round(v, 3) for k, v in row.items()} for name, row in self.structures.items()},
+            "goals": [{"goal": str(r.goal), "value": round(r.value, 3), "met": bool(r.is_met)} for r in self.goals],
+            "placement_error": self.placement.metrics,
+            "needle_ranking": [
+                {"needle": k + 1, "hole": plan.needles[k].hole, "V100_gain_pct": round(float(gains[k]), 3)}
+                for k in np.argsort(self.placement.needle_ranks).tolist()
+            ],
+            "changes": list(plan.changes),
+            "disclaimer": DISCLAIMER,
+        }
+
+    def after_edit(self, seeds: Sequence[Seed]) -> Evaluation:
+        """Return the evaluation of the same plan with other seeds, working out only the dose of those that differ."""
+        edited = Evaluation(self.regions, self.plan.with_seeds(seeds))
+        before, after = Counter(self.plan.seeds), Counter(seeds)
+        added, removed = list((after - before).elements()), list((before - after).elements())
+        seeds_mm, strengths_u = self._in_frame(added + removed)
+        strengths_u[len(added) :] *= -1
+        if len(strengths_u) < len(seeds):
+            kernel = self.plan.protocol.kernel
+            edited.dose_gy = self.dose_gy + kernel.grid_dose_gy(self.case.grid, seeds_mm, strengths_u)
+            edited._doses_gy = {
+                name: gy + kernel.dose_gy(self.regions.scored_points(name).points_mm, seeds_mm, strengths_u)
+                for name, gy in self._doses_gy.items()
+            }
+        return edited
+
+    @cached_property
+    def _doses_gy(self) -> dict[str, np.ndarray]:
+        seeds, kernel = self._in_frame(self.plan.seeds), self.plan.protocol.kernel
+        return {name: kernel.dose_gy(self.regions.scored_points(name).points_mm, *seeds) for name in self.regions.names}
+
+    def _in_frame(self, seeds: Sequence[Seed]) -> tuple[np.ndarray, np.ndarray]:
+        positions_mm = np.reshape([seed.position_mm for seed in seeds], (-1, 3))
+        return self.case.frame.from_patient(positions_mm), np.array([seed.strength_u for seed in seeds], float)
+
+
+def evaluate(case: Case, plan: Plan) -> Evaluation:
+    """Score a plan on a case, by the plan's own protocol.
+
+    On other contours than it was made for, a plan loses the solver's objective and gap, and gains a warning.
+
+    Raises:
+        InputError: the plan has no seeds, or they are not in this gland.
+    """
+    if not plan.seeds:
+        raise InputError("The plan has no seeds.")
+    require_seeds_near_gland(case, plan.seeds)
+    record, earlier = CaseRecord.of(case), plan.case
+    if earlier is not None:
+        notes = []
+        if earlier.fingerprint and earlier.fingerprint != record.fingerprint:
+            notes.append("The plan was made on other contours than these.")
+            plan = replace(plan, solver=None)
+        elif not earlier.fingerprint and len({earlier.structure_set_uid, record.structure_set_uid} - {""}) > 1:
+            notes.append("The RT Plan refers to another structure set than this one.")
+        if earlier.patient_id and record.patient_id and earlier.patient_id != record.patient_id:
+            notes.append(f"The plan is of ANOTHER PATIENT: '{earlier.patient_id}', not '{record.patient_id}'.")
+        elif len({earlier.frame_of_reference_uid, record.frame_of_reference_uid} - {""}) > 1:
+            notes.append("The plan is in another frame of reference than the contours. Check that they are registered.")
+        plan = replace(plan, warnings=tuple(dict.fromkeys((*notes, *plan.warnings))))
+    return Evaluation(Regions(case, plan.protocol), replace(plan, case=record))

@@ -1,0 +1,93 @@
+"""The structures that a protocol's goals speak of, as points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..anatomy.case import Case
+from ..anatomy.margins import planning_target
+from ..anatomy.roles import ROLES
+from ..anatomy.sampling import Samples
+from ..anatomy.structure import Structure
+from ..errors import InputError
+from ..implant.goals import Goal
+from ..implant.protocol import Protocol
+
+
+@dataclass(frozen=True, eq=False)
+class Regions:
+    """A case seen through a protocol. Names are roles, "target", "boost", or the names of drawn structures."""
+
+    case: Case
+    protocol: Protocol
+    _masks: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def goals(self) -> tuple[Goal, ...]:
+        """The goals that can be judged. A soft goal on a missing organ is dropped; the case warns of the organ."""
+        missing = set(ROLES) - set(self.case.roles)
+        for goal in self.protocol.parsed_goals:
+            if goal.is_hard and goal.structure in missing:
+                raise InputError(f"The goal '{goal}' is hard, but the case has no {goal.structure}.")
+        return tuple(goal for goal in self.protocol.parsed_goals if goal.structure not in missing)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """Every region that is reported."""
+        return tuple(dict.fromkeys(["prostate", "target", *self.case.roles, *(g.structure for g in self.goals)]))
+
+    @property
+    def drawn_names(self) -> list[str]:
+        """The roles and drawn structures that the protocol uses."""
+        named = [self._drawn_name(name) for name in self.names if name != "target"]
+        return [*named, *filter(None, [self.protocol.target]), *self.protocol.needles.avoid]
+
+    @property
+    def fingerprint(self) -> str:
+        """A digest of the shape and place of every structure that the protocol uses."""
+        return self.case.fingerprint_of(self.drawn_names)
+
+    def structure(self, name: str) -> Structure:
+        """Return any region but the target, which exists only on the grid."""
+        return self.case.structure(self._drawn_name(name))
+
+    def mask(self, name: str) -> np.ndarray:
+        """Return a region on the grid. Of the urethra, only its part within the gland."""
+        if name not in self._masks:
+            case = self.case
+            if name == "target":
+                mask = planning_target(case, self.protocol.margins, self.protocol.target)
+            else:
+                mask = self.structure(name).mask(case.grid)
+            self._masks[name] = mask & case.gland_mask if name == "urethra" else mask
+        return self._masks[name]
+
+    def samples(self, name: str) -> Samples:
+        samples = self._target_samples if name == "target" else self.case.samples(self._drawn_name(name))
+        if not len(samples.points_mm):
+            raise InputError(f"The {name} has no volume near the gland.")
+        return samples
+
+    def scored_points(self, name: str) -> Samples:
+        """Return a region's samples and, if a goal limits every point of it, its grid points too, with no volume."""
+        samples = self.samples(name)
+        if not any(goal.is_pointwise and goal.structure == name for goal in self.goals):
+            return samples
+        grid_mm = self.case.grid.points_mm(self.mask(name))
+        return Samples(np.vstack([samples.points_mm, grid_mm]), np.append(samples.volumes_cc, np.zeros(len(grid_mm))))
+
+    def volume_cc(self, name: str) -> float:
+        """Return the volume as drawn."""
+        if name == "target":
+            return float(self._target_samples.volumes_cc.sum())
+        return self.structure(name).volume_cc
+
+    @cached_property
+    def _target_samples(self) -> Samples:
+        return Samples.of_mask(self.mask("target"), self.case.grid)
+
+    def _drawn_name(self, name: str) -> str:
+        return self.protocol.boost.structure if name == "boost" and self.protocol.boost else name

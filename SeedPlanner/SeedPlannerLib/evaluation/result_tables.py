@@ -1,0 +1,90 @@
+"""The tables that the terminal, the scene, the panel and the report all show. A row maps column titles to values."""
+
+from collections.abc import Sequence
+
+from ..dose.metrics import Metric
+from ..implant.loading_table import loading_table
+from ..implant.plan import Plan
+from .evaluation import Evaluation
+
+Row = dict[str, float | int | str]
+
+
+def goal_rows(evaluation: Evaluation) -> list[Row]:
+    return [
+        {"Goal": str(result.goal), "Value": result.value_text, "Result": "met" if result.is_met else "MISSED"}
+        for result in evaluation.goals
+    ]
+
+
+def needle_rows(evaluation: Evaluation, with_ranks: bool) -> list[Row]:
+    """Rank 1 is the needle whose accuracy matters most."""
+    rows: list[Row] = []
+    for index, loading in enumerate(loading_table(evaluation.plan)):
+        row: Row = {
+            "Needle": loading.needle.number,
+            "Hole": loading.needle.hole or "-",
+            "Retraction mm": "-" if loading.retraction_mm is None else f"{loading.retraction_mm:g}",
+            "Seeds": len(loading.needle.seeds),
+            "Train": "implanted" if loading.is_implanted else loading.train or "off template",
+        }
+        rows.append(row | {"Rank": int(evaluation.placement.needle_ranks[index])} if with_ranks else row)
+    return rows
+
+
+def placement_rows(evaluation: Evaluation) -> list[Row]:
+    return [
+        {
+            "Structure": name,
+            "Metric": f"{Metric(key).name}, {Metric(key).unit}",
+            "As planned": _figure(key, evaluation.structures[name][key]),
+            "Mean": _figure(key, spread["mean"]),
+            "5th percentile": _figure(key, spread["p5"]),
+            "95th percentile": _figure(key, spread["p95"]),
+        }
+        for name, metrics in evaluation.placement.metrics.items()
+        for key, spread in metrics.items()
+    ]
+
+
+def structure_lines(evaluation: Evaluation) -> dict[str, str]:
+    """Return each structure's volume and metrics as one line."""
+    return {
+        name: ", ".join(
+            f"{value:.2f} cc" if key == "volume_cc" else f"{Metric(key).name} {_figure(key, value)} {Metric(key).unit}"
+            for key, value in metrics.items()
+        )
+        for name, metrics in evaluation.structures.items()
+    }
+
+
+def comparison_rows(found: Sequence[Evaluation]) -> list[Row]:
+    """Return one row for each alternative plan."""
+    return [
+        {
+            "Plan": number,
+            "Needles": len(one.plan.needles),
+            "Seeds": len(one.plan.seeds),
+            "V100 %": round(one.structures["prostate"]["V100_pct"], 1),
+            "V100 p5 %": round(one.placement.v100_p5_pct, 1),
+            "V150 %": round(one.structures["prostate"]["V150_pct"], 1),
+            "Urethra D10 %": round(100 * one.structures["urethra"]["D10_gy"] / one.plan.protocol.rx_gy, 1),
+            "Goals missed": sum(not result.is_met for result in one.goals),
+            **({"Urethra": "ESTIMATED"} if one.case.urethra_is_estimated else {}),
+        }
+        for number, one in enumerate(found, 1)
+    ]
+
+
+def solver_line(plan: Plan) -> str:
+    record = plan.solver
+    if record is None:
+        return "No gap is claimed: these seeds were recorded, edited, or planned for other contours or settings."
+    proof = "no bound is proven"
+    if record.lower_bound is not None:
+        proof = f"lower bound {record.lower_bound:.2f}" + ("" if record.gap is None else f", gap {record.gap:.1%}")
+    return f"Objective {record.objective:.2f}, {proof}, in {record.solve_seconds:.1f} s; {record.stop_reason}."
+
+
+def _figure(key: str, value: float) -> str:
+    return f"{value:.2f}" if key.endswith("_cc") else f"{value:.1f}"

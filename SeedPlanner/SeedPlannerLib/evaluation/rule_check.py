@@ -1,0 +1,68 @@
+"""Checking a finished plan, perhaps edited by hand, against the protocol's needle rules."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..implant.loading_table import is_on_template
+from ..implant.plan import Plan
+from ..implant.protocol import NeedleRules
+from ..implant.template import PITCH_MM, Template, adjacent_holes, hole_label, hole_number, mirrored
+from .obstacles import obstacles
+from .regions import Regions
+
+
+def broken_rules(regions: Regions, plan: Plan) -> list[str]:
+    """Return a sentence for each fault among the needles still to be implanted. A recorded implant has no rules."""
+    if plan.template is None:
+        return []
+    return [*_counts(plan), *_loadings(plan, plan.template), *_pattern(plan, plan.template), *_paths(regions, plan)]
+
+
+def _counts(plan: Plan) -> Iterator[str]:
+    rules = plan.protocol.needles
+    for count, limit, what in ((plan.seeds, rules.max_seeds, "seeds"), (plan.needles, rules.max_needles, "needles")):
+        if limit is not None and len(count) > limit:
+            yield f"The plan has {len(count)} {what}, and the limit is {limit}."
+    if astray := sum(not fits and not seed.implanted for fits, seed in zip(is_on_template(plan), plan.seeds)):
+        yield f"Seeds off the template's holes and planes: {astray}."
+
+
+def _loadings(plan: Plan, template: Template) -> Iterator[str]:
+    rules: NeedleRules = plan.protocol.needles
+    blocked = {hole_label(hole_number(label)) for label in plan.protocol.template.blocked_holes}
+    for needle in plan.needles:
+        if plan.seeds[needle.seeds[0]].implanted:
+            continue
+        steps_mm = np.diff(template.retractions_mm(plan.positions_mm[list(needle.seeds)]))
+        if len(needle.seeds) < rules.min_seeds_per_needle:
+            yield f"{needle} has fewer than {rules.min_seeds_per_needle} seeds."
+        if (steps_mm < PITCH_MM - 0.5).any():
+            yield f"{needle} has seeds that overlap."
+        elif rules.no_back_to_back and (steps_mm < 2 * PITCH_MM - 1).any():
+            yield f"{needle} has seeds back to back."
+        elif rules.regular_strands and (np.abs(steps_mm - 2 * PITCH_MM) > 0.5).any():
+            yield f"{needle} is not a regular 10 mm strand."
+        if needle.hole in blocked:
+            yield f"{needle} is in a blocked hole."
+
+
+def _pattern(plan: Plan, template: Template) -> Iterator[str]:
+    rules = plan.protocol.needles
+    holes, planes = template.nearest([seed.position_mm for seed in plan.seeds if not seed.implanted])
+    places = set(zip(holes.tolist(), planes.tolist()))
+    if rules.no_plane_neighbours:
+        for a, b in sorted(
+            {(h, n) for h, plane in places for n in adjacent_holes(h) if n > h and (n, plane) in places}
+        ):
+            yield f"Holes {hole_label(a)} and {hole_label(b)} have neighbouring seeds in one plane."
+    if rules.symmetric and any((mirrored(hole), plane) not in places for hole, plane in places):
+        yield "The plan is not symmetric about column D."
+
+
+def _paths(regions: Regions, plan: Plan) -> Iterator[str]:
+    needles = [needle for needle in plan.needles if not plan.seeds[needle.seeds[0]].implanted]
+    tips_mm = regions.case.frame.from_patient(plan.positions_mm[[needle.seeds[0] for needle in needles]])
+    for obstacle in obstacles(regions) if needles else []:
+        for index in np.flatnonzero(obstacle.is_hit_by(tips_mm, tolerance_mm=0.001)):
+            yield f"{needles[index]} passes within {obstacle.clearance_mm:g} mm of '{obstacle.structure.name}'."

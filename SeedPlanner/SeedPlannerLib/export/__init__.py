@@ -1,0 +1,1 @@
+"""The set of output files, and who owns a folder."""

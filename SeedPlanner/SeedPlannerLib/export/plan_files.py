@@ -1,0 +1,71 @@
+"""Saving a plan: the files that the command line, the module and the API all write."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..evaluation.evaluation import Evaluation
+from ..formats.dicom.rt_export import write_dicom
+from ..formats.output_folder import staged
+from ..formats.plan_file import plan_to_json
+from ..formats.seed_csv import seeds_to_csv
+from .extras import SceneWriter, can_draw, missing_extra, write_headless_scene
+from .ownership import PLAN_FILES, require_room
+
+
+def save_plan(
+    evaluation: Evaluation, folder: str | PathLike[str], *, force: bool = False, report: bool = True, scene: bool = True
+) -> list[str]:
+    """Write plan.json, seeds.csv, the three DICOM files, and where possible report.html, scene.mrb and views.png.
+
+    The files appear together or not at all. Returns a line for each that a missing library left out.
+
+    Raises:
+        InputError: the folder cannot be written, or holds a plan and `force` is False.
+    """
+    return save_files(evaluation, Path(folder), force, report, write_headless_scene if scene else None)
+
+
+def save_files(
+    evaluation: Evaluation,
+    folder: Path,
+    force: bool,
+    report: bool,
+    write_scene: SceneWriter | None,
+    more_results: dict[str, Any] | None = None,
+    write_more: Callable[[Path], object] | None = None,
+) -> list[str]:
+    """`write_more` adds files of its own to the folder that it is given, to appear with the rest."""
+    require_room(folder, force)
+    with staged(folder, PLAN_FILES) as stage:
+        notes = write_plan_files(evaluation, stage, report, more_results)
+        if write_more is not None:
+            write_more(stage)
+        return notes + (write_scene([evaluation], stage) if write_scene else [])
+
+
+def write_plan_files(
+    evaluation: Evaluation, folder: Path, report: bool, more_results: dict[str, Any] | None = None
+) -> list[str]:
+    folder.mkdir(exist_ok=True)
+    with ThreadPoolExecutor(1) as second_core:
+        slow_parts = [second_core.submit(getattr, evaluation, name) for name in ("dose_gy", "placement")]
+        if is_drawn := report and can_draw():
+            from ..report.html import report_html
+        (folder / "seeds.csv").write_text(seeds_to_csv(evaluation.plan), encoding="utf-8", newline="")
+        slow_parts[0].result()
+        write_dicom(evaluation, folder)
+    results = evaluation.summary() | (more_results or {})
+    (folder / "plan.json").write_text(plan_to_json(evaluation.plan, results), encoding="utf-8")
+    if is_drawn:
+        (folder / "report.html").write_text(report_html(evaluation, results.get("dose_comparison")), encoding="utf-8")
+    return [missing_extra("report.html", "report")] if report and not is_drawn else []
+
+
+def write_json(path: Path, value: object) -> None:
+    path.write_text(json.dumps(value, indent=1, allow_nan=False) + "\n", encoding="utf-8")

@@ -1,0 +1,94 @@
+"""The three DICOM objects of a plan, in the patient's study and referring to each other."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from pydicom import Dataset
+from pydicom.tag import Tag
+from pydicom.uid import RTDoseStorage
+
+from ...anatomy.case import GRID_MARGIN_MM, Study
+from ...anatomy.roi import Roi
+from ...anatomy.roles import candidates
+from ...anatomy.structure import Structure
+from ...evaluation.evaluation import Evaluation
+from .image_writer import label_image, write_images
+from .rtplan_writer import rt_plan
+from .rtstruct_writer import ExportedRoi, structure_set
+from .writing import RESEARCH_ONLY, add_pixels, completed, decimals, item, new_object, reference_to, save
+
+LABEL_FOLDER = "label_images"
+TARGET_NAME = "PTV (SeedPlanner)"
+
+
+def write_dicom(evaluation: Evaluation, folder: Path) -> None:
+    """Write RTSTRUCT.dcm, RTPLAN.dcm and RTDOSE.dcm; and a label map's images, if the case came with no study."""
+    case = evaluation.case
+    study = completed(case.study)
+    if not case.study.get("StudyInstanceUID"):
+        study = write_images(
+            label_image(case), study, folder / LABEL_FOLDER, "SeedPlanner label map, not an acquired image"
+        )
+    description = "SeedPlanner: research only, URETHRA ESTIMATED" if case.urethra_is_estimated else RESEARCH_ONLY
+    structures = structure_set(study, _exported_rois(evaluation), description)
+    plan = rt_plan(evaluation, study, structures, description)
+    dose = _rt_dose(evaluation, study, plan, description)
+    for dataset in (structures, plan, dose):
+        save(dataset, folder / f"{dataset.Modality}.dcm")
+
+
+def _exported_rois(evaluation: Evaluation) -> list[ExportedRoi]:
+    """Return the gland first, then the other structures that the plan used, then the planning target."""
+    case, protocol = evaluation.case, evaluation.plan.protocol
+    structures = {structure.name: (role, structure) for role, structure in case.roles.items()}
+    for name in [*evaluation.regions.drawn_names, *([case.bladder.name] if case.bladder else [])]:
+        structure = case.structure(name)
+        role = "boost" if protocol.boost and name == protocol.boost.structure else ""
+        structures.setdefault(structure.name, (role, structure))
+    derivations = {"urethra": "Estimated from the gland's shape"} if case.urethra_is_estimated else {}
+    rois = [ExportedRoi(one.to_roi(case.frame), role, derivations.get(role, "")) for role, one in structures.values()]
+    for index, role in enumerate(case.roles):  # so that the export, read again, gives each role to the same structure
+        if candidates(list(structures), role) != [rois[index].roi.name] and role.capitalize() not in structures:
+            rois[index] = replace(rois[index], roi=replace(rois[index].roi, name=role.capitalize()))
+    return rois + _exported_target(evaluation)
+
+
+def _exported_target(evaluation: Evaluation) -> list[ExportedRoi]:
+    """Outline the target on the gland's own planes, since many systems drop contours that lie between the images."""
+    case = evaluation.case
+    step_mm, grid = case.prostate.spacing_mm, case.grid
+    heights_mm = case.contour_lattice(GRID_MARGIN_MM)[0].z_mm
+    layers = np.clip(np.rint(heights_mm - grid.z_mm[0]).astype(int), 0, len(grid.z_mm) - 1)
+    matrix = case.frame.voxel_to_patient((*grid.first_mm[:2], heights_mm[0]), (1, 1, step_mm))
+    target = Roi.from_mask(TARGET_NAME, evaluation.regions.mask("target")[layers], matrix)
+    if target.is_empty:
+        return []
+    return [
+        ExportedRoi(
+            Structure.from_roi(target, case.frame).to_roi(case.frame), "target", "Grown by the protocol's margins"
+        )
+    ]
+
+
+def _rt_dose(evaluation: Evaluation, study: Study, plan: Dataset, description: str) -> Dataset:
+    dataset, dose_gy = new_object(study, RTDoseStorage, "RTDOSE", 903, description), evaluation.dose_gy
+    step_gy = np.ceil(1e4 * dose_gy.max() / (2**16 - 1)) / 1e4  # 16 bits, since dciodvfy cannot check 32
+    add_pixels(dataset, np.rint(np.maximum(dose_gy, 0) / step_gy).astype(np.uint16), evaluation.voxel_to_patient)
+    dataset.update(
+        item(
+            NumberOfFrames=len(dose_gy),
+            FrameIncrementPointer=Tag("GridFrameOffsetVector"),
+            GridFrameOffsetVector=decimals(np.arange(len(dose_gy))),
+            DoseUnits="GY",
+            DoseType="PHYSICAL",
+            DoseSummationType="PLAN",
+            DoseComment=f"TG-43 {evaluation.plan.protocol.formalism}, {evaluation.plan.protocol.source}",
+            TissueHeterogeneityCorrection="WATER",
+            DoseGridScaling=decimals(step_gy)[0],
+            ReferencedRTPlanSequence=[reference_to(plan)],
+        )
+    )
+    return dataset

@@ -1,0 +1,87 @@
+"""Comparing another system's RT Dose with our dose for the same seeds."""
+
+from pathlib import Path
+
+import numpy as np
+import pydicom
+from scipy.spatial import KDTree
+
+from ... import limits
+from ...errors import InputError
+from ...evaluation.evaluation import Evaluation
+from .files import DicomFile, looks_like_dicom, read_header, read_whole, reading, text_of
+
+ABOVE_PRESCRIPTION = 0.2
+FROM_SEEDS_MM = 5.0
+_MOST_POINTS = 400_000
+
+Comparison = dict[str, float | int | str]
+
+
+def compare_with_own_dose(
+    evaluation: Evaluation, plan_path: Path, doses: list[DicomFile]
+) -> tuple[Comparison | None, list[str]]:
+    """Compare with the RT Dose that belongs to a plan, if there is one. A dose that cannot be used costs a warning."""
+    try:
+        if plan_path.is_file() and looks_like_dicom(plan_path):
+            plan_uid = read_header(plan_path).sop_instance_uid
+            plans = {dose: _plan_uids(dose) for dose in doses}
+            doses = [dose for dose in doses if plan_uid in plans[dose]] or [dose for dose in doses if not plans[dose]]
+            if plans and not doses:
+                raise InputError("The folder's RT Dose belongs to another plan.")
+        if len(doses) > 1:
+            raise InputError(f"{len(doses)} RT Doses could be this plan's.")
+        return (_compare(evaluation, doses[0].path) if doses else None), []
+    except InputError as error:
+        return None, [f"No RT Dose was compared. {error}"]
+
+
+def _compare(evaluation: Evaluation, path: Path) -> Comparison:
+    """Return our dose's difference in percent of theirs, away from the seeds and from low doses."""
+    plan, frame = evaluation.plan, evaluation.case.frame
+    with reading(path):
+        points_mm, theirs_gy = _read_points(path, evaluation, ABOVE_PRESCRIPTION * plan.protocol.rx_gy)
+        far = KDTree(plan.positions_mm).query(points_mm)[0] >= FROM_SEEDS_MM
+        if not far.any():
+            raise InputError("It has no dose of this implant's size to compare.")
+    seeds_mm = frame.from_patient(plan.positions_mm)
+    ours_gy = plan.protocol.kernel.dose_gy(frame.from_patient(points_mm[far]), seeds_mm, plan.strengths_u)
+    differences_pct = 100 * (ours_gy / theirs_gy[far] - 1)
+    return {
+        "file": path.name,
+        "points": int(far.sum()),
+        "median_pct": round(float(np.median(differences_pct)), 3),
+        "p95_abs_pct": round(float(np.percentile(np.abs(differences_pct), 95)), 3),
+    }
+
+
+def describe_comparison(found: Comparison) -> str:
+    return (
+        f"Our dose differs from {found['file']} by {found['median_pct']:+.2f} % (median), and by at most "
+        f"{found['p95_abs_pct']:.2f} % at 95 % of its points above 20 % of the prescription and 5 mm from a seed."
+    )
+
+
+def _read_points(path: Path, evaluation: Evaluation, above_gy: float) -> tuple[np.ndarray, np.ndarray]:
+    dataset = read_whole(path)
+    if text_of(dataset, "DoseUnits") != "GY":
+        raise InputError("Its dose is not in Gy.")
+    if evaluation.case.study.get("FrameOfReferenceUID") not in ("", text_of(dataset, "FrameOfReferenceUID")):
+        raise InputError("It is in another frame of reference.")
+    shape = int(dataset.get("NumberOfFrames") or 1), int(dataset.Rows), int(dataset.Columns)
+    limits.require_at_most(float(np.prod(shape, dtype=float)), limits.IMAGE_VOXELS, "voxels")
+    stored, scaling = dataset.pixel_array.reshape(shape), float(dataset.DoseGridScaling)
+    kept = np.flatnonzero(stored > above_gy / scaling)
+    k, j, i = np.unravel_index(kept[:: 1 + len(kept) // _MOST_POINTS], shape)
+    offsets_mm = np.atleast_1d(np.array(dataset.get("GridFrameOffsetVector") or 0, float))
+    row_mm, column_mm = map(float, dataset.PixelSpacing)
+    axes = np.array(dataset.ImageOrientationPatient, float).reshape(2, 3)
+    steps_mm = np.column_stack([i * column_mm, j * row_mm, offsets_mm[k] - offsets_mm[0]])
+    points_mm = steps_mm @ np.vstack([axes, np.cross(*axes)]) + np.array(dataset.ImagePositionPatient, float)
+    return points_mm, stored[k, j, i] * scaling
+
+
+def _plan_uids(dose: DicomFile) -> list[str]:
+    with reading(dose.path):
+        plans = pydicom.dcmread(dose.path, force=True, stop_before_pixels=True).get("ReferencedRTPlanSequence") or []
+        return [text_of(plan, "ReferencedSOPInstanceUID") for plan in plans]

@@ -1,0 +1,113 @@
+"""Writing the RT Plan of a permanent implant (PS3.3 C.8.8.15)."""
+
+from __future__ import annotations
+
+from pydicom import Dataset
+from pydicom.uid import RTPlanStorage
+
+from ...about import DISCLAIMER
+from ...anatomy.case import Study
+from ...dose.sources import LineSource
+from ...evaluation.evaluation import Evaluation
+from ...implant.plan import Seed
+from .writing import decimals, item, new_object, reference_to, short
+
+
+def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, description: str) -> Dataset:
+    plan, protocol, model = evaluation.plan, evaluation.plan.protocol, evaluation.plan.protocol.seed_model
+    dataset = new_object(study, RTPlanStorage, "RTPLAN", 902, description)
+    strengths_u = sorted({seed.strength_u for seed in plan.seeds})
+    sources = [
+        item(
+            SourceNumber=number,
+            SourceType="LINE" if isinstance(model, LineSource) else "POINT",
+            SourceDescription=model.name,
+            SourceIsotopeName=model.isotope,
+            SourceIsotopeHalfLife=decimals(model.half_life_days)[0],
+            ReferenceAirKermaRate=decimals(strength_u, 9)[0],
+            SourceStrengthUnits="AIR_KERMA_RATE",
+            SourceStrength=decimals(strength_u, 9)[0],  # the standard asks it of beta sources alone; dciodvfy, of all
+            SourceStrengthReferenceDate=plan.strength_date or dataset.InstanceCreationDate,
+            SourceStrengthReferenceTime=dataset.InstanceCreationTime,
+            **(
+                {"ActiveSourceLength": decimals(10 * model.active_length_cm)[0]}
+                if isinstance(model, LineSource)
+                else {}
+            ),
+        )
+        for number, strength_u in enumerate(strengths_u, 1)
+    ]
+    seeds = [(needle.number, plan.seeds[index]) for needle in plan.needles for index in needle.seeds]
+    channels = [
+        _channel(number, needle, seed, 1 + strengths_u.index(seed.strength_u), 3600 * model.mean_life_h)
+        for number, (needle, seed) in enumerate(seeds, 1)
+    ]
+    setup = item(
+        ApplicationSetupType="PERINEAL",
+        ApplicationSetupNumber=1,
+        TotalReferenceAirKerma=decimals(plan.strengths_u.sum() * model.mean_life_h)[0],
+        ChannelSequence=channels,
+    )
+    fractions = item(
+        FractionGroupNumber=1,
+        NumberOfFractionsPlanned=1,
+        NumberOfBeams=0,
+        NumberOfBrachyApplicationSetups=1,
+        ReferencedBrachyApplicationSetupSequence=[item(ReferencedBrachyApplicationSetupNumber=1)],
+    )
+    prescription = item(
+        DoseReferenceNumber=1,
+        DoseReferenceStructureType="VOLUME",
+        ReferencedROINumber=1,
+        DoseReferenceType="TARGET",
+        TargetPrescriptionDose=decimals(protocol.rx_gy)[0],
+    )
+    dataset.update(
+        item(
+            RTPlanLabel="SeedPlanner",
+            RTPlanName=short(protocol.name),
+            RTPlanDescription=short(" ".join([DISCLAIMER, *evaluation.warnings]), 1024),
+            RTPlanDate=dataset.InstanceCreationDate,
+            RTPlanTime=dataset.InstanceCreationTime,
+            PlanIntent="RESEARCH",
+            RTPlanGeometry="PATIENT",
+            ReferencedStructureSetSequence=[reference_to(structures)],
+            DoseReferenceSequence=[prescription],
+            FractionGroupSequence=[fractions],
+            BrachyTreatmentTechnique="PERMANENT",
+            BrachyTreatmentType="LDR",
+            TreatmentMachineSequence=[item(TreatmentMachineName="")],
+            SourceSequence=sources,
+            ApplicationSetupSequence=[setup],
+            ApprovalStatus="UNAPPROVED",
+        )
+    )
+    return dataset
+
+
+def _channel(number: int, needle: int, seed: Seed, source_number: int, mean_life_s: float) -> Dataset:
+    position = decimals(seed.position_mm)
+    return item(
+        ChannelNumber=number,
+        ChannelLength=None,
+        ChannelTotalTime=decimals(mean_life_s, 1)[0],
+        SourceMovementType="FIXED",
+        SourceApplicatorNumber=needle,
+        SourceApplicatorID=seed.hole or "",
+        SourceApplicatorType="RIGID",
+        SourceApplicatorLength="200",  # required; a nominal needle
+        ReferencedROINumber=None,
+        TransferTubeNumber=None,
+        ReferencedSourceNumber=source_number,
+        NumberOfControlPoints=2,
+        FinalCumulativeTimeWeight="100",
+        BrachyControlPointSequence=[
+            item(
+                ControlPointIndex=index,
+                ControlPointRelativePosition="0",
+                ControlPoint3DPosition=position,
+                CumulativeTimeWeight=weight,
+            )
+            for index, weight in enumerate(("0", "100"))
+        ],
+    )

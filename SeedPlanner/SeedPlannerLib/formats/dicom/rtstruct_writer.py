@@ -1,0 +1,95 @@
+"""Writing an RT Structure Set."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pydicom import Dataset
+from pydicom.uid import ImplicitVRLittleEndian, RTStructureSetStorage
+
+from ...anatomy.case import ImageReference, Study
+from ...anatomy.roi import Roi
+from ...appearance import colour_of
+from .writing import RESEARCH_ONLY, decimals, item, new_object, short
+
+_DETACHED_STUDY_MANAGEMENT = "1.2.840.10008.3.1.2.3.1"
+_ON_IMAGE_MM = 0.2
+
+
+@dataclass(frozen=True)
+class ExportedRoi:
+    """`role` picks the colour and the interpreted type. A derived structure says how it was made."""
+
+    roi: Roi
+    role: str
+    derivation: str = ""
+
+
+def structure_set(study: Study, rois: Sequence[ExportedRoi], description: str = RESEARCH_ONLY) -> Dataset:
+    """ROIs are numbered from 1 in the order given."""
+    dataset = new_object(study, RTStructureSetStorage, "RTSTRUCT", 901, description)
+    dataset.file_meta.TransferSyntaxUID = ImplicitVRLittleEndian  # explicit VR caps a contour at 64 kB
+    frame_uid = study.get("FrameOfReferenceUID")
+    frame = item(FrameOfReferenceUID=frame_uid)
+    if study.images:
+        series = item(
+            SeriesInstanceUID=study.image_series_uid, ContourImageSequence=list(map(_reference, study.images))
+        )
+        frame.RTReferencedStudySequence = [
+            item(
+                ReferencedSOPClassUID=_DETACHED_STUDY_MANAGEMENT,
+                ReferencedSOPInstanceUID=study.get("StudyInstanceUID"),
+                RTReferencedSeriesSequence=[series],
+            )
+        ]
+    numbered = list(enumerate(rois, 1))
+    dataset.update(
+        item(
+            StructureSetLabel="SeedPlanner",
+            StructureSetDate=dataset.InstanceCreationDate,
+            StructureSetTime=dataset.InstanceCreationTime,
+            ReferencedFrameOfReferenceSequence=[frame],
+            StructureSetROISequence=[_declaration(number, one, frame_uid) for number, one in numbered],
+            ROIContourSequence=[_contours(number, one, study) for number, one in numbered],
+            RTROIObservationsSequence=[
+                item(
+                    ObservationNumber=number,
+                    ReferencedROINumber=number,
+                    RTROIInterpretedType={"target": "PTV", "boost": "GTV"}.get(one.role, "ORGAN"),
+                    ROIInterpreter="",
+                )
+                for number, one in numbered
+            ],
+        )
+    )
+    return dataset
+
+
+def _declaration(number: int, one: ExportedRoi, frame_uid: str) -> Dataset:
+    declaration = item(ROINumber=number, ReferencedFrameOfReferenceUID=frame_uid, ROIName=short(one.roi.name))
+    declaration.ROIGenerationAlgorithm = "AUTOMATIC" if one.derivation else ""
+    if one.derivation:
+        declaration.ROIGenerationDescription = short(one.derivation)
+    return declaration
+
+
+def _contours(number: int, one: ExportedRoi, study: Study) -> Dataset:
+    placed = [image for image in study.images if image.position_mm is not None]
+    normal = one.roi.normal()
+    heights_mm = np.array([np.dot(image.position_mm or (), normal) for image in placed])
+    contours = []
+    for points_mm in one.roi.contours:
+        contour = item(ContourGeometricType="CLOSED_PLANAR", NumberOfContourPoints=len(points_mm))
+        # Given as finished bytes, which pydicom writes many times faster. Implicit VR does not record the "OB".
+        text = "\\".join(decimals(points_mm)).encode()
+        contour.add_new("ContourData", "OB", text + b" " * (len(text) % 2))
+        on_image = np.flatnonzero(np.abs(heights_mm - points_mm[0] @ normal) < _ON_IMAGE_MM)
+        if len(on_image):
+            contour.ContourImageSequence = [_reference(placed[on_image[0]])]
+        contours.append(contour)
+    colour = [round(255 * part) for part in colour_of(one.role)]
+    return item(ReferencedROINumber=number, ROIDisplayColor=colour, ContourSequence=contours)
+
+
+def _reference(image: ImageReference) -> Dataset:
+    return item(ReferencedSOPClassUID=image.sop_class_uid, ReferencedSOPInstanceUID=image.sop_instance_uid)

@@ -1,0 +1,1 @@
+"""What is asked and what is decided: the protocol, its goals, the template and the plan."""

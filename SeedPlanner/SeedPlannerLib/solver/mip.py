@@ -1,0 +1,132 @@
+"""A `Problem` as HiGHS sees it: plain sparse arrays, with the dose rows added as they are needed.
+
+Columns are the sites' binaries x, then the needles' binaries y, then one slack s for each soft row:
+
+    matrix[i] . x - s[i] <= limits[i]      s[i] >= 0, at costs[i] in the objective; a hard row has no slack
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ..implant.template import hole_label
+from .needle_rows import rule_rows
+from .problem import TOLERANCE_GY, Problem
+
+Status = highspy.HighsModelStatus
+
+# With a good start in hand, HiGHS only has to prove, and does so several times faster without these.
+PROVING = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
+    "mip_find_analytic_centre": False,
+    "parallel": "off",
+}
+
+
+class Model:
+    """One HiGHS instance that holds a problem's needle rules and some of its dose rows."""
+
+    def __init__(self, problem: Problem, *, integer: bool, **options: object) -> None:
+        self.problem = problem
+        self.rows = np.zeros(0, int)
+        self.highs = highspy.Highs()
+        for name, value in {"output_flag": False, **options}.items():
+            self.highs.setOptionValue(name, value)
+        sites, rules = problem.sites, problem.rules
+        self._holes = list(sites.by_hole) if problem.has_needle_variables else []
+        self.binary_costs = np.concatenate([problem.seed_costs, problem.needle_costs[self._holes]])
+        count = len(self.binary_costs)
+        self._add_columns(self.binary_costs, upper=1.0)
+        if integer:
+            kinds = np.full(count, highspy.HighsVarType.kInteger.value, np.uint8)
+            self.highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), kinds)
+        self.highs.changeObjectiveOffset(problem.offset)
+        self.rule_matrix, self.rule_bounds = rule_rows(sites, rules, problem.has_needle_variables)
+        self._add_rows(self.rule_matrix, self.rule_bounds)
+
+    def add_dose_rows(self, rows: np.ndarray) -> None:
+        """Add rows of the problem's stack, by number, each with its slack."""
+        stack = self.problem.stack
+        soft = np.flatnonzero(~stack.is_hard[rows])
+        unused = sparse.csr_array((len(rows), self.highs.getNumCol() - len(self.problem.sites)))
+        slacks = sparse.csr_array((-np.ones(len(soft)), (soft, np.arange(len(soft)))), shape=(len(rows), len(soft)))
+        self._add_columns(stack.costs[rows][soft], upper=highspy.kHighsInf)
+        self._add_rows(sparse.hstack([sparse.csr_array(stack.matrix[rows]), unused, slacks], "csr"), stack.limits[rows])
+        self.rows = np.append(self.rows, rows)
+
+    def violated_rows(self, values: np.ndarray, most: int) -> np.ndarray:
+        """Return up to `most` rows that `values` violates and that the model lacks, from the worst of each group."""
+        stack = self.problem.stack
+        excess_gy = stack.excess_gy(values)
+        excess_gy[self.rows] = 0
+        violated = np.flatnonzero(excess_gy > TOLERANCE_GY / 10)
+        violated = violated[np.lexsort((-excess_gy[violated], stack.group[violated]))]
+        rank = np.arange(len(violated)) - np.searchsorted(stack.group[violated], stack.group[violated])
+        return violated[np.argsort(rank, kind="stable")[:most]]
+
+    def binaries(self, chosen: np.ndarray) -> np.ndarray:
+        """Return x and y for a choice of sites."""
+        return np.concatenate([chosen, np.isin(self._holes, self.problem.sites.holes[chosen])]).astype(float)
+
+    def start_from(self, chosen: np.ndarray) -> None:
+        stack = self.problem.stack
+        slacks = np.maximum(stack.excess_gy(chosen)[self.rows], 0)[~stack.is_hard[self.rows]]
+        values = np.concatenate([self.binaries(chosen), slacks])
+        self.highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
+
+    def run(self) -> highspy.HighsModelStatus:
+        self.highs.run()
+        return self.highs.getModelStatus()
+
+    @property
+    def has_solution(self) -> bool:
+        return bool(self.highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible)
+
+    @property
+    def site_values(self) -> np.ndarray:
+        return np.array(self.highs.getSolution().col_value[: len(self.problem.sites)])
+
+    def _add_columns(self, costs: np.ndarray, upper: float) -> None:
+        count, none = len(costs), np.zeros(0, np.int32)
+        self.highs.addCols(count, costs, np.zeros(count), np.full(count, upper), 0, none, none, np.zeros(0))
+
+    def _add_rows(self, matrix: sparse.csr_array, upper: np.ndarray) -> None:
+        lower = np.full(len(upper), -highspy.kHighsInf)
+        starts, columns = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+        self.highs.addRows(len(upper), lower, upper, matrix.nnz, starts, columns, matrix.data)
+
+
+def whole_model(problem: Problem, **options: object) -> Model:
+    """Return the MIP with every row."""
+    model = Model(problem, integer=True, **options)
+    model.add_dose_rows(np.arange(len(problem.stack.limits)))
+    return model
+
+
+def write_model(problem: Problem, path: Path) -> None:
+    """Write the whole MIP as MPS. A site's column is named x_<hole>_<plane>, and a needle's y_<hole>."""
+    model, sites = whole_model(problem), problem.sites
+    names = [f"x_{hole_label(hole)}_{plane}" for hole, plane in sites.index]
+    names += [f"y_{hole_label(hole)}" for hole in sites.by_hole if problem.has_needle_variables]
+    names += [f"s_{row}" for row in np.flatnonzero(~problem.stack.is_hard)]
+    for column, name in enumerate(names):
+        model.highs.passColName(column, name)
+    groups = [
+        "_".join("".join(c if c.isascii() and c.isalnum() else " " for c in r.name).split()) for r in problem.rows
+    ]
+    names = [f"rule_{row}" for row in range(len(model.rule_bounds))]
+    for row, name in enumerate(names + [f"{groups[group]}_{row}" for row, group in enumerate(problem.stack.group)]):
+        model.highs.passRowName(row, name)
+    if model.highs.writeModel(str(path)) == highspy.HighsStatus.kError or b"ENDATA" not in path.read_bytes()[-16:]:
+        raise OSError(0, "HiGHS could not write the model", str(path))

@@ -1,0 +1,56 @@
+"""How a solver reports its progress, and learns that it should stop."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..implant.plan import relative_gap
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The best plan so far. `str()` gives a line to show."""
+
+    stage: str
+    seeds: int
+    needles: int
+    objective: float
+    lower_bound: float | None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.lower_bound)
+
+    def __str__(self) -> str:
+        gap = "" if self.gap is None else f", gap {self.gap:.1%}"
+        return f"{self.stage}: {self.seeds} seeds in {self.needles} needles, objective {self.objective:.2f}{gap}"
+
+
+class Watch:
+    """Work is budgeted by counts. The clock only ends a run early, and then the plan says so."""
+
+    def __init__(
+        self,
+        on_progress: Callable[[Progress], None] | None = None,
+        should_stop: Callable[[], bool] | None = None,
+        time_limit_s: float | None = None,
+    ) -> None:
+        self.report = on_progress or (lambda progress: None)
+        self.time_limit_s = time_limit_s
+        self.interruption: str | None = None
+        self._should_stop = should_stop or (lambda: False)
+        self._started = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    def must_stop(self) -> bool:
+        if self.interruption is None:
+            if self._should_stop():
+                self.interruption = "stopped by the user"
+            elif self.time_limit_s is not None and self.seconds > self.time_limit_s:
+                self.interruption = f"cut short by the time limit of {self.time_limit_s:g} s"
+        return self.interruption is not None
