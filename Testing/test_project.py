@@ -131,13 +131,20 @@ def test_the_wheel_holds_the_whole_package(tmp_path):
     assert names == files_in(PACKAGE)
 
 
-def test_the_manual_names_the_whole_public_api_and_its_examples_run(tmp_path, monkeypatch, small_folder):
+def test_the_manual_names_the_whole_public_api():
     page = (ROOT / "docs" / "python-api.md").read_text(encoding="utf-8")
     assert all(f"`{name}" in page and getattr(SeedPlannerLib, name).__doc__ for name in SeedPlannerLib.__all__)
-    shutil.copytree(small_folder, tmp_path / "demo" / "demo_dicom")
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
-    assert (tmp_path / "my_plan" / "RTPLAN.dcm").exists()
+
+
+@pytest.mark.parametrize(
+    ("page", "language", "name"),
+    [("python-api", "python", "api"), ("slicer", "python", "console"), ("command-line", "sh", "commands")],
+)
+def test_the_manuals_examples_are_among_those_that_the_promises_run(page, language, name):
+    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+    blocks = re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+    run = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob(f"Testing/promises/*/{name}.txt"))
+    assert blocks and [block for block in blocks if block not in run] == []
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name)

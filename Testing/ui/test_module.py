@@ -1,7 +1,6 @@
 """The real SeedPlanner.py and its panel, driven by clicks, with a real worker process."""
 
 import re
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -370,13 +369,3 @@ def test_slicers_self_test_passes_and_the_module_describes_itself(module, capsys
     assert capsys.readouterr().out.endswith("Test passed\n")
     module.entry.SeedPlanner(described := SimpleNamespace())
     assert "not a medical device" in described.helpText
-
-
-def test_the_manuals_console_example_runs(module, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(slicer.util, "getModuleLogic", {"SeedPlanner": module.widget.logic}.get, raising=False)
-    (example,) = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs" / "slicer.md").read_text(encoding="utf-8"), re.DOTALL
-    )
-    exec(example, {"slicer": sys.modules["slicer"]})
-    assert load_plan(tmp_path / "my_plan").protocol.rx_gy == 140

@@ -1,0 +1,86 @@
+"""Programs written against a release keep working. promises/ holds what each release offered, and only grows."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+import slicer.util
+
+from SeedPlannerLib import evaluate, load_plan, load_protocol
+from SeedPlannerLib.ui.presenter import Presenter
+from support.desktop import open_module
+from support.examples import run_commands
+from support.reference import ROOT
+from support.surface import api_lines, argument_lines, flag_lines
+
+FOLDER = ROOT / "Testing" / "promises"
+PROMISES = (FOLDER / "promises.txt").read_text(encoding="utf-8").splitlines()
+DECLARED, WRITTEN = ("name", "call", "protocol", "setting", "flag"), ("json", "file", "plan.json", "column")
+
+
+def promised(*kinds):
+    return {line for line in PROMISES if line.split()[0] in kinds}
+
+
+def examples(name):
+    found = [path.read_text(encoding="utf-8") for path in sorted(FOLDER.glob(f"*/{name}"))]
+    assert found
+    return found
+
+
+def test_every_line_is_of_a_kind_that_is_checked():
+    assert promised(*DECLARED, *WRITTEN, "attribute") == set(PROMISES)
+
+
+def test_the_names_arguments_settings_and_flags_are_exactly_those_promised():
+    """A new one fails here until it is added to the list."""
+    calls = {line.split()[1] for line in promised("call") if line.startswith("call presenter.")}
+    presenter = [line for call in calls for line in argument_lines(call, getattr(Presenter, call.split(".")[1]))]
+    assert {*api_lines(), *flag_lines(), *presenter} == promised(*DECLARED)
+
+
+def test_every_documented_attribute_is_there(small_case, small_plan):
+    roots = {"case": small_case, "plan": small_plan, "evaluation": evaluate(small_case, small_plan)}
+    for line in promised("attribute"):
+        root, *names = line.split()[1].split(".")
+        value = Presenter if root == "presenter" else roots[root]
+        for name in names:
+            value = getattr(value[0] if isinstance(value, tuple) else value, name)
+        assert value is not None, line
+
+
+def test_the_released_commands_run_and_give_every_promised_key_file_and_column(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert promised(*WRITTEN) - run_commands("".join(examples("commands.txt"))) == set()
+
+
+def test_the_released_python_examples_run(tmp_path, monkeypatch, small_folder):
+    shutil.copytree(small_folder, tmp_path / "demo" / "demo_dicom")
+    monkeypatch.chdir(tmp_path)
+    exec("".join(examples("api.txt")), {})
+    assert (tmp_path / "my_plan" / "RTPLAN.dcm").exists()
+
+
+def test_the_released_console_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with open_module() as module:
+        monkeypatch.setattr(slicer.util, "getModuleLogic", {"SeedPlanner": module.widget.logic}.get, raising=False)
+        exec("".join(examples("console.txt")), {"slicer": sys.modules["slicer"]})
+    assert load_plan(tmp_path / "my_plan").protocol.rx_gy == 140
+
+
+def test_the_released_example_protocol_keeps_its_meaning():
+    protocol = load_protocol(FOLDER / "f4b3138" / "protocol.toml")
+    assert (protocol.seed_strength_u, protocol.needles.regular_strands) == (0.45, True)
+    assert [goal.is_hard for goal in protocol.parsed_goals] == [False, False, True, False]
+
+
+def test_no_commit_has_taken_a_line_out_of_the_promises():
+    if not (ROOT / ".git").exists() or shutil.which("git") is None:
+        pytest.skip("needs the git history")
+    changes = ""
+    for command in ("log", "--format="), ("diff", "HEAD"):
+        git = ["git", *command, "--numstat", "--no-renames", "--", FOLDER]
+        changes += subprocess.run(git, cwd=ROOT, check=True, capture_output=True, text=True).stdout
+    assert [line for line in changes.splitlines() if line and line.split()[1] != "0"] == []
