@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -39,12 +40,24 @@ def test_the_radial_function_keeps_falling_beyond_its_data(name):
     assert (np.diff(load_source(name).radial(np.linspace(2, 30, 200))) < 0).all()
 
 
+@pytest.mark.parametrize("r_mm", [3, 4, 5, 10, 20])
 @pytest.mark.parametrize("name", LINE_SOURCES)
-def test_the_2d_dose_averaged_over_a_sphere_is_the_1d_dose(name):
+def test_the_1d_dose_is_the_2d_dose_averaged_over_a_sphere(name, r_mm):
+    """Independent only where the factor is published: I125_6711 from 5 mm, and I125_I25.S06 at every radius.
+
+    Elsewhere the factor was computed from F, so this checks the integration and the look-up tables, not the data.
+    """
     cosines = np.linspace(-1, 1, 801)[1::2]
-    points_mm = 20 * np.column_stack([np.sqrt(1 - cosines**2), 0 * cosines, cosines])
+    points_mm = r_mm * np.column_stack([np.sqrt(1 - cosines**2), 0 * cosines, cosines])
     mean_gy = load_protocol(source=name, formalism="2D").kernel.dose_gy(points_mm, ORIGIN, ONE_U).mean()
-    assert mean_gy == pytest.approx(dose_at(20, 0, 0, source=name), rel=0.01)
+    is_on_a_chord = name == "I125_I25.S06" and r_mm < 5  # its table is linear from 2.5 to 5 mm, and the factor curves
+    assert dose_at(r_mm, 0, 0, source=name) == pytest.approx(mean_gy, rel=0.035 if is_on_a_chord else 0.005)
+
+
+def test_the_factor_worked_out_beside_a_seed_is_the_one_published_value_there():
+    source = load_source("I125_I25.S06")
+    cut_short = replace(source, phi_r_cm=source.phi_r_cm[1:], phi_an=source.phi_an[1:])
+    assert cut_short.anisotropy(np.array([0.1, 0.25, 0.5])) == pytest.approx([1.122, 1.122, 0.968], abs=0.003)
 
 
 @pytest.mark.parametrize("formalism", ["1D", "2D"])

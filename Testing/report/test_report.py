@@ -1,11 +1,12 @@
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from SeedPlannerLib import evaluate, replan
+from SeedPlannerLib import Plan, Seed, evaluate, load_protocol, replan
 from SeedPlannerLib.anatomy.case import build_case
 from SeedPlannerLib.report.html import report_html
 from support.operating_room import half_implanted
@@ -71,6 +72,17 @@ def test_the_point_dose_can_be_checked_from_its_printed_terms(small_case, formal
     assert np.sort(terms[:, 1]) == pytest.approx(
         np.sort(np.linalg.norm(plan.positions_mm - numbers(html, "point"), axis=1)) / 10, abs=1e-3
     )
+
+
+def test_the_printed_factor_follows_the_dose_beside_a_seed(small_case, small_plan):
+    point_mm = numbers(report_html(evaluate(small_case, small_plan)), "point")
+    plan = Plan((Seed(tuple(point_mm + (2.5, 0, 0)), 0.5),), load_protocol(source="I125_STM1251"))
+    html = report_html(evaluate(small_case, plan))
+    cosines = np.linspace(-1, 1, 801)[1::2]
+    sphere_mm = 2.5 * np.column_stack([np.sqrt(1 - cosines**2), 0 * cosines, cosines])
+    in_2d = replace(plan.protocol, formalism="2D").kernel.dose_gy(sphere_mm, np.zeros((1, 3)), plan.strengths_u)
+    assert numbers(html, "sum") == pytest.approx(in_2d.mean(), rel=0.005)
+    assert float(Cells(element(html, "terms")).rows[0][-2]) > 1.1
 
 
 def test_the_report_stands_alone_and_carries_every_warning_and_change(small_case, small_plan):

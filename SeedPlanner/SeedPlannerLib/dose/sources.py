@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..errors import InputError
 DATA = Path(__file__).parent / "data"
 PAPER_SOURCE = "I125_6711_TG43_1995"
 PAPER_ANISOTROPY_CONSTANT = 0.993  # as printed; the 1995 table averages 0.933
+OUTSIDE_SEED_CM = 0.25  # the smallest sphere that clears a capsule of 4.5 mm
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,20 @@ class LineSource:
         return np.exp(np.interp(r_cm, self.g_r_cm, log_g) + slope * np.maximum(r_cm - self.g_r_cm[-1], 0))
 
     def anisotropy(self, r_cm: np.ndarray) -> np.ndarray:
-        """phi_an(r): linear in the table, and its nearest value outside."""
-        return np.interp(r_cm, self.phi_r_cm, self.phi_an)
+        """phi_an(r): linear in the table, by its definition from there in to the seed, and constant beyond both."""
+        return np.interp(r_cm, *self._extended_phi)
+
+    @cached_property
+    def _extended_phi(self) -> tuple[np.ndarray, np.ndarray]:
+        """Near a seed the ends of the wire are much closer than its centre, so the factor climbs well above 1.
+
+        It is the 2D dose's mean over a sphere, over the dose at 90 degrees, scaled to meet the table without a step.
+        """
+        r_cm = np.append(np.arange(OUTSIDE_SEED_CM, self.phi_r_cm[0] - 1e-6, 0.005), self.phi_r_cm[0])[:, None]
+        theta = np.radians(np.arange(0.25, 90, 0.5))
+        ratios = self.geometry(r_cm, theta) * self.anisotropy_2d(r_cm, theta) / self.geometry(r_cm)
+        means = np.average(ratios, axis=1, weights=np.sin(theta))
+        return np.append(r_cm[:-1], self.phi_r_cm), np.append(means[:-1] * self.phi_an[0] / means[-1], self.phi_an)
 
     def anisotropy_2d(self, r_cm: np.ndarray, theta_rad: np.ndarray) -> np.ndarray:
         """F(r, theta): bilinear. A cell inside the capsule, which is not tabulated, takes the next radius out."""
