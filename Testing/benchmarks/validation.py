@@ -7,6 +7,11 @@ from support.reference import CASES, REAL_CASES
 STATED_CC = {"trus_28cc": 28.04, "ct_41cc": 41.43, "ct_phantom_60cc": 60.47, "oncentra_26cc": 25.72}
 
 
+def _shells(comparison):
+    shells = comparison["near_seeds"]
+    return "median " + ", ".join(f"{s['median_pct']:+.1f} % at {s['from_mm']} to {s['to_mm']} mm" for s in shells)
+
+
 @needs_reference
 def validation(scratch):
     variseed = measured("evaluate", CASES / "ct_41cc", "--out", scratch / "out", "--no-scene", "--no-report")
@@ -36,10 +41,15 @@ def validation(scratch):
         ),
         ("D90 of ct_41cc", "VariSeed's 153.8 Gy", f"{gland['D90_gy']:.1f} Gy"),
         ("V100 of ct_41cc", "VariSeed's 92.7 %", f"{gland['V100_pct']:.1f} %"),
+        ("V150 of ct_41cc", "VariSeed's 57.2 %", f"{gland['V150_pct']:.1f} %"),
+        ("V200 of ct_41cc", "VariSeed's 26.8 %", f"{gland['V200_pct']:.1f} %"),
+        ("Beside the seeds of ct_41cc", "VariSeed's RT Dose", _shells(grid)),
+        ("Beside the seeds of oncentra_26cc", "Oncentra's RT Dose", _shells(oncentra)),
         (
             "Dose grid of oncentra_26cc",
             "Oncentra's RT Dose",
-            f"median {oncentra['median_pct']:+.2f} %, 95 % of points within {oncentra['p95_abs_pct']:.1f} %",
+            f"median {oncentra['median_pct']:+.2f} %, 95 % of points within {oncentra['p95_abs_pct']:.1f} %; "
+            f"{oncentra['p95_beyond_step_pct']:.1f} % beyond its step of {oncentra['step_gy']:g} Gy",
         ),
         (
             "Gland volume, four real cases",

@@ -64,7 +64,15 @@ def test_variseeds_implant_scores_as_variseed_scored_it(cli, cases):
     assert (found["seeds"], found["source"]) == (54, "I125_STM1251")
     assert found["structures"]["prostate"]["D90_gy"] == pytest.approx(153.8, rel=0.01)
     assert found["structures"]["prostate"]["V100_pct"] == pytest.approx(92.7, abs=0.7)
+    assert [found["structures"]["prostate"][f"V{n}_pct"] for n in (150, 200)] == pytest.approx([57.2, 26.8], abs=1)
     assert found["dose_comparison"]["p95_abs_pct"] < 0.5
+
+
+@pytest.mark.parametrize(("name", "source"), [("ct_41cc", "I125_STM1251"), ("oncentra_26cc", "I125_selectSeed")])
+def test_the_dose_is_the_vendors_beside_a_seed_and_within_their_rounding_elsewhere(cli, cases, name, source):
+    found = cli("evaluate", cases / name, "--source", source).json["dose_comparison"]
+    assert [shell["from_mm"] for shell in found["near_seeds"] if abs(shell["median_pct"]) < 3] == [2, 3, 4]
+    assert found["p95_beyond_step_pct"] < 0.5
 
 
 @pytest.mark.parametrize(

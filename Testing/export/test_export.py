@@ -89,6 +89,16 @@ def test_evaluating_our_own_folder_compares_its_rt_dose(cli, saved):
     assert cli("evaluate", saved, "--source", "I125_Best2301").json["dose_comparison"]["median_pct"] > 5
 
 
+def test_the_comparison_allows_for_a_coarse_step_and_for_no_more(cli, saved):
+    dose = pydicom.dcmread(saved / "RTDOSE.dcm")
+    dose.PixelData = (dose.pixel_array * float(dose.DoseGridScaling) // 2 * 4).astype(np.uint16).tobytes()
+    dose.DoseGridScaling = 0.5
+    dose.save_as(saved / "RTDOSE.dcm")
+    found = cli("evaluate", saved).json["dose_comparison"]
+    assert found["step_gy"] == 2 and found["p95_abs_pct"] > 3 and found["p95_beyond_step_pct"] < 0.05
+    assert cli("evaluate", saved, "--source", "I125_Best2301").json["dose_comparison"]["p95_beyond_step_pct"] > 5
+
+
 @pytest.mark.parametrize("origin", ["DICOM", "mask"])
 def test_dciodvfy_finds_no_error(needs_program, small_case, small_plan, tmp_path, origin):
     needs_program("dciodvfy")

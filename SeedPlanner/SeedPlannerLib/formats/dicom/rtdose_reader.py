@@ -1,6 +1,7 @@
 """Comparing another system's RT Dose with our dose for the same seeds."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pydicom
@@ -13,9 +14,10 @@ from .files import DicomFile, looks_like_dicom, read_header, read_whole, reading
 
 ABOVE_PRESCRIPTION = 0.2
 FROM_SEEDS_MM = 5.0
+SHELLS_MM = (2, 3, 4)  # each 1 mm thick, around the nearest seed
 _MOST_POINTS = 400_000
 
-Comparison = dict[str, float | int | str]
+Comparison = dict[str, Any]
 
 
 def compare_with_own_dose(
@@ -37,32 +39,46 @@ def compare_with_own_dose(
 
 
 def _compare(evaluation: Evaluation, path: Path) -> Comparison:
-    """Return our dose's difference in percent of theirs, away from the seeds and from low doses."""
+    """Return our dose's difference in percent of theirs: away from the seeds and from low doses, and beside seeds."""
     plan, frame = evaluation.plan, evaluation.case.frame
     with reading(path):
-        points_mm, theirs_gy = _read_points(path, evaluation, ABOVE_PRESCRIPTION * plan.protocol.rx_gy)
-        far = KDTree(plan.positions_mm).query(points_mm)[0] >= FROM_SEEDS_MM
-        if not far.any():
+        points_mm, theirs_gy, step_gy = _read_points(path, evaluation, ABOVE_PRESCRIPTION * plan.protocol.rx_gy)
+        from_seed_mm = KDTree(plan.positions_mm).query(points_mm)[0]
+        if not (far := from_seed_mm >= FROM_SEEDS_MM).any():
             raise InputError("It has no dose of this implant's size to compare.")
     seeds_mm = frame.from_patient(plan.positions_mm)
-    ours_gy = plan.protocol.kernel.dose_gy(frame.from_patient(points_mm[far]), seeds_mm, plan.strengths_u)
-    differences_pct = 100 * (ours_gy / theirs_gy[far] - 1)
+    ours_gy = plan.protocol.kernel.dose_gy(frame.from_patient(points_mm), seeds_mm, plan.strengths_u)
+    differences_pct = 100 * (ours_gy / theirs_gy - 1)
+    # No file says whether it rounds down, up or to the nearest, so a difference of under one step proves nothing.
+    beyond_step_pct = np.maximum(np.abs(differences_pct) - 100 * step_gy / theirs_gy, 0)
+    shells = {mm: differences_pct[np.floor(from_seed_mm) == mm] for mm in SHELLS_MM}
     return {
         "file": path.name,
         "points": int(far.sum()),
-        "median_pct": round(float(np.median(differences_pct)), 3),
-        "p95_abs_pct": round(float(np.percentile(np.abs(differences_pct), 95)), 3),
+        "median_pct": round(float(np.median(differences_pct[far])), 3),
+        "p95_abs_pct": round(float(np.percentile(np.abs(differences_pct[far]), 95)), 3),
+        "step_gy": step_gy,
+        "p95_beyond_step_pct": round(float(np.percentile(beyond_step_pct[far], 95)), 3),
+        "near_seeds": [
+            {"from_mm": mm, "to_mm": mm + 1, "points": len(pct), "median_pct": round(float(np.median(pct)), 3)}
+            for mm, pct in shells.items()
+            if len(pct)
+        ],
     }
 
 
 def describe_comparison(found: Comparison) -> str:
+    near = ", ".join(f"{s['median_pct']:+.1f} % at {s['from_mm']} to {s['to_mm']} mm" for s in found["near_seeds"])
     return (
         f"Our dose differs from {found['file']} by {found['median_pct']:+.2f} % (median), and by at most "
-        f"{found['p95_abs_pct']:.2f} % at 95 % of its points above 20 % of the prescription and 5 mm from a seed."
+        f"{found['p95_abs_pct']:.2f} % at 95 % of its points above 20 % of the prescription and 5 mm from a seed. "
+        f"The file stores dose in steps of {found['step_gy']:.3g} Gy; beyond one step, that difference is "
+        f"{found['p95_beyond_step_pct']:.2f} %." + (f" Nearer to a seed the median is {near}." if near else "")
     )
 
 
-def _read_points(path: Path, evaluation: Evaluation, above_gy: float) -> tuple[np.ndarray, np.ndarray]:
+def _read_points(path: Path, evaluation: Evaluation, above_gy: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return the points above a dose, their doses, and the step between the doses that the file can hold."""
     dataset = read_whole(path)
     if text_of(dataset, "DoseUnits") != "GY":
         raise InputError("Its dose is not in Gy.")
@@ -78,7 +94,8 @@ def _read_points(path: Path, evaluation: Evaluation, above_gy: float) -> tuple[n
     axes = np.array(dataset.ImageOrientationPatient, float).reshape(2, 3)
     steps_mm = np.column_stack([i * column_mm, j * row_mm, offsets_mm[k] - offsets_mm[0]])
     points_mm = steps_mm @ np.vstack([axes, np.cross(*axes)]) + np.array(dataset.ImagePositionPatient, float)
-    return points_mm, stored[k, j, i] * scaling
+    values = stored[k, j, i].astype(np.int64)
+    return points_mm, values * scaling, float(f"{max(np.gcd.reduce(values), 1) * scaling:.6g}")
 
 
 def _plan_uids(dose: DicomFile) -> list[str]:
