@@ -15,7 +15,7 @@ def planned(cli, folder, out, *options):
 @pytest.mark.parametrize("name", REAL_CASES)
 def test_the_default_plan_is_one_to_sign_and_our_metrics_agree_with_the_referees(cli, cases, tmp_path, name):
     ours, score = planned(cli, cases / name, tmp_path)
-    assert score["V100"] >= 99 and score["V150"] <= 45 and score["V200"] <= 15 and score["D90"] >= 100
+    assert score["V100"] >= 99 and score["V150"] <= 45 and score["V200"] <= 20 and score["D90"] >= 100
     assert score["urethra_D10"] <= 118 and score["urethra_D30"] <= 115 and score["rectum_V100_cc"] <= 0.1
     assert (
         score["single_seed_needles"] == score["back_to_back"] == 0 and score["needles"] <= 18 + score["prostate_cc"] / 6

@@ -23,3 +23,9 @@ def test_another_isotope_brings_its_own_dose_and_strength():
         assert (protocol.rx_gy, protocol.seed_strength_u) == (125, 2.2)
     assert load_protocol("I125_boost", source="I125_STM1251").rx_gy == 110
     assert load_protocol(strength_mci=0.4).strength_u == pytest.approx(0.508)
+
+
+def test_the_usual_goals_of_a_version_1_plan_stay_until_a_change_calls_for_others():
+    stored = load_protocol(ROOT / "Testing" / "fixtures" / "v1" / "protocol.toml")
+    assert "prostate V200 <= 15 %" in changed(stored, {"prescription_gy": 140}).resolved().goals
+    assert "prostate V150 <= 60 %" in changed(stored, {"source": "Pd103_200"}).resolved().goals

@@ -6,7 +6,7 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -70,6 +70,9 @@ def save_protocol(protocol: Protocol, path: str | PathLike[str]) -> None:
 def changed(protocol: Protocol, settings: Mapping[str, Any]) -> Protocol:
     """Return a protocol with some settings replaced. Goals that are the usual ones go on following the others."""
     goals = None if protocol.goals == protocol.usual_goals else protocol.goals
+    if protocol.has_former_usual_goals:  # they stay as stored, unless the change calls for others
+        following = changed(replace(protocol, goals=None), settings)
+        goals = goals if following.usual_goals == protocol.usual_goals else None
     return protocol_from_plain(_laid_over(asdict(protocol) | {"goals": goals}, settings))
 
 

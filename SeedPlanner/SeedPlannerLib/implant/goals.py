@@ -87,9 +87,14 @@ class Goal:
         return volume_cc - above_cc if self.is_floor else above_cc
 
 
-def default_goals(isotope: str, robust: bool, is_partial: bool, has_boost: bool) -> tuple[str, ...]:
-    """Return the goals of a protocol that lists none. Palladium's softer spectrum, or a robust plan, runs hotter."""
-    v150, v200, d10, d30 = (60, 30, 125, 120) if isotope == "Pd-103" else (45, 15, 118, 115)
+def default_goals(isotope: str, robust: bool, is_partial: bool, has_boost: bool, version: int = 2) -> tuple[str, ...]:
+    """Return the goals of a protocol that lists none. Palladium's softer spectrum, or a robust plan, runs hotter.
+
+    `version` 1 gives the goals that plans of format version 1 stored, so that they are still known as the usual ones.
+    """
+    v150, v200, d10, d30 = (60, 35, 125, 120) if isotope == "Pd-103" else (45, 20, 118, 115)
+    if version == 1:
+        v200 -= 5
     if robust:
         v150, v200, d10, d30 = v150 + 5, v200 + 3, d10 + 2, d30 + 3
     coverage = () if is_partial else ("prostate V100 >= 99 %", "prostate D90 >= 100 %")

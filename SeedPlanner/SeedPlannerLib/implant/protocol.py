@@ -184,7 +184,15 @@ class Protocol:
     @property
     def usual_goals(self) -> tuple[str, ...]:
         """The goals that apply while `goals` is None."""
-        return default_goals(self.seed_model.isotope, self.robust, self.target is not None, self.boost is not None)
+        return default_goals(*self._kind)
+
+    @property
+    def has_former_usual_goals(self) -> bool:
+        return self.goals == default_goals(*self._kind, version=1)
+
+    @property
+    def _kind(self) -> tuple[str, bool, bool, bool]:
+        return self.seed_model.isotope, self.robust, self.target is not None, self.boost is not None
 
     @property
     def parsed_goals(self) -> tuple[Goal, ...]:
