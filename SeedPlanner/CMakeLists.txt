@@ -39,11 +39,13 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/evaluation/__init__.py
   SeedPlannerLib/evaluation/evaluation.py
   SeedPlannerLib/evaluation/hand_check.py
+  SeedPlannerLib/evaluation/loading_pattern.py
   SeedPlannerLib/evaluation/obstacles.py
   SeedPlannerLib/evaluation/regions.py
   SeedPlannerLib/evaluation/result_tables.py
   SeedPlannerLib/evaluation/robustness.py
   SeedPlannerLib/evaluation/rule_check.py
+  SeedPlannerLib/evaluation/whereabouts.py
   SeedPlannerLib/export/__init__.py
   SeedPlannerLib/export/alternatives.py
   SeedPlannerLib/export/extras.py
@@ -76,6 +78,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/implant/editing.py
   SeedPlannerLib/implant/goals.py
   SeedPlannerLib/implant/loading_table.py
+  SeedPlannerLib/implant/pattern.py
   SeedPlannerLib/implant/plan.py
   SeedPlannerLib/implant/protocol.py
   SeedPlannerLib/implant/template.py
@@ -88,13 +91,21 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/paper/strategies.py
   SeedPlannerLib/paper/tabu.py
   SeedPlannerLib/planning/__init__.py
+  SeedPlannerLib/planning/aims.py
+  SeedPlannerLib/planning/attempt.py
+  SeedPlannerLib/planning/budget.py
+  SeedPlannerLib/planning/cushion.py
   SeedPlannerLib/planning/gland.py
   SeedPlannerLib/planning/goal_rows.py
+  SeedPlannerLib/planning/job.py
   SeedPlannerLib/planning/planner.py
+  SeedPlannerLib/planning/positioning.py
+  SeedPlannerLib/planning/priorities.py
+  SeedPlannerLib/planning/remedies.py
   SeedPlannerLib/planning/replanning.py
+  SeedPlannerLib/planning/search.py
   SeedPlannerLib/planning/sites.py
   SeedPlannerLib/planning/tradeoffs.py
-  SeedPlannerLib/planning/verdict.py
   SeedPlannerLib/report/__init__.py
   SeedPlannerLib/report/figures.py
   SeedPlannerLib/report/html.py
@@ -117,12 +128,15 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/solver/__init__.py
   SeedPlannerLib/solver/annealing.py
   SeedPlannerLib/solver/conflicts.py
+  SeedPlannerLib/solver/ledger.py
   SeedPlannerLib/solver/loadings.py
   SeedPlannerLib/solver/mip.py
   SeedPlannerLib/solver/needle_rows.py
   SeedPlannerLib/solver/neighbourhoods.py
+  SeedPlannerLib/solver/pattern_rows.py
   SeedPlannerLib/solver/problem.py
   SeedPlannerLib/solver/relaxation.py
+  SeedPlannerLib/solver/tidiness.py
   SeedPlannerLib/solver/watch.py
   SeedPlannerLib/ui/__init__.py
   SeedPlannerLib/ui/case_presenter.py
@@ -156,6 +170,7 @@ set(MODULE_PYTHON_RESOURCES
   SeedPlannerLib/implant/protocols/Cs131_boost.toml
   SeedPlannerLib/implant/protocols/I125_alone.toml
   SeedPlannerLib/implant/protocols/I125_boost.toml
+  SeedPlannerLib/implant/protocols/I125_symmetric.toml
   SeedPlannerLib/implant/protocols/Pd103_alone.toml
   SeedPlannerLib/implant/protocols/Pd103_boost.toml
   SeedPlannerLib/py.typed

@@ -1,6 +1,6 @@
 """The errors that users are meant to read: each names the cause and, where there is one, the remedy."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 
 class SeedPlannerError(Exception):
@@ -31,3 +31,8 @@ def require_range(name: str, value: float, low: float, high: float, unit: str = 
     if not low <= value <= high:
         unit = f" {unit}" if unit else ""
         raise InputError(f"{name} is {value:g}{unit}, outside the accepted range of {low:g} to {high:g}{unit}.")
+
+
+def require_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} is '{value}', and must be one of: {', '.join(choices)}.")

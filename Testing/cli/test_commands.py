@@ -6,10 +6,12 @@ import sys
 import numpy as np
 import pytest
 
-from SeedPlannerLib import load_plan
+from SeedPlannerLib import load_plan, load_protocol
 from SeedPlannerLib.child_process import child_environment
+from SeedPlannerLib.cli.arguments import parse, settings_of
 from SeedPlannerLib.formats.plan_file import plan_to_json
 from SeedPlannerLib.formats.seed_csv import seeds_to_csv
+from SeedPlannerLib.implant.protocol import NeedleRules
 from support.dicom import box_anatomy, write_structures
 from support.operating_room import half_implanted
 from support.plans import BARE
@@ -19,8 +21,9 @@ from support.reference import COMMAND, run
 def test_the_demo_writes_every_file_and_prints_one_json_object(tmp_path):
     done = run("demo", "--out", tmp_path / "démo", "--write-model", tmp_path / "démo" / "model.mps", "--json")
     found = json.loads(done.stdout)
+    assert (found["pattern"]["mirrored_pct"], found["pattern"]["adjacent_pairs"]) == (100, 0)
     assert (
-        done.returncode == 0 and "objective" in done.stderr and "ERR" not in done.stderr and "WARN" not in done.stderr
+        done.returncode == 0 and "goals met" in done.stderr and "ERR" not in done.stderr and "WARN" not in done.stderr
     )
     assert {path.name for path in (tmp_path / "démo").iterdir()} == {
         *(
@@ -70,6 +73,10 @@ def test_a_hard_limit_that_cannot_be_met_exits_3_and_writes_nothing(cli, small_f
         (("--prostate", "Liver"), "'Liver'"),
         (("--method", "slices", "--robust"), "needs the method 'gland'"),
         (("--method", "slices", "--write-model", "m.mps"), "needs --method gland"),
+        (("--strength", "0.4Gy"), "such as 0.5, 0.5U or 0.4mCi"),
+        (("--pattern", "mirrored=maybe"), "prefer, hard, off"),
+        (("--pattern", "mirored=hard"), "Did you mean 'mirrored'"),
+        (("--method", "slices", "--pattern", "short_gaps=hard"), "needs the method 'gland'"),
         (("--bogus",), "unrecognized"),
     ],
 )
@@ -131,7 +138,18 @@ def test_ctrl_c_keeps_the_best_plan_so_far(small_folder, tmp_path):
     with subprocess.Popen(
         command, env=child_environment(), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
     ) as process:
-        next(line for line in process.stderr if "objective" in line)
+        next(line for line in process.stderr if "goals met" in line)
         process.send_signal(signal.SIGINT)
         process.communicate()
     assert process.returncode == 0 and load_plan(tmp_path).solver.stop_reason == "stopped by the user"
+
+
+def test_the_needle_rules_the_pattern_and_a_strength_in_mci_reach_the_protocol():
+    flags = "--strength 0.4mCi --regular-strands --symmetric --no-plane-neighbours --back-to-back --avoid A --avoid B"
+    flags += " --min-seeds-per-needle 3 --max-special-needles 0 --urethra-clearance 3 --rectum-clearance 4"
+    flags += " --pattern short-gaps=hard --pattern longest_gap_mm=20"
+    protocol = load_protocol(**settings_of(parse(["plan", "in", "--out", "out", *flags.split()])))
+    rules = NeedleRules(None, None, 3, False, True, True, True, 3, 4, ("A", "B"), max_special_needles=0)
+    assert (protocol.needles, protocol.strength_u) == (rules, pytest.approx(0.4 * 1.27))
+    assert (protocol.hard_pattern, protocol.pattern.longest_gap_mm) == (["short_gaps"], 20)
+    assert settings_of(parse(["plan", "in", "--out", "out"])) == {}

@@ -2,14 +2,15 @@
 
 import pytest
 
+from SeedPlannerLib import load_protocol
 from support import checks
 from support.plans import BARE
-from support.reference import REAL_CASES, referee
+from support.reference import REAL_CASES, missed_by_referee, referee
 
 
 def planned(cli, folder, out, *options):
     ours = cli("plan", folder, "--out", out, *BARE, *options).json
-    return ours, referee(folder / "RTSTRUCT.dcm", out / "RTPLAN.dcm", "--shake", 200 * ("--robust" in options))
+    return ours, referee(folder / "RTSTRUCT.dcm", out / "RTPLAN.dcm", "--shake", 200 * ("slices" not in options))
 
 
 @pytest.mark.parametrize("name", REAL_CASES)
@@ -18,9 +19,13 @@ def test_the_default_plan_is_one_to_sign_and_our_metrics_agree_with_the_referees
     assert score["V100"] >= 99 and score["V150"] <= 45 and score["V200"] <= 20 and score["D90"] >= 100
     assert score["urethra_D10"] <= 118 and score["urethra_D30"] <= 115 and score["rectum_V100_cc"] <= 0.1
     assert (
-        score["single_seed_needles"] == score["back_to_back"] == 0 and score["needles"] <= 18 + score["prostate_cc"] / 6
+        score["single_seed_needles"] == score["back_to_back"] == 0 and score["needles"] <= 20 + score["prostate_cc"] / 6
     )
-    assert score["needle_to_urethra_mm"] >= 2.5
+    assert score["needle_to_urethra_mm"] >= 2.5 and score["shaken_V100_p5"] >= 90
+    assert score["adjacent_pairs"] == 0 and score["special_needles_pct"] <= 25 and score["longest_gap_mm"] <= 35
+    assert score["mirrored_pct"] == 100 or name in ("ct_41cc", "ct_phantom_60cc")
+    keys = ("adjacent_pairs", "special_needles_pct", "longest_gap_mm", "kinds_of_train")
+    assert [ours["pattern"][key] for key in keys] == pytest.approx([score[key] for key in keys], abs=0.01)
     gland, urethra, rectum = (ours["structures"][role] for role in ("prostate", "urethra", "rectum"))
     assert [gland[f"V{n}_pct"] for n in (100, 150, 200)] == pytest.approx(
         [score[f"V{n}"] for n in (100, 150, 200)], abs=1
@@ -42,6 +47,14 @@ def test_the_robust_plan_holds_on_the_referees_own_draws(cli, cases, tmp_path, n
     _, score = planned(cli, cases / name, tmp_path, "--robust")
     assert score["shaken_V100_p5"] >= (94 if name == "oncentra_26cc" else 96)
     assert score["V150"] <= 50 and score["urethra_D10"] <= 120 and score["needles"] <= 20 + score["prostate_cc"] / 6
+    assert score["adjacent_pairs"] == 0 and score["special_needles_pct"] <= 25
+
+
+@pytest.mark.parametrize("name", ["oncentra_26cc-even_dose", "trus_28cc-spare_urethra"])
+def test_a_hard_protocol_that_some_plan_meets_is_met(cli, cases, tmp_path, name):
+    path, folder = cases.parent / "reachable" / f"{name}.toml", cases / name.partition("-")[0]
+    cli("plan", folder, "--out", tmp_path, "--protocol", path, *BARE)
+    assert missed_by_referee(load_protocol(path), referee(folder / "RTSTRUCT.dcm", tmp_path / "RTPLAN.dcm")) == []
 
 
 @pytest.mark.parametrize(

@@ -4,13 +4,20 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from SeedPlannerLib import InputError, Plan, Seed, evaluate, load_protocol
+from SeedPlannerLib import InputError, Plan, Seed, evaluate, load_plan, load_protocol
 from SeedPlannerLib.anatomy.case import build_case
 from SeedPlannerLib.anatomy.frame import transformed
 from SeedPlannerLib.anatomy.roi import Roi
 from support.dicom import box_anatomy
 from support.operating_room import displaced, swollen
 from support.plans import scattered_plan
+from support.reference import ROOT
+
+
+@pytest.fixture(scope="module")
+def stored_plan():
+    """A plan that stays as it is, whatever the optimiser comes to prefer."""
+    return load_plan(ROOT / "Testing" / "fixtures" / "v1")
 
 
 def with_error(plan, **placement):
@@ -18,15 +25,15 @@ def with_error(plan, **placement):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_rigid_motion_of_the_case_leaves_the_metrics_alone(small_case, small_plan, seed):
+def test_a_rigid_motion_of_the_case_leaves_the_metrics_alone(small_case, stored_plan, seed):
     rng, motion = np.random.default_rng(seed), np.eye(4)
     motion[:3, :3], motion[:3, 3] = Rotation.random(random_state=seed).as_matrix(), rng.uniform(-300, 300, 3)
-    seeds = [Seed(tuple(transformed(motion, s.position_mm).tolist()), s.strength_u) for s in small_plan.seeds]
+    seeds = [Seed(tuple(transformed(motion, s.position_mm).tolist()), s.strength_u) for s in stored_plan.seeds]
     protocol = load_protocol(formalism="2D" if seed % 2 else "1D")
     moved = evaluate(
         build_case([roi.transformed(motion) for roi in small_case.rois]), Plan(tuple(seeds), protocol)
     ).structures
-    still = evaluate(small_case, replace(small_plan, protocol=protocol)).structures
+    still = evaluate(small_case, replace(stored_plan, protocol=protocol)).structures
     for name, key in [("prostate", "volume_cc"), ("prostate", "D90_gy"), ("urethra", "D10_gy"), ("rectum", "D2cc_gy")]:
         assert moved[name][key] == pytest.approx(still[name][key], rel=0.01)
     for key in ("V100_pct", "V150_pct", "V200_pct"):

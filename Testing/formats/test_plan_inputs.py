@@ -131,7 +131,7 @@ def test_a_doubtful_csv_is_refused_with_its_line_and_value(tmp_path, text, messa
         ('goals = ["urethra D10 118"]', "cannot be read"),
         ('goals = ["prostate V100 >= 145 Gy"]', "cannot be measured in Gy"),
         ('source = "6711"', "The sources are"),
-        ("format_version = 2", "Update SeedPlanner"),
+        ("format_version = 3", "Update SeedPlanner"),
         ("name = ", "not valid TOML"),
         ("name = " + "[" * 5000, "not valid TOML"),
     ],
@@ -157,8 +157,9 @@ def test_a_saved_protocol_loads_the_same(tmp_path):
     assert load_protocol(tmp_path / "protocol.toml") == protocol
 
 
-def test_the_files_of_format_version_1_open_whole():
-    folder = ROOT / "Testing" / "fixtures" / "v1"
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_the_files_of_each_format_version_open_whole(version):
+    folder = ROOT / "Testing" / "fixtures" / version
     stored, plan = json.loads((folder / "plan.json").read_text()), load_plan(folder / "plan.json")
 
     def holds(new, old):
@@ -170,5 +171,5 @@ def test_the_files_of_format_version_1_open_whole():
 
 
 def test_a_plan_of_a_newer_version_is_refused(small_plan):
-    with pytest.raises(InputError, match=r"format version 2.*Update SeedPlanner"):
-        plan_from_json(plan_to_json(small_plan).replace('"format_version": 1', '"format_version": 2'), "plan.json")
+    with pytest.raises(InputError, match=r"format version 3.*Update SeedPlanner"):
+        plan_from_json(plan_to_json(small_plan).replace('"format_version": 2', '"format_version": 3'), "plan.json")

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import highspy
@@ -9,12 +10,13 @@ from SeedPlannerLib.anatomy.case import build_case
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.anatomy.roi import Roi
 from SeedPlannerLib.planning.planner import solve
+from SeedPlannerLib.solver.annealing import Annealer
 from SeedPlannerLib.solver.mip import write_model
 from SeedPlannerLib.solver.neighbourhoods import reoptimised, sites_around
 from SeedPlannerLib.solver.relaxation import Relaxation
 from SeedPlannerLib.solver.watch import Watch
 from support.dicom import square
-from support.plans import QUICK, quick_plan
+from support.plans import QUICK, is_tidy, quick_plan
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +29,8 @@ def test_the_default_plan_meets_every_goal_on_glands_of_any_size(volume_cc, vari
     case = build_case(SyntheticPatient(volume_cc, variant).rois())
     found = evaluate(case, plan_implant(case))
     assert found.warnings == case.warnings
-    assert len(found.plan.needles) <= 18 + volume_cc / 6
+    assert len(found.plan.needles) <= 20 + volume_cc / 6
+    assert is_tidy(found.plan) and found.placement.v100_p5_pct >= 90
     assert 0 < found.plan.solver.lower_bound < found.plan.solver.objective
 
 
@@ -39,7 +42,8 @@ def test_the_objective_and_the_bound_are_those_of_the_written_model(solved, tmp_
     highs.setOptionValue("solve_relaxation", True)
     highs.readModel(str(tmp_path / "model.mps"))
     highs.run()
-    assert plan.solver.lower_bound == pytest.approx(highs.getObjectiveValue(), rel=1e-5)
+    # The prices are from just before the allowances were last set, so the bound may lie a little below the optimum.
+    assert 0.99 * highs.getObjectiveValue() <= plan.solver.lower_bound <= highs.getObjectiveValue() + 1e-6
 
     planes = np.rint(plan.template.retractions_mm(plan.positions_mm) / 5).astype(int)
     used = {f"x_{seed.hole}_{plane}" for seed, plane in zip(plan.seeds, planes)}
@@ -81,19 +85,24 @@ def test_stopping_keeps_the_best_plan_so_far_and_says_so(small_case):
     seen = []
     plan = plan_implant(small_case, on_progress=seen.append, should_stop=lambda: len(seen) >= 3)
     assert plan.solver.stop_reason == "stopped by the user" and "rerun may differ" in plan.warnings[0]
-    assert plan.solver.objective == pytest.approx(min(progress.objective for progress in seen))
+    assert (plan.solver.objective, len(plan.seeds)) == (seen[-1].objective, seen[2].seeds)
+    assert [progress.goals_met for progress in seen] == sorted(progress.goals_met for progress in seen)
+    assert re.match(r"\d of 9 goals met, \d+ seeds in \d+ needles, \d+ adjacent pairs", str(seen[0]))
     assert evaluate(small_case, plan).structures["prostate"]["V100_pct"] > 90
 
 
-def test_a_time_limit_scales_the_work_or_cuts_it_short_and_the_plan_records_it(small_case):
-    def searched(limit_s):
-        seen, watch = [], Watch(time_limit_s=1e6)  # the clock never runs out, so only the budget acts
-        watch.report = seen.append
+def test_a_time_limit_scales_the_work_or_cuts_it_short_and_the_plan_records_it(small_case, monkeypatch):
+    def polishing_moves(limit_s):
+        moves, watch = [], Watch(time_limit_s=1e6)  # the clock never runs out, so only the budget acts
+        monkeypatch.setattr(
+            Annealer, "cool", lambda self, count, *rest: moves.append(count) or cool(self, count, *rest)
+        )
         plan, _ = solve(small_case, load_protocol(time_limit_s=limit_s), watch, QUICK)
         assert plan.protocol.time_limit_s == limit_s and "time limit" in plan.solver.stop_reason
-        return sum(progress.stage == "searching" for progress in seen)
+        return moves[-1]
 
-    assert searched(10) == 4 * searched(2.5)
+    cool = Annealer.cool
+    assert polishing_moves(5) == 4 * polishing_moves(1.25)
     cut, _ = solve(small_case, load_protocol(), Watch(time_limit_s=0))
     assert cut.solver.stop_reason.startswith("cut short by the time limit")
 

@@ -7,6 +7,7 @@ import pytest
 from SeedPlannerLib import InfeasibleError, InputError, evaluate, load_protocol, replan
 from SeedPlannerLib.anatomy.case import build_case
 from support.operating_room import half_implanted, swollen
+from support.plans import is_tidy
 
 
 def test_on_the_same_contours_nothing_changes(small_case, small_plan):
@@ -19,6 +20,7 @@ def test_a_larger_gland_is_covered_again_with_few_changes_and_each_is_listed(sma
     plan = replan(today, small_plan)
     before, after = (evaluate(today, each).structures["prostate"]["V100_pct"] for each in (small_plan, plan))
     assert before < 99 <= after
+    assert is_tidy(plan)
     assert len(set(plan.seeds) & set(small_plan.seeds)) > 0.7 * len(small_plan.seeds)
     assert {line.partition(":")[0] for line in plan.changes} == {
         s.hole for s in set(plan.seeds) ^ set(small_plan.seeds)
@@ -33,7 +35,9 @@ def test_implanted_seeds_stay_where_they_lie_their_holes_close_and_the_rest_make
     assert [seed.position_mm for seed in plan.seeds if seed.implanted] == [seed.position_mm for seed in implanted]
     assert not {seed.hole for seed in plan.seeds if not seed.implanted} & {seed.hole for seed in implanted}
     assert len(plan.seeds) <= np.ceil(1.1 * len(small_plan.seeds))
-    assert found["prostate"]["V100_pct"] >= 98 and found["urethra"]["D10_gy"] <= 1.3 * 145
+    # Where the seeds already in give the urethra the whole prescription, one lies in it, and the rest can only add.
+    already_gy = evaluate(today, small_plan.with_seeds(implanted)).structures["urethra"]["D10_gy"]
+    assert found["prostate"]["V100_pct"] >= 98 and found["urethra"]["D10_gy"] <= max(1.3 * 145, already_gy + 0.35 * 145)
 
 
 def test_implanted_seeds_with_no_hole_are_matched_to_the_plan(small_case, small_plan):
@@ -63,7 +67,7 @@ def test_the_seeds_on_hand_are_a_hard_limit(small_case, small_plan):
 
 def test_a_locked_needle_survives_a_change_that_would_drop_it(small_case, small_plan):
     weaker = load_protocol(prescription_gy=90)
-    hole = replan(small_case, small_plan, weaker).changes[0].partition(":")[0]
+    hole = min(seed.hole for seed in set(small_plan.seeds) - set(replan(small_case, small_plan, weaker).seeds))
     plan = replan(small_case, small_plan, weaker, locked_holes=[hole])
     assert {s for s in plan.seeds if s.hole == hole} == {s for s in small_plan.seeds if s.hole == hole} != set()
     with pytest.raises(InputError, match=r"no needle to lock in A7\.0"):
@@ -85,5 +89,6 @@ def test_alternatives_rise_in_needles_and_in_robustness_together(cli, small_fold
     ladder = [(one["needles"], one["placement_error"]["prostate"]["V100_pct"]["p5"]) for one in found]
     assert len(ladder) >= 4 and ladder[-1][1] > 95
     assert all(a[0] < b[0] and a[1] < b[1] for a, b in pairwise(ladder))
+    assert all(one["pattern"]["adjacent_pairs"] == 0 and one["pattern"]["special_needles_pct"] <= 25 for one in found)
     assert len((tmp_path / "alternatives.csv").read_text().splitlines()) == 1 + len(found)
     assert all((tmp_path / name).exists() for name in ("alternatives.png", "scene.mrb", "plan_4/RTPLAN.dcm"))

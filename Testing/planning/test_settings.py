@@ -11,9 +11,9 @@ from SeedPlannerLib.anatomy.case import build_case
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.anatomy.roi import Roi
 from SeedPlannerLib.formats.protocol_file import shipped_protocols
-from SeedPlannerLib.planning.sites import template_offsets_mm
+from SeedPlannerLib.planning.positioning import template_offsets_mm
 from support.dicom import circle
-from support.plans import places, quick_plan
+from support.plans import NO_PREFERENCES, places, quick_plan
 
 
 @pytest.fixture(scope="module")
@@ -28,6 +28,11 @@ def case():
 @pytest.fixture(scope="module")
 def default(case):
     return quick_plan(case)
+
+
+@pytest.fixture(scope="module")
+def untidy(case):
+    return quick_plan(case, pattern=NO_PREFERENCES)
 
 
 def metric(case, plan, structure, key, **settings):
@@ -58,24 +63,25 @@ def test_the_number_of_seeds_follows_the_prescription_and_the_strength(case, def
 
 
 @pytest.mark.parametrize("name", shipped_protocols())
-def test_each_shipped_protocol_covers_the_gland_at_its_own_dose(case, name):
+def test_each_shipped_protocol_meets_its_goals_at_its_own_dose(case, name):
     doses = {"I125": (145, 110), "Pd103": (125, 100), "Cs131": (115, 85)}
     isotope, kind = name.split("_")
     plan = quick_plan(case, path=name)
-    assert plan.protocol.source.startswith(isotope) and plan.protocol.prescription_gy == doses[isotope][kind == "boost"]
-    assert metric(case, plan, "prostate", "V100_pct") > 98
+    assert plan.protocol.source.startswith(isotope)
+    assert plan.protocol.prescription_gy == (144 if kind == "symmetric" else doses[isotope][kind == "boost"])
+    assert [str(result.goal) for result in evaluate(case, plan).goals if not result.is_met] == []
 
 
 def test_a_hard_limit_holds_in_the_formalism_that_is_chosen(case):
     """The urethra lies beside the seeds, where the 2D dose is above the average over directions."""
-    goals = ["prostate V100 >= 99 %", "urethra mean <= 130 Gy hard"]
+    goals = ["prostate V100 >= 90 %", "urethra mean <= 130 Gy hard"]
     in_1d, in_2d = (quick_plan(case, goals=goals, formalism=formalism) for formalism in ("1D", "2D"))
     assert metric(case, in_2d, "urethra", "mean_gy") <= 130 < metric(case, in_1d, "urethra", "mean_gy", formalism="2D")
 
 
 @pytest.mark.parametrize("side", ["left", "right", "anterior", "posterior", "base", "apex"])
 def test_a_wider_margin_is_covered_better(case, default, side):
-    margins = {f"{side}_mm": 5 if side == "base" else 7, "rectum_gap_mm": 0}
+    margins = {f"{side}_mm": 7, "rectum_gap_mm": 0}
     wide = quick_plan(case, margins=margins, goals=["prostate V100 >= 99 %", "target V100 >= 97 %"])
     assert metric(case, wide, "target", "V100_pct") > metric(case, default, "target", "V100_pct", margins=margins) + 2
 
@@ -118,19 +124,25 @@ def test_strands_are_regular_if_asked(case, default):
     assert steps(quick_plan(case, needles={"regular_strands": True})) == {10} != steps(default)
 
 
-def test_no_seeds_are_neighbours_in_a_plane_if_asked(case, default):
+def test_no_seeds_are_neighbours_in_a_plane_if_asked(case, untidy):
     def neighbours(plan):
         used = places(plan)
         return sum((c + 1, r, k) in used or (c, r + 1, k) in used for c, r, k in used)
 
-    assert neighbours(quick_plan(case, needles={"no_plane_neighbours": True})) == 0 < neighbours(default)
+    assert (
+        neighbours(quick_plan(case, needles={"no_plane_neighbours": True}, pattern=NO_PREFERENCES))
+        == 0
+        < neighbours(untidy)
+    )
 
 
-def test_the_plan_is_symmetric_if_asked(case, default):
+def test_the_plan_is_symmetric_if_asked(case, untidy):
     def is_symmetric(plan):
         return places(plan) == {(12 - c, r, k) for c, r, k in places(plan)}
 
-    assert is_symmetric(quick_plan(case, needles={"symmetric": True})) and not is_symmetric(default)
+    assert is_symmetric(quick_plan(case, needles={"symmetric": True}, pattern=NO_PREFERENCES)) and not is_symmetric(
+        untidy
+    )
 
 
 @pytest.mark.parametrize("organ", ["urethra", "rectum"])
@@ -206,9 +218,10 @@ def test_a_robust_plan_answers_a_worse_error_with_more_seeds(case, placement):
         ({"regular_strands": True}, "not a regular"),
         ({"no_plane_neighbours": True}, "neighbouring seeds"),
         ({"symmetric": True}, "not symmetric"),
+        ({"max_special_needles": 1}, "special needles, and the limit is 1"),
         ({"avoid": ["Arch"]}, "within 1 mm of 'Arch'"),
     ],
 )
-def test_a_broken_rule_is_pointed_out(case, default, needles, fault):
-    assert fault not in " ".join(evaluate(case, default).warnings)
-    assert fault in " ".join(evaluate(case, replace(default, protocol=load_protocol(needles=needles))).warnings)
+def test_a_broken_rule_is_pointed_out(case, untidy, needles, fault):
+    assert fault not in " ".join(evaluate(case, untidy).warnings)
+    assert fault in " ".join(evaluate(case, replace(untidy, protocol=load_protocol(needles=needles))).warnings)

@@ -3,11 +3,13 @@
 import numpy as np
 
 from SeedPlannerLib import Plan, Seed, load_protocol
-from SeedPlannerLib.planning.gland import Budget
+from SeedPlannerLib.implant.pattern import PREFERENCES
+from SeedPlannerLib.planning.budget import Budget
 from SeedPlannerLib.planning.planner import solve
 from SeedPlannerLib.solver.watch import Watch
 
-QUICK = Budget(moves=2500, mending_moves=750, mending_attempts=2, simplex_iterations=400, neighbourhoods=0)
+QUICK = Budget(effort=0.5, templates=1, persistence=0, polish=2, simplex_iterations=400, tries_remedies=False)
+NO_PREFERENCES = dict.fromkeys(PREFERENCES, "off")
 BARE = ("--no-scene", "--no-report")
 
 
@@ -27,3 +29,25 @@ def places(plan):
     """Return each seed's column, row and plane, from its label and its depth."""
     depths = np.rint(plan.template.retractions_mm(plan.positions_mm) / 5).astype(int).tolist()
     return {("AaBbCcDdEeFfG".index(s.hole[0]), round(2 * float(s.hole[1:]) - 2), k) for s, k in zip(plan.seeds, depths)}
+
+
+def figures(plan):
+    """Return what a reviewer sees, from the seeds' positions alone."""
+    used, trains = places(plan), {}
+    for column, row, plane in sorted(used):
+        trains.setdefault((column, row), []).append(5 * plane)
+    gaps = [tuple(np.diff(depths).tolist()) for depths in trains.values()]
+    return {
+        "adjacent_pairs": sum(((c + 1, r, k) in used) + ((c, r + 1, k) in used) for c, r, k in used),
+        "special_needles": sum(set(train) != {10} for train in gaps),
+        "longest_gap_mm": max(max(train) for train in gaps),
+        "kinds_of_train": len(set(gaps)),
+        "mirrored_pct": 100 * np.mean([(12 - c, r, k) in used for c, r, k in used]),
+        "column_d_needles": sum(column == 6 for column, _ in trains),
+    }
+
+
+def is_tidy(plan):
+    found = figures(plan)
+    is_plain = found["special_needles"] <= len(plan.needles) / 4 and found["longest_gap_mm"] <= 35
+    return is_plain and found["adjacent_pairs"] == found["column_d_needles"] == 0

@@ -25,3 +25,14 @@ def referee(structures, plan, *options):
     """Score a plan with a program that shares no code with the product."""
     command = [sys.executable, SHARED / "tools" / "referee.py", structures, plan, *map(str, options)]
     return json.loads(subprocess.run(command, capture_output=True, check=True, env=child_environment()).stdout)
+
+
+def missed_by_referee(protocol, score):
+    """Return the goals that the referee's figures miss, of those that it scores: it knows no target."""
+    missed = []
+    for goal in protocol.parsed_goals:
+        prefix = "" if goal.structure == "prostate" else f"{goal.structure}_"
+        value = score.get(prefix + goal.metric.name + "_cc" * (goal.unit == "cc"))
+        if value is not None and not (value >= goal.limit if goal.is_floor else value <= goal.limit):
+            missed.append(f"{goal} ({value})")
+    return missed

@@ -100,28 +100,30 @@ def test_the_command_lines_scene_opens_as_a_plan_with_the_same_figures(planned, 
     )
 
 
-def test_the_scene_of_format_version_1_opens_whole_and_can_be_edited(module):
-    folder = ROOT / "Testing" / "fixtures" / "v1"
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_the_scene_of_each_format_version_opens_whole_and_can_be_edited(module, version):
+    folder = ROOT / "Testing" / "fixtures" / version
     module.host.open(folder / "scene.mrb")
     module.follow()
     assert module.presenter.current.plan == load_plan(folder / "plan.json")
     assert module.presenter.protocol == load_protocol(folder / "protocol.toml")
     assert (module["Out of date"].text, module.presenter.current.missing_roles) == ("", [])
     move(module, 0, (0, 0, -5))
-    assert module.presenter.current.plan.solver is None
+    assert module.presenter.current.plan.solver is None and "adjacent pairs" in module["Plan text"].text
+    assert module.presenter.current.record.GetParameter("format_version") == "2"
 
 
 def test_a_scene_of_a_newer_version_is_refused_with_a_message(planned):
     for node in planned.scene.GetNodesByClass("vtkMRMLScriptedModuleNode"):
-        node.SetParameter("format_version", "2")
+        node.SetParameter("format_version", "3")
     planned.follow()
-    assert "format version 2" in planned["Progress"].text and "Update SeedPlanner" in planned["Progress"].text
+    assert "format version 3" in planned["Progress"].text and "Update SeedPlanner" in planned["Progress"].text
 
 
-def test_stop_keeps_the_best_plan_and_the_gap_shows_meanwhile(planned):
+def test_stop_keeps_the_best_plan_and_the_goals_show_meanwhile(planned):
     planned.presenter.change(time_limit_s=3000)
     planned.click("Plan")
-    planned.wait_until(lambda: re.search(r"seeds in \d+ needles.*gap", planned["Progress"].text))
+    planned.wait_until(lambda: re.search(r"goals met, \d+ seeds in \d+ needles", planned["Progress"].text))
     assert not planned["Plan"].enabled
     planned.plan("Stop")
     assert planned["Plans"].currentText == "Plan 2" and "stopped by the user" in planned["Plan text"].text

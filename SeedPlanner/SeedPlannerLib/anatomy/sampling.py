@@ -62,5 +62,21 @@ def spread(points_mm: np.ndarray, count: int, rng: np.random.Generator) -> np.nd
     """Return `count` of the points, at random but evenly: at equal steps through them, sorted into 4 mm cubes."""
     if len(points_mm) <= count:
         return points_mm
-    order = np.lexsort((rng.random(len(points_mm)), *np.floor(points_mm / 4 + 0.01).T))
+    order = in_cubes(points_mm, rng)
     return points_mm[order[((np.arange(count) + rng.random()) * len(points_mm) / count).astype(int)]]
+
+
+def in_cubes(points_mm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return an order of the points: cube by cube of 4 mm, and at random within each."""
+    cubes = np.floor(points_mm / 4 + 0.01)
+    return np.argsort(np.einsum("pa,a->p", cubes, [1.0, 2.0**10, 2.0**20]) + rng.random(len(cubes)), kind="stable")
+
+
+def drawn(
+    volumes_cc: np.ndarray, interest: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw up to `count` points at equal steps of volume x interest. Return which, and the volume each stands for."""
+    running = np.cumsum(volumes_cc * interest)
+    step = running[-1] / count
+    kept, times = np.unique(np.searchsorted(running, (np.arange(count) + rng.random()) * step), return_counts=True)
+    return kept, times * step / interest[kept]

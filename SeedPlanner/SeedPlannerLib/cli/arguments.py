@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -11,6 +12,7 @@ from ..anatomy.roles import ROLES
 from ..dose.sources import source_names
 from ..errors import InputError
 from ..formats.protocol_file import shipped_protocols
+from ..implant.pattern import FIRMNESS, PREFERENCES
 from ..implant.protocol import FORMALISMS, METHODS, PAPER_MODELS
 from ..paper.strategies import DIRECTIONS, NODE_SELECTIONS, SCALINGS, STRATEGIES, VARIABLE_SELECTIONS
 
@@ -58,12 +60,32 @@ def parse(arguments: list[str]) -> argparse.Namespace:
 
 def settings_of(options: argparse.Namespace) -> dict[str, Any]:
     """Return the protocol settings that were given, nested as in a protocol file."""
-    settings: dict[str, Any] = {}
+    settings: dict[str, Any] = dict(getattr(options, "strength", None) or {})
+    if pattern := getattr(options, "pattern", None):
+        settings["pattern"] = dict(pattern)
     for dest, value in vars(options).items():
         if dest.startswith(_SETTING) and value is not None:
             section, _, key = dest.removeprefix(_SETTING).rpartition(".")
             (settings.setdefault(section, {}) if section else settings)[key] = value
     return settings
+
+
+def _strength(text: str) -> dict[str, float]:
+    number, unit = re.fullmatch(r"(.*?)\s*(u|mci|)", text.strip().lower(), re.DOTALL).groups()  # type: ignore[union-attr]
+    try:
+        return {f"strength_{unit or 'u'}": float(number)}
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a strength such as 0.5, 0.5U or 0.4mCi") from None
+
+
+def _preference(text: str) -> tuple[str, str | float]:
+    name, sign, value = text.partition("=")
+    if not sign:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a setting such as mirrored=hard")
+    try:
+        return name.replace("-", "_"), float(value)
+    except ValueError:
+        return name.replace("-", "_"), value
 
 
 def _setting(group: Any, flag: str, key: str, help: str, **more: Any) -> None:
@@ -98,8 +120,8 @@ def _dose(command: argparse.ArgumentParser) -> None:
     group.add_argument("--protocol", metavar="FILE", help=f"a TOML file, or one of: {', '.join(shipped_protocols())}")
     _setting(group, "--rx", "prescription_gy", "the prescription (145 for I-125)", type=float, metavar="GY")
     _setting(group, "--source", "source", f"the seed model: {', '.join(source_names())}", metavar="NAME")
-    _setting(
-        group, "--strength", "strength_u", "each seed's strength in U, not mCi (0.5 for I-125)", type=float, metavar="U"
+    group.add_argument(
+        "--strength", type=_strength, metavar="U", help="each seed's strength in U, or as 0.4mCi (0.5 U for I-125)"
     )
     _setting(group, "--formalism", "formalism", "the TG-43 formalism (1D)", choices=FORMALISMS, type=str.upper)
     group = command.add_argument_group("placement error (the protocol sets the displacements)")
@@ -114,6 +136,24 @@ def _limits(command: argparse.ArgumentParser) -> None:
     _setting(group, "--max-seeds", "needles.max_seeds", "at most this many seeds", type=int, metavar="N")
     _setting(group, "--max-needles", "needles.max_needles", "at most this many needles", type=int, metavar="N")
     _setting(group, "--time-limit", "time_limit_s", "buy more search, or cut it short", type=float, metavar="S")
+    group = command.add_argument_group("needle rules (hard) and the loading pattern")
+    for flag, key, help in (
+        ("--regular-strands", "regular_strands", "seeds exactly 10 mm apart"),
+        ("--symmetric", "symmetric", "mirror the plan about column D"),
+        ("--no-plane-neighbours", "no_plane_neighbours", "no seeds in adjacent holes of one plane"),
+    ):
+        _setting(group, flag, f"needles.{key}", help, action="store_true")
+    _setting(group, "--back-to-back", "needles.no_back_to_back", "allow seeds with no spacer", action="store_false")
+    for flag, key, help, kind in (
+        ("--min-seeds-per-needle", "min_seeds_per_needle", "no needle carries fewer (2)", int),
+        ("--max-special-needles", "max_special_needles", "at most this many that are not plain strands", int),
+        ("--urethra-clearance", "urethra_clearance_mm", "from a needle's axis (2.5)", float),
+        ("--rectum-clearance", "rectum_clearance_mm", "from a needle's axis (2)", float),
+    ):
+        _setting(group, flag, f"needles.{key}", help, type=kind, metavar="N" if kind is int else "MM")
+    _setting(group, "--avoid", "needles.avoid", "a structure that no needle may cross", action="append", metavar="NAME")
+    choices = f"{', '.join(PREFERENCES)}, each {' or '.join(FIRMNESS)}; or a number of the protocol's [pattern]"
+    group.add_argument("--pattern", type=_preference, action="append", metavar="NAME=VALUE", help=choices)
 
 
 def _method(command: argparse.ArgumentParser) -> None:

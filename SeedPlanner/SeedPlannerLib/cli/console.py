@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from ..about import DISCLAIMER
 from ..anatomy.case import Case
 from ..evaluation.evaluation import Evaluation
-from ..evaluation.result_tables import goal_rows, solver_line, structure_lines
+from ..evaluation.result_tables import goal_rows, goals_line, solver_line, structure_lines
 from ..solver.watch import Progress
 
 _PROGRESS_EVERY_S = 1.0
@@ -75,17 +75,16 @@ def roles_line(case: Case) -> str:
 
 def plan_text(evaluation: Evaluation) -> str:
     plan, protocol, study = evaluation.plan, evaluation.plan.protocol, evaluation.placement
-    missed = [str(result.goal) for result in evaluation.goals if not result.is_met]
     strengths = " to ".join(f"{u:.4g}" for u in sorted({plan.strengths_u.min(), plan.strengths_u.max()}))
     shaken = study.metrics["prostate"]["V100_pct"]
     foremost = [
         needle.hole or f"needle {needle.number}" for _, needle in sorted(zip(study.needle_ranks, plan.needles))[:3]
     ]
     lines = [
-        f"GOALS MISSED: {'; '.join(missed)}." if missed else "Every goal is met.",
+        goals_line(evaluation),
         f"{len(plan.seeds)} seeds of {strengths} U ({protocol.source}, {protocol.formalism}) in {len(plan.needles)} "
         f"needles, for {protocol.rx_gy:g} Gy.",
-        solver_line(plan),
+        *([f"Pattern: {evaluation.pattern}"] if evaluation.pattern else []),
         "",
         table(goal_rows(evaluation)),
         "",
@@ -94,6 +93,7 @@ def plan_text(evaluation: Evaluation) -> str:
         f"Under placement error, V100 is {shaken['mean']:.1f} % on average (5th percentile {shaken['p5']:.1f} %, "
         f"95th {shaken['p95']:.1f} %). Accuracy matters most in {', '.join(foremost)}.",
         *(f"Changed {line}" for line in plan.changes),
+        solver_line(plan),
         *(["The urethra is ESTIMATED, not drawn."] if evaluation.case.urethra_is_estimated else []),
         DISCLAIMER,
     ]

@@ -17,18 +17,22 @@ from ..dose.metrics import standard_metrics
 from ..dose.sources import PAPER_SOURCE
 from ..errors import InputError
 from ..implant.goals import Goal
-from ..implant.plan import CaseRecord, Plan, Seed, require_seeds_near_gland
+from ..implant.plan import CaseRecord, MissedGoal, Plan, Seed, require_seeds_near_gland
+from .loading_pattern import PatternReview, review_pattern
 from .regions import Regions
 from .robustness import PlacementStudy, study_placement, underdose_probability
 from .rule_check import broken_rules
+from .whereabouts import where_missed
 
 
 @dataclass(frozen=True)
 class GoalResult:
-    """A goal, and the plan's value in the goal's unit."""
+    """A goal, and the plan's value in the goal's unit. A missed one has `where`, and the planner's `cause`."""
 
     goal: Goal
     value: float
+    where: str | None = None
+    cause: MissedGoal | None = None
 
     @property
     def is_met(self) -> bool:
@@ -42,6 +46,19 @@ class GoalResult:
             digits += 1
         return f"{self.value:.{digits}f} {self.goal.unit}"
 
+    @property
+    def warning(self) -> str:
+        advice = f" {self.cause.advice}" if self.cause else ""
+        return f"Goal missed: {self.goal} (it is {self.value_text}). There is {self.where}.{advice}"
+
+    def summary(self) -> dict[str, Any]:
+        summary = {"goal": str(self.goal), "value": round(self.value, 3), "met": bool(self.is_met)}
+        if self.where is not None:
+            summary["where"] = self.where
+        if self.cause is not None:
+            summary |= {"obstacle": self.cause.obstacle, "remedy": self.cause.remedy, "tried": list(self.cause.tried)}
+        return summary
+
 
 class Evaluation:
     """The result of `evaluate`. Each attribute is worked out when it is first read.
@@ -50,6 +67,7 @@ class Evaluation:
         case, plan: what was evaluated.
         structures: structure -> metric -> value, with the keys of the command line's JSON.
         goals: a `GoalResult` for each goal, with `goal`, `value` and `is_met`.
+        pattern: the loading pattern; print it, or take its `summary()`. None for a recorded implant.
         warnings: missed goals first, then broken needle rules, then the plan's and the case's own.
         dose_gy: the dose on the 1 mm grid, indexed [k, j, i].
         voxel_to_patient: the 4 x 4 matrix from that grid's (i, j, k) to LPS millimetres.
@@ -86,13 +104,16 @@ class Evaluation:
 
     @cached_property
     def goals(self) -> tuple[GoalResult, ...]:
-        rx_gy = self.plan.protocol.rx_gy
-        return tuple(GoalResult(goal, goal.value(self.dvhs[goal.structure], rx_gy)) for goal in self.regions.goals)
+        return tuple(map(self._result_of, self.regions.goals))
+
+    @cached_property
+    def pattern(self) -> PatternReview | None:
+        return review_pattern(self.regions, self.plan)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        notes = [f"Goal missed: {r.goal} (it is {r.value_text})." for r in self.goals if not r.is_met]
-        notes += broken_rules(self.regions, self.plan)
+        notes = [result.warning for result in self.goals if not result.is_met]
+        notes += broken_rules(self.regions, self.plan, self.pattern)
         if self.plan.protocol.source == PAPER_SOURCE:
             notes.append("The source is the paper's, with constants from before 1999. It is not meant for patients.")
         return tuple(dict.fromkeys((*notes, *self.plan.warnings, *self.case.warnings)))
@@ -116,6 +137,8 @@ class Evaluation:
         """Return the object that the command line prints with --json."""
         plan, protocol = self.plan, self.plan.protocol
         summary: dict[str, Any] = {"seeds": len(plan.seeds), "needles": len(plan.needles)}
+        if self.pattern is not None:
+            summary["pattern"] = self.pattern.summary()
         if plan.solver is not None:
             keys = ("method", "objective", "lower_bound", "gap", "solve_seconds", "stop_reason")
             summary |= {key: value for key in keys if (value := getattr(plan.solver, key)) is not None}
@@ -129,7 +152,7 @@ class Evaluation:
             "urethra_is_estimated": self.case.urethra_is_estimated,
             "warnings": list(self.warnings),
             "structures": {name: {k: round(v, 3) for k, v in row.items()} for name, row in self.structures.items()},
-            "goals": [{"goal": str(r.goal), "value": round(r.value, 3), "met": bool(r.is_met)} for r in self.goals],
+            "goals": [result.summary() for result in self.goals],
             "placement_error": self.placement.metrics,
             "needle_ranking": [
                 {"needle": k + 1, "hole": plan.needles[k].hole, "V100_gain_pct": round(float(gains[k]), 3)}
@@ -159,6 +182,15 @@ class Evaluation:
     def _doses_gy(self) -> dict[str, np.ndarray]:
         seeds, kernel = self._in_frame(self.plan.seeds), self.plan.protocol.kernel
         return {name: kernel.dose_gy(self.regions.scored_points(name).points_mm, *seeds) for name in self.regions.names}
+
+    def _result_of(self, goal: Goal) -> GoalResult:
+        name, rx_gy, solver = goal.structure, self.plan.protocol.rx_gy, self.plan.solver
+        result = GoalResult(goal, goal.value(self.dvhs[name], rx_gy))
+        if result.is_met:
+            return result
+        where = where_missed(self.case, goal, rx_gy, self.regions.scored_points(name), self._doses_gy[name])
+        causes = [one for one in solver.missed_goals if one.goal == str(goal)] if solver else []
+        return replace(result, where=where, cause=causes[0] if causes else None)
 
     def _in_frame(self, seeds: Sequence[Seed]) -> tuple[np.ndarray, np.ndarray]:
         positions_mm = np.reshape([seed.position_mm for seed in seeds], (-1, 3))

@@ -20,18 +20,19 @@ class Obstacle:
     until_mm: float = -np.inf
 
     def is_hit_by(self, seeds_mm: np.ndarray, tolerance_mm: float = 0.0) -> np.ndarray:
-        lines_mm, line = np.unique(np.round(seeds_mm[:, :2], 6), axis=0, return_inverse=True)
-        tips_mm = np.maximum(seeds_mm[:, 2] + SEED_HALF_LENGTH_MM, self.until_mm)
-        is_hit = np.zeros(len(seeds_mm), bool)
+        return seeds_mm[:, 2] > self.deepest_seed_mm(seeds_mm[:, :2], tolerance_mm)
+
+    def deepest_seed_mm(self, lines_mm: np.ndarray, tolerance_mm: float = 0.0) -> np.ndarray:
+        """Return how deep a seed's centre may lie on each needle's (x, y); infinite where nothing or all is barred."""
+        first_hit_mm, clearance_mm = np.full(len(lines_mm), np.inf), max(self.clearance_mm - tolerance_mm, 0)
         for slab in self.structure.slabs:
-            if (reaches := slab.low_mm < tips_mm - tolerance_mm).any():
-                corners_mm, clearance_mm = np.vstack(slab.polygons), max(self.clearance_mm - tolerance_mm, 0)
-                from_box_mm = lines_mm - np.clip(lines_mm, corners_mm.min(axis=0), corners_mm.max(axis=0))
-                is_near = np.abs(from_box_mm).max(axis=1) <= clearance_mm
-                if is_near.any():
-                    is_near[is_near] = distance_to_region(slab.polygons, lines_mm[is_near]) <= clearance_mm
-                is_hit |= reaches & is_near[line]
-        return is_hit
+            corners_mm = np.vstack(slab.polygons)
+            from_box_mm = lines_mm - np.clip(lines_mm, corners_mm.min(axis=0), corners_mm.max(axis=0))
+            is_near = (np.abs(from_box_mm).max(axis=1) <= clearance_mm) & np.isinf(first_hit_mm)
+            if is_near.any():
+                is_near[is_near] = distance_to_region(slab.polygons, lines_mm[is_near]) <= clearance_mm
+                first_hit_mm[is_near] = slab.low_mm + tolerance_mm
+        return np.where(first_hit_mm < self.until_mm, -np.inf, first_hit_mm - SEED_HALF_LENGTH_MM)
 
 
 def obstacles(regions: Regions) -> list[Obstacle]:

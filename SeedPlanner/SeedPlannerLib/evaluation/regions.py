@@ -25,6 +25,12 @@ class Regions:
     protocol: Protocol
     _masks: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
+    def under(self, protocol: Protocol) -> Regions:
+        """Return the regions for another protocol with the same target and margins, without drawing them again."""
+        regions = Regions(self.case, protocol)
+        regions._masks.update(self._masks)
+        return regions
+
     @cached_property
     def goals(self) -> tuple[Goal, ...]:
         """The goals that can be judged. A soft goal on a missing organ is dropped; the case warns of the organ."""
@@ -64,6 +70,12 @@ class Regions:
                 mask = self.structure(name).mask(case.grid)
             self._masks[name] = mask & case.gland_mask if name == "urethra" else mask
         return self._masks[name]
+
+    @cached_property
+    def core_mask(self) -> np.ndarray:
+        """The part of the gland that is to be treated; the whole target, if that lies outside the gland."""
+        core = self.mask("target") & self.case.gland_mask
+        return core if core.any() else self.mask("target")
 
     def samples(self, name: str) -> Samples:
         samples = self._target_samples if name == "target" else self.case.samples(self._drawn_name(name))

@@ -70,10 +70,23 @@ def comparison_rows(found: Sequence[Evaluation]) -> list[Row]:
             "V150 %": round(one.structures["prostate"]["V150_pct"], 1),
             "Urethra D10 %": round(100 * one.structures["urethra"]["D10_gy"] / one.plan.protocol.rx_gy, 1),
             "Goals missed": sum(not result.is_met for result in one.goals),
+            **(
+                {
+                    "Adjacent pairs": one.pattern.pattern.adjacent_pairs,
+                    "Special needles": one.pattern.pattern.special_needles,
+                }
+                if one.pattern
+                else {}
+            ),
             **({"Urethra": "ESTIMATED"} if one.case.urethra_is_estimated else {}),
         }
         for number, one in enumerate(found, 1)
     ]
+
+
+def goals_line(evaluation: Evaluation) -> str:
+    missed = [str(result.goal) for result in evaluation.goals if not result.is_met]
+    return f"GOALS MISSED: {'; '.join(missed)}." if missed else "Every goal is met."
 
 
 def solver_line(plan: Plan) -> str:

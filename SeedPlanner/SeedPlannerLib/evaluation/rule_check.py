@@ -7,16 +7,22 @@ import numpy as np
 from ..implant.loading_table import is_on_template
 from ..implant.plan import Plan
 from ..implant.protocol import NeedleRules
-from ..implant.template import PITCH_MM, Template, adjacent_holes, hole_label, hole_number, mirrored
+from ..implant.template import PITCH_MM, Template, adjacent_holes, hole_label, hole_number
+from .loading_pattern import PatternReview
 from .obstacles import obstacles
 from .regions import Regions
 
 
-def broken_rules(regions: Regions, plan: Plan) -> list[str]:
+def broken_rules(regions: Regions, plan: Plan, review: PatternReview | None) -> list[str]:
     """Return a sentence for each fault among the needles still to be implanted. A recorded implant has no rules."""
-    if plan.template is None:
+    if plan.template is None or review is None:
         return []
-    return [*_counts(plan), *_loadings(plan, plan.template), *_pattern(plan, plan.template), *_paths(regions, plan)]
+    return [
+        *_counts(plan),
+        *_loadings(plan, plan.template),
+        *_pattern(plan, plan.template, review),
+        *_paths(regions, plan),
+    ]
 
 
 def _counts(plan: Plan) -> Iterator[str]:
@@ -47,7 +53,7 @@ def _loadings(plan: Plan, template: Template) -> Iterator[str]:
             yield f"{needle} is in a blocked hole."
 
 
-def _pattern(plan: Plan, template: Template) -> Iterator[str]:
+def _pattern(plan: Plan, template: Template, review: PatternReview) -> Iterator[str]:
     rules = plan.protocol.needles
     holes, planes = template.nearest([seed.position_mm for seed in plan.seeds if not seed.implanted])
     places = set(zip(holes.tolist(), planes.tolist()))
@@ -56,8 +62,11 @@ def _pattern(plan: Plan, template: Template) -> Iterator[str]:
             {(h, n) for h, plane in places for n in adjacent_holes(h) if n > h and (n, plane) in places}
         ):
             yield f"Holes {hole_label(a)} and {hole_label(b)} have neighbouring seeds in one plane."
-    if rules.symmetric and any((mirrored(hole), plane) not in places for hole, plane in places):
+    if rules.symmetric and review.pattern.unmirrored_seeds:
         yield "The plan is not symmetric about column D."
+    if (most := rules.max_special_needles) is not None and review.pattern.special_needles > most:
+        yield f"The plan has {review.pattern.special_needles} special needles, and the limit is {most}."
+    yield from (f"A hard rule is broken: {text}." for text in review.broken.values())
 
 
 def _paths(regions: Regions, plan: Plan) -> Iterator[str]:

@@ -43,12 +43,12 @@ def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **set
         _require_isotope(path, plan.protocol.seed_model.isotope, new)
         # How placement error is simulated and which isodoses are drawn has no bearing on what the solver proved.
         shown = replace(plan.protocol, placement=new.placement, isodose_levels_pct=new.isodose_levels_pct)
-        plan = replace(plan, warnings=(*_strength_notes(plan.seeds, settings), *plan.warnings))
+        plan = replace(plan, warnings=(*_strength_notes(plan.seeds, settings, new), *plan.warnings))
         return replace(plan, protocol=new, solver=plan.solver if new == shown else None)
     rows = read_rows(path)
     protocol = _protocol_for(path, protocol, {"source": named_source(rows)}, settings)
     seeds = seeds_from_rows(path, rows, protocol)
-    return Plan(seeds, protocol.resolved(), warnings=_strength_notes(seeds, settings))
+    return Plan(seeds, protocol.resolved(), warnings=_strength_notes(seeds, settings, protocol))
 
 
 def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]) -> Plan:
@@ -58,7 +58,7 @@ def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]
     recorded = {"source": implant.source, "prescription_gy": stated_gy[0] if is_clear else None}
     protocol = _protocol_for(path, protocol, recorded, settings, implant.isotope)
     _require_isotope(path, implant.isotope, protocol)
-    notes = [*implant.warnings, *_strength_notes(implant.seeds, settings)]
+    notes = [*implant.warnings, *_strength_notes(implant.seeds, settings, protocol)]
     if implant.source not in (None, protocol.source):
         notes.append(f"The RT Plan names the seed model {implant.source}, but {protocol.source} is used.")
     if protocol.prescription_gy is None:
@@ -69,9 +69,11 @@ def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]
     )
 
 
-def _strength_notes(seeds: tuple[Seed, ...], settings: dict[str, Any]) -> tuple[str, ...]:
-    given_u = settings.get("strength_u")
-    if given_u is None or all(abs(seed.strength_u - given_u) < 1e-4 for seed in seeds):
+def _strength_notes(seeds: tuple[Seed, ...], settings: dict[str, Any], protocol: Protocol) -> tuple[str, ...]:
+    given_u = protocol.seed_strength_u
+    if (settings.get("strength_u") or settings.get("strength_mci")) is None or all(
+        abs(seed.strength_u - given_u) < 1e-4 for seed in seeds
+    ):
         return ()
     return (f"The file gives each seed's strength, so the setting of {given_u:g} U is not used.",)
 

@@ -17,7 +17,7 @@ from .output_folder import write_whole
 from .records import from_plain, require_known_version
 from .text import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SHIPPED = Path(__file__).parents[1] / "implant" / "protocols"
 _DECIMAL_COMMA = re.compile(r"^(\s*[\w.]+\s*=\s*[+-]?)(\d+),(\d+)(?=\s*(#.*)?$)", re.MULTILINE)
 

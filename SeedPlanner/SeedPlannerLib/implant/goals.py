@@ -11,7 +11,7 @@ from ..errors import InputError, require_range
 
 _SENTENCE = re.compile(
     r"(?P<structure>.+?)\s+(?P<metric>[\w.,]+)\s*(?P<sense><=?|>=?|≤|≥)\s*(?P<limit>\d+(?:[.,]\d+)?)\s*"
-    r"(?P<unit>%|cc|gy)(?:\s+(?P<firmness>hard|soft))?",
+    r"(?P<unit>%|cc|gy)(?:\s+(?P<firmness>hard|soft))?(?:\s+priority\s+(?P<priority>[1-9]))?",
     re.IGNORECASE,
 )
 BUILT_IN_STRUCTURES = ("prostate", "urethra", "rectum", "target", "boost")
@@ -27,6 +27,7 @@ class Goal:
     limit: float
     unit: str
     is_hard: bool = False
+    priority: int | None = None  # 1 is met first, and a goal with none last
 
     @staticmethod
     def parse(sentence: str) -> Goal:
@@ -34,7 +35,7 @@ class Goal:
         if parts is None:
             raise InputError(
                 f"The goal '{sentence}' cannot be read. Write it like 'urethra D10 <= 118 %' "
-                "or 'rectum max <= 160 Gy hard'."
+                "or 'rectum max <= 160 Gy hard', or end it with 'priority 1' to 'priority 9'."
             )
         name = parts["metric"].lower().replace(",", ".")
         name = name.capitalize() if name[0] in "vd" else name
@@ -51,11 +52,13 @@ class Goal:
             require_range(f"The volume of the goal '{sentence}'", metric.number, 0, 100, "%")
         structure = parts["structure"].lower() if parts["structure"].lower() in BUILT_IN_STRUCTURES else None
         is_hard = (parts["firmness"] or "").lower() == "hard"
-        return Goal(structure or parts["structure"], metric, is_floor, limit, unit, is_hard)
+        priority = int(parts["priority"]) if parts["priority"] else None
+        return Goal(structure or parts["structure"], metric, is_floor, limit, unit, is_hard, priority)
 
     def __str__(self) -> str:
         sense, firmness = ">=" if self.is_floor else "<=", " hard" if self.is_hard else ""
-        return f"{self.structure} {self.metric.name} {sense} {self.limit:g} {self.unit}{firmness}"
+        priority = f" priority {self.priority}" if self.priority else ""
+        return f"{self.structure} {self.metric.name} {sense} {self.limit:g} {self.unit}{firmness}{priority}"
 
     @property
     def is_pointwise(self) -> bool:

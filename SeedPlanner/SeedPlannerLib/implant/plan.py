@@ -53,6 +53,25 @@ class Needle:
 
 
 @dataclass(frozen=True)
+class MissedGoal:
+    """What stands in the way of a goal, and the smallest change that met it in a trial. `tried` lists failures."""
+
+    goal: str
+    obstacle: str
+    remedy: str | None = None
+    tried: tuple[str, ...] = ()
+
+    @property
+    def advice(self) -> str:
+        if self.remedy:
+            return f"In the way: {self.obstacle}. A trial met it with {self.remedy}."
+        failures = (
+            f"Trials did not meet it with {'; or with '.join(self.tried)}." if self.tried else "No change was tried."
+        )
+        return f"In the way: {self.obstacle}. {failures}"
+
+
+@dataclass(frozen=True)
 class SolverRecord:
     """What the solver found and proved. `lower_bound` is None where the method proves none."""
 
@@ -61,6 +80,7 @@ class SolverRecord:
     lower_bound: float | None
     solve_seconds: float
     stop_reason: str
+    missed_goals: tuple[MissedGoal, ...] = ()
 
     @property
     def gap(self) -> float | None:

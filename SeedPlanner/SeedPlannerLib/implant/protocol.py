@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 from .. import limits
@@ -10,19 +9,15 @@ from ..anatomy.margins import Margins
 from ..dose.placement import PlacementError
 from ..dose.sources import ISOTOPES, PAPER_SOURCE, Isotope, Source, load_source
 from ..dose.tg43 import Kernel, kernel_for
-from ..errors import InputError, require_range
+from ..errors import InputError, require_choice, require_range
 from .goals import Goal, default_goals
+from .pattern import HARD_RULE, PREFERENCES, PatternSettings
 from .template import hole_number
 
 METHODS = ("gland", "slices")
 PAPER_MODELS = ("1", "2", "composite", "seeds")
 FORMALISMS = ("1D", "2D")
 PRESCRIPTION_RANGE_GY = (20.0, 300.0)
-
-
-def _require_choice(name: str, value: str, choices: Collection[str]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} is '{value}', and must be one of: {', '.join(choices)}.")
 
 
 def _require_range_if_set(name: str, value: float | None, low: float, high: float, unit: str = "") -> None:
@@ -48,10 +43,12 @@ class NeedleRules:
     needle_cost: float = 1.0
     seed_cost: float = 0.12
     spare_seeds_pct: float = 10.0
+    max_special_needles: int | None = None
 
     def __post_init__(self) -> None:
         _require_range_if_set("needles.max_seeds", self.max_seeds, 1, limits.SEEDS)
         _require_range_if_set("needles.max_needles", self.max_needles, 1, 169)
+        _require_range_if_set("needles.max_special_needles", self.max_special_needles, 0, 169)
         require_range("needles.min_seeds_per_needle", self.min_seeds_per_needle, 1, 8)
         for name in ("urethra_clearance_mm", "rectum_clearance_mm", "avoid_clearance_mm"):
             require_range(f"needles.{name}", getattr(self, name), 0, 20, "mm")
@@ -101,7 +98,7 @@ class PaperSettings:
     rectum_max_gy: float | None = None
 
     def __post_init__(self) -> None:
-        _require_choice("paper.model", self.model, PAPER_MODELS)
+        require_choice("paper.model", self.model, PAPER_MODELS)
         require_range("paper.alpha", self.alpha, 0, 1)
         require_range("paper.gap", self.gap, 0, 1)
         require_range("paper.transition_mm", self.transition_mm, 0, 20, "mm")
@@ -137,10 +134,11 @@ class Protocol:
     boost: Boost | None = None
     placement: PlacementError = field(default_factory=PlacementError)
     paper: PaperSettings = field(default_factory=PaperSettings)
+    pattern: PatternSettings = field(default_factory=PatternSettings)
 
     def __post_init__(self) -> None:
-        _require_choice("method", self.method, METHODS)
-        _require_choice("formalism", self.formalism, FORMALISMS)
+        require_choice("method", self.method, METHODS)
+        require_choice("formalism", self.formalism, FORMALISMS)
         _require_range_if_set("anisotropy_constant", self.anisotropy_constant, 0.5, 1.2)
         _require_range_if_set("time_limit_s", self.time_limit_s, 0.1, 86_400, "s")
         require_range("The prescription", self.rx_gy, *PRESCRIPTION_RANGE_GY, "Gy")
@@ -152,6 +150,12 @@ class Protocol:
             raise InputError(f"{PAPER_SOURCE} is a point source, and has no 2D data. Choose another source or 1D.")
         if self.robust and self.method != "gland":
             raise InputError("A robust plan needs the method 'gland'.")
+        unknown_to_slices = [
+            f"pattern.{name}" for name in self.hard_pattern if name not in ("no_neighbours", "mirrored")
+        ]
+        unknown_to_slices += ["needles.max_special_needles"] * (self.needles.max_special_needles is not None)
+        if self.method != "gland" and unknown_to_slices:
+            raise InputError(f"A hard {unknown_to_slices[0]} needs the method 'gland'.")
         require_range("The number of isodose levels", len(self.isodose_levels_pct), 0, 20)
         for level in self.isodose_levels_pct:
             require_range("An isodose level", level, 1, 1000, "%")
@@ -180,6 +184,20 @@ class Protocol:
     def seed_strength_u(self) -> float:
         """The strength in force."""
         return self.isotope.strength_u if self.strength_u is None else self.strength_u
+
+    @property
+    def hard_pattern(self) -> list[str]:
+        """The preferences that are made hard rules."""
+        return [name for name in PREFERENCES if getattr(self.pattern, name) == HARD_RULE]
+
+    @property
+    def rules(self) -> NeedleRules:
+        """The needle rules in force: two of them can also be asked for as a hard pattern."""
+        return replace(
+            self.needles,
+            no_plane_neighbours=self.needles.no_plane_neighbours or "no_neighbours" in self.hard_pattern,
+            symmetric=self.needles.symmetric or "mirrored" in self.hard_pattern,
+        )
 
     @property
     def usual_goals(self) -> tuple[str, ...]:

@@ -87,3 +87,8 @@ class Template:
     def retractions_mm(self, positions_mm: ArrayLike) -> np.ndarray:
         """Return how far each LPS position lies from the base plane toward the apex."""
         return -self.frame.from_patient(positions_mm)[..., 2]
+
+    def planes_within(self, apex_mm: ArrayLike, base_mm: ArrayLike) -> tuple[int, ...]:
+        """Return the planes that lie well between two LPS points, by at least half their spacing."""
+        first, last = self.retractions_mm(np.array([base_mm, apex_mm])) / PITCH_MM
+        return tuple(range(int(np.ceil(first + 0.49)), int(np.floor(last - 0.49)) + 1))

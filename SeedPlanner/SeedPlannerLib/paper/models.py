@@ -116,7 +116,7 @@ def paper_problem(geometry: Geometry, protocol: Protocol, background_gy: Points 
             dose_gy, levels_gy = dose_gy[reachable], levels_gy[reachable]
         title = f"{name} {'>=' if is_floor else '<='} {bound_gy:g} Gy"
         rows.append(DoseRows(title, dose_gy, levels_gy, is_floor, underdose_cost if is_floor else HARD))
-    rules = protocol.needles
+    rules = protocol.rules
     return Problem(sites, tuple(rows), seed_costs, np.full(HOLES, rules.needle_cost), rules)
 
 

@@ -113,7 +113,7 @@ class _Sweeper:
             rows,
             dose_gy=np.minimum(rows.dose_gy, near_gy) if rows.is_floor else rows.dose_gy,
             levels_gy=rows.levels_gy * (1.01 if rows.is_floor else 0.98),
-            cost_per_gy=HARD if rows.is_hard else min(5 * rows.cost_per_gy, dearest),
+            cost_per_gy=HARD if rows.is_hard else np.minimum(5 * rows.cost_per_gy, dearest),
         )
 
     def best_for_plane(self, chosen: np.ndarray, doses_gy: Points, plane: int, is_feasible: bool) -> np.ndarray:
@@ -133,7 +133,7 @@ class _Sweeper:
 
         dearest = np.inf if is_feasible else BREACH_COST_PER_GY
         parts = [part for rows in flat.rows for part in _thinned(rows, chosen[free])]
-        rows = [replace(r, dose_gy=widened(r.dose_gy), cost_per_gy=min(r.cost_per_gy, dearest)) for r in parts]
+        rows = [replace(r, dose_gy=widened(r.dose_gy), cost_per_gy=np.minimum(r.cost_per_gy, dearest)) for r in parts]
         needle_costs = flat.needle_costs.copy()
         needle_costs[self._sites.holes[chosen & ~free]] = 0  # only opening a needle is charged
         problem = Problem(self._sites.where(present), tuple(rows), widened(flat.seed_costs), needle_costs, flat.rules)

@@ -1,175 +1,107 @@
-"""The whole-gland solver: a search on one core, HiGHS's bound on the other, then HiGHS improves on both."""
+"""Solving the whole gland: the search finds the plan, and HiGHS bounds the model that its weights arrive at."""
 
 from __future__ import annotations
 
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
-from ..solver.annealing import HARD_COST_PER_GY, Annealer
+from ..errors import InfeasibleError
+from ..implant.pattern import PREFERENCES
+from ..implant.plan import Plan
 from ..solver.conflicts import conflict
-from ..solver.neighbourhoods import reoptimised, sites_around
 from ..solver.problem import Problem, Solution
 from ..solver.relaxation import Relaxation
-from ..solver.watch import Progress, Watch
-from .goal_rows import GoalRows
-from .verdict import Verdict
+from ..solver.watch import Watch
+from .budget import Budget
+from .goal_rows import calibrated
+from .job import Job
+from .priorities import Candidate
+from .remedies import Remedies
+from .search import COOL, GlandSearch
 
-HOT, WARM, COLD = 0.5, 0.2, 0.02
-_MOVES_BETWEEN_LOOKS = 250
-_HARD_ATTEMPTS = 10
-_TIGHT_GY = 2.0
-_NEIGHBOURHOOD_SITES, _NEIGHBOURHOOD_NODES = 32, 20
+_TIGHT_GY = 8.0
+_USUAL_SITES = 500
+_MODEL = replace(COOL, detail=0.25)  # few points, so that the relaxation is solved while the search is polishing
 
 
-@dataclass(frozen=True)
-class Budget:
-    """How much work a solve may do. `nominal_s` is about how long that takes, for scaling to a time limit."""
+def solve_gland(job: Job, budget: Budget, watch: Watch) -> tuple[Plan, Problem]:
+    """Return the plan, and the MIP whose objective and bound it records."""
+    search = GlandSearch(job, budget, watch, job.earlier.positions_mm if job.earlier else None)
+    if job.earlier is None:
+        search.meet_goals()
+    else:
+        search.adapt()
+    if not search.best.rank.meets_goals and (not job.gauge.is_under_way or _hard_misses(search, search.best)):
+        search.concede()
+    if job.earlier is None:
+        search.tidy()
+    if _hard_misses(search, _exact(search)):
+        raise _refusal(search, budget, watch)
 
-    moves: int = 14_000
-    mending_moves: int = 2_500
-    mending_attempts: int = 3
-    simplex_iterations: int = 3_000
-    neighbourhoods: int = 1
-    nominal_s: float = 5.0
+    problem, best, bound = _polished_and_bounded(search, budget, watch)
+    objective = problem.objective(best.chosen)
+    bound = min(max(bound, 0.0), objective)  # no plan costs less than nothing
+    search.report("done", objective, bound)
+    missed = Remedies(search, best, budget, watch).for_missed_goals()
+    reason = "the budget of work was spent"
+    if watch.time_limit_s is not None:
+        reason += f", scaled to the time limit of {watch.time_limit_s:g} s"
+    plan = job.plan(best.layout.template, Solution(best.chosen, objective, bound, watch.interruption or reason), watch)
+    assert plan.solver is not None
+    return replace(plan, solver=replace(plan.solver, missed_goals=missed)), problem
 
-    def scaled_to(self, time_limit_s: float | None) -> Budget:
-        return self if time_limit_s is None else self.times(time_limit_s / self.nominal_s)
 
-    def times(self, factor: float) -> Budget:
-        return Budget(
-            round(self.moves * factor),
-            round(self.mending_moves * factor),
-            self.mending_attempts,
-            round(self.simplex_iterations * factor),
-            int(self.neighbourhoods * factor),
-            self.nominal_s * factor,
+def _exact(search: GlandSearch) -> Candidate:
+    """Return the best plan, with every goal checked at every point if any is hard or missed."""
+    best, gauge = search.best, search.job.gauge
+    if best.rank.is_safe and not any(aim.goal.is_hard for aim in gauge.aims):
+        return best
+    standing = gauge.confirmed(best.standing, best.layout.sites.positions_mm[best.chosen], everything=True)
+    return search.judge.candidate(best.layout, best.chosen, standing)
+
+
+def _polished_and_bounded(search: GlandSearch, budget: Budget, watch: Watch) -> tuple[Problem, Candidate, float]:
+    """The weights are now final. HiGHS solves the relaxation on one core while the search goes on on the other."""
+    attempt, settled = search.leader, _exact(search)
+    problem, pressures = attempt.mip(settled, _MODEL), attempt.pressures
+    relaxation = Relaxation(problem)
+    rows = np.flatnonzero(problem.stack.excess_gy(settled.chosen) > -_TIGHT_GY)
+    with ThreadPoolExecutor(1) as second_core:
+        iterations = budget.simplex_iterations * max(1, len(problem.sites) / _USUAL_SITES)
+        bounding = second_core.submit(relaxation.solve, problem, rows, watch, iterations)
+        search.polish()
+        best = _exact(search)
+        bounding.result()
+    if _hard_misses(search, best) or np.isinf(problem.objective(best.chosen)):
+        search.best = best = settled
+    goal_rows = [
+        calibrated(rows, best.chosen, pressure.slope * miss_pct)
+        for rows, pressure, miss_pct in zip(problem.rows, pressures, best.standing.misses_pct)
+    ]
+    problem = replace(problem, rows=(*goal_rows, *problem.rows[len(goal_rows) :]))
+    return problem, best, relaxation.certified_bound(problem)
+
+
+def _hard_misses(search: GlandSearch, plan: Candidate) -> list[str]:
+    misses = [
+        f"'{aim.goal}' is missed by {abs(value - aim.goal.limit):.3g} {aim.goal.unit}, at {value:.4g} {aim.goal.unit}"
+        for aim, value in zip(search.job.gauge.aims, plan.standing.values)
+        if aim.goal.is_hard and not aim.goal.is_met_by(value)
+    ]
+    breaches = plan.pattern.breaches(search.job.regions.protocol.pattern)
+    return misses + [f"it lacks {PREFERENCES[name]}" for name in sorted(search.judge.hard) if breaches[name]]
+
+
+def _refusal(search: GlandSearch, budget: Budget, watch: Watch) -> InfeasibleError:
+    best = _exact(search)
+    misses, layout = _hard_misses(search, best), best.layout
+    if watch.interruption:
+        return InfeasibleError(
+            f"The search was {watch.interruption} before it met the hard limits: {'; '.join(misses)}."
         )
-
-
-@dataclass(frozen=True, eq=False)
-class _Checked:
-    """A plan, the problem that it was found on, and its goals as checked at every point."""
-
-    problem: Problem
-    chosen: np.ndarray
-    verdicts: list[Verdict]
-
-    @property
-    def hard_misses(self) -> list[Verdict]:
-        return [verdict for verdict in self.verdicts if verdict.goal.is_hard and not verdict.is_met]
-
-    @property
-    def to_mend(self) -> list[Verdict]:
-        return [verdict for verdict in self.verdicts if len(verdict.wrong_mm)]
-
-    @property
-    def faults(self) -> tuple[float, ...]:
-        """Orders plans by how they stand against the goals, best first."""
-        hard = sum(abs(verdict.value - verdict.goal.limit) / max(verdict.goal.limit, 1) for verdict in self.hard_misses)
-        missed = [verdict.goal for verdict in self.verdicts if not verdict.is_met]
-        return hard, self.problem.merit(self.chosen)[0], len(missed), sum(g.is_floor for g in missed), len(self.to_mend)
-
-
-class GlandSolver:
-    def __init__(self, goal_rows: GoalRows, budget: Budget, watch: Watch) -> None:
-        self._goal_rows, self._budget, self._watch = goal_rows, budget, watch
-        self._relaxation: Relaxation | None = None
-
-    def solve(self, problem: Problem, start: np.ndarray | None = None) -> tuple[Problem, Solution]:
-        """Return the plan, and the problem with the rows that checking it added. Both figures are that problem's."""
-        budget, watch = self._budget, self._watch
-        self._relaxation = relaxation = Relaxation(problem)
-        annealer = Annealer(problem, start)
-        annealer.fill()
-        annealer.anneal(_MOVES_BETWEEN_LOOKS, HOT)
-        with ThreadPoolExecutor(1) as second_core:
-
-            def bound_on_second_core(problem: Problem, chosen: np.ndarray, known_rows: int, share: float) -> Future:
-                rows = known_rows + np.flatnonzero(problem.stack.excess_gy(chosen)[known_rows:] > -_TIGHT_GY)
-                return second_core.submit(relaxation.solve, problem, rows, watch, share * budget.simplex_iterations)
-
-            bounding = [bound_on_second_core(problem, annealer.best, 0, 1.0)]
-            # A short search shows which goals are hard to reach, so that the long one can weigh them from its start.
-            draft = self._checked(problem, self._cool(problem, annealer, budget.moves // 5, HOT, "drafting"))
-            missed = [verdict for verdict in draft.to_mend if not verdict.is_met]
-            if missed and budget.mending_attempts and not watch.must_stop():
-                problem = problem.with_rows(*(r for v in missed for r in self._goal_rows.mending_rows(v, 0)))
-                bounding.append(bound_on_second_core(problem, draft.chosen, len(draft.problem.stack.limits), 0.3))
-                annealer = Annealer(problem, draft.chosen)
-            chosen = self._cool(problem, annealer, budget.moves * 4 // 5, HOT, "searching")
-            best = self._mended(self._checked(problem, chosen))
-            if best.hard_misses or best.problem.breaches_gy(best.chosen):
-                raise conflict(best.problem, [str(verdict) for verdict in best.hard_misses])
-            if best.problem is not problem and not watch.must_stop():
-                bounding.append(bound_on_second_core(best.problem, best.chosen, len(problem.stack.limits), 0.2))
-            best = self._improved(best, second_core)
-        for job in bounding:
-            job.result()
-        objective = best.problem.objective(best.chosen)
-        bound = None if relaxation.bound is None else min(relaxation.bound, objective)
-        reason = "the budget of work was spent"
-        if watch.time_limit_s is not None:
-            reason += f", scaled to the time limit of {watch.time_limit_s:g} s"
-        self._report("done", best.problem, best.chosen)
-        return best.problem, Solution(best.chosen, objective, bound, watch.interruption or reason)
-
-    def _cool(self, problem: Problem, annealer: Annealer, moves: int, temperature: float, stage: str) -> np.ndarray:
-        for step in np.geomspace(temperature, COLD, max(1, moves // _MOVES_BETWEEN_LOOKS)):
-            if self._watch.must_stop():
-                break
-            annealer.anneal(_MOVES_BETWEEN_LOOKS, float(step))
-            self._report(stage, problem, annealer.best)
-        return annealer.best
-
-    def _mended(self, latest: _Checked) -> _Checked:
-        """Add the points that the plan fails and search again, until the goals hold or the attempts run out."""
-        best = latest
-        for attempt in range(_HARD_ATTEMPTS):
-            is_urgent = best.faults[:2] != (0, 0)
-            if self._watch.must_stop() or not (is_urgent or (best.to_mend and attempt < self._budget.mending_attempts)):
-                break
-            mend = [
-                v
-                for v in latest.to_mend
-                if v.goal.is_hard or (attempt < self._budget.mending_attempts and not is_urgent)
-            ]
-            problem = latest.problem.with_rows(*(r for v in mend for r in self._goal_rows.mending_rows(v, attempt + 1)))
-            annealer = Annealer(problem, latest.chosen, HARD_COST_PER_GY * 1.5**attempt)
-            chosen = self._cool(problem, annealer, self._budget.mending_moves, WARM, "mending missed goals")
-            if problem.breaches_gy(chosen) and not self._watch.must_stop():
-                worst = np.argmax(np.where(problem.stack.is_hard, problem.stack.excess_gy(chosen), -np.inf))
-                centre_mm = problem.sites.positions_mm[np.abs(problem.stack.matrix[worst]).argmax()]
-                chosen = reoptimised(problem, chosen, sites_around(problem, chosen, centre_mm, 60), 100)
-            latest = self._checked(problem, chosen)
-            best = min(best, latest, key=lambda checked: checked.faults)
-        return best
-
-    def _improved(self, best: _Checked, second_core: ThreadPoolExecutor) -> _Checked:
-        """Give HiGHS two neighbourhoods at a time. A cheaper plan is taken only if it keeps the goals as well."""
-        problem, rng = best.problem, np.random.default_rng(0)
-        for _ in range(self._budget.neighbourhoods):
-            if self._watch.must_stop() or not best.chosen.any():
-                break
-            seeds_mm = problem.sites.positions_mm[best.chosen]
-            here_mm = seeds_mm[rng.integers(len(seeds_mm))]
-            there_mm = seeds_mm[np.linalg.norm(seeds_mm - here_mm, axis=1).argmax()]
-            here, there = (sites_around(problem, best.chosen, mm, _NEIGHBOURHOOD_SITES) for mm in (here_mm, there_mm))
-            other = second_core.submit(reoptimised, problem, best.chosen, there, _NEIGHBOURHOOD_NODES)
-            found = [reoptimised(problem, best.chosen, here, _NEIGHBOURHOOD_NODES), other.result()]
-            for chosen in sorted(found, key=problem.merit):
-                if problem.merit(chosen) < problem.merit(best.chosen):
-                    checked = self._checked(problem, chosen)
-                    best = checked if checked.faults <= best.faults else best
-            self._report("HiGHS improving", problem, best.chosen)
-        return best
-
-    def _checked(self, problem: Problem, chosen: np.ndarray) -> _Checked:
-        return _Checked(problem, chosen, self._goal_rows.verdicts(chosen))
-
-    def _report(self, stage: str, problem: Problem, chosen: np.ndarray) -> None:
-        bound = self._relaxation.bound if self._relaxation else None
-        needles = len(np.unique(problem.sites.holes[chosen]))
-        bound = None if bound == np.inf else bound
-        self._watch.report(Progress(stage, int(chosen.sum()), needles, problem.objective(chosen), bound))
+    rows = tuple(search.leader.goal_rows(best, _MODEL).hard_rows())
+    problem = Problem(layout.sites, rows, layout.seed_costs, layout.needle_costs, search.job.rules)
+    missed = Remedies(search, best, budget, watch).for_missed_goals(hard_only=True)
+    return conflict(problem, misses, advice=[f"'{one.goal}': {one.advice}" for one in missed])

@@ -1,215 +1,198 @@
-"""From clinical goals to the dose rows of the whole-gland MIP. docs/optimisation.md tabulates the terms."""
+"""From a goal, and how a plan stands against it, to dose rows. docs/optimisation.md explains them."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from itertools import product
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from ..anatomy.margins import shell
-from ..anatomy.sampling import spread
-from ..dose.dvh import Dvh
-from ..errors import InputError
-from ..evaluation.regions import Regions
-from ..implant.goals import Goal
-from ..solver.problem import HARD, DoseRows, Sites
-from .verdict import Verdict, points_to_mend
+from ..anatomy.sampling import drawn
+from ..solver.problem import HARD, DoseRows
+from .aims import Aim, Gauge, Standing
 
-REFERENCE_CC = 40  # weights grow with the gland, as the cost of its needles and seeds does
-FLOOR_NEAREST_MM = 5.0  # coverage may not lean on one seed: a nearer seed counts as this far
-CEILING_NEAREST_MM = 4.0  # the hot core of each seed is no fault of the plan
-AROUND_URETHRA_MM = 8.0
+GLAND_LIKE = ("prostate", "target", "boost")
+POINTS = {"coverage": 600, "hot volume": 500, "organ": 250}
+ROOMY_PCT, ROOMY_SHARE = 4.0, 0.3  # a goal with this much to spare gets this share of its points
+NEAR_RAMP = 0.08  # a point this share of the level from the ramp is half as likely to be drawn as one on it
+NEAREST_MM_PER_BLUR = 60.0  # in a floor, a nearer seed counts as this far
+ORGAN_BLUR = 0.5  # an organ's dose is more even than the gland's, so its ramp is narrower
+HOT_LEVEL = 1.2  # of the prescription: above it, a ceiling on the gland is mostly about the seeds' cores
+CORE_MM = 5.0  # within this of a seed, the hot volume is worked out and not sampled
+HOT_RAMP = (0.85, 1.1)  # of the level
+HARD_POINTS = 120
+_AROUND_MM = np.array(list(product((-1.5, 0, 1.5), repeat=3)))
+
+
+@dataclass(frozen=True)
+class Pressure:
+    """How hard a goal pushes: it costs weight x (miss + lead)^2, both in percent of dose, where that sum is above 0."""
+
+    weight: float
+    lead_pct: float
+
+    @property
+    def slope(self) -> float:
+        """The cost of a percent, where the goal is just met."""
+        return 2 * self.weight * max(self.lead_pct, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
-    """`count` points drawn from `pool_mm`, costing weight x their mean shortfall or excess in prescriptions."""
-
-    name: str
-    pool_mm: np.ndarray
-    count: int
-    level_gy: float
-    is_floor: bool
-    weight: float
-    nearest_mm: float = 0.0
-
-
 class GoalRows:
-    """Builds the rows for a set of sites, on top of the dose from seeds that are already fixed."""
+    """Builds rows around one plan. `blur` is half a ramp's width over its level, and `detail` scales the points."""
 
-    def __init__(self, regions: Regions, sites: Sites, fixed_mm: np.ndarray, fixed_u: np.ndarray) -> None:
-        self._regions, self._sites, self._fixed = regions, sites, (fixed_mm, fixed_u)
-        self._protocol, self._grid = regions.protocol, regions.case.grid
-        self._rng = np.random.default_rng(0)
-        if not any(goal.is_floor for goal in regions.goals):
-            raise InputError("The protocol has no goal that asks for dose. Add one such as 'prostate V100 >= 99 %'.")
+    gauge: Gauge
+    sites_mm: np.ndarray
+    chosen: np.ndarray
+    standing: Standing
+    blur: float
+    detail: float
+    rng: np.random.Generator
 
-    def first_rows(self) -> tuple[DoseRows, ...]:
-        """Return one set of terms for each structure and direction, the exact rows of mean goals, and the hard rows."""
-        goals = self._regions.goals
-        rows = [self.rows(term) for terms in self._terms.values() for term in terms]
-        rows += [self._mean_row(goal, 100.0) for goal in goals if goal.metric.name == "mean"]
-        for goal in goals:
-            if goal.is_hard and goal.is_pointwise:
-                rows.append(self._hard_rows(goal, self._terms[goal.structure, goal.is_floor][0].pool_mm))
-        if self._protocol.robust:
-            rows.append(self._placement_error_rows())
-        return tuple(rows)
+    def for_search(self, index: int, pressure: Pressure) -> DoseRows:
+        """Return rows that cost what the pressure says, and are set to agree with the plan's true miss."""
+        rows, root = self._in_percent(index), np.sqrt(pressure.weight)
+        allowance_pct = rows.total(self.chosen) - self.standing.misses_pct[index] - pressure.lead_pct
+        return replace(rows, cost_per_gy=root * rows.cost_per_gy, allowance=root * allowance_pct, is_squared=True)
 
-    def verdicts(self, chosen: np.ndarray) -> list[Verdict]:
-        """Check every goal at every point of its structure."""
-        verdicts = []
-        for name in dict.fromkeys(goal.structure for goal in self._regions.goals):
-            samples = self._regions.scored_points(name)
-            doses_gy = self._doses_gy(samples.points_mm, chosen)
-            dvh = Dvh(doses_gy, samples.volumes_cc)
-            for goal in self._regions.goals:
-                if goal.structure == name:
-                    wrong = points_to_mend(goal, self._protocol.rx_gy, dvh, doses_gy, samples.volumes_cc)
-                    verdicts.append(Verdict(goal, goal.value(dvh, self._protocol.rx_gy), samples.points_mm[wrong]))
-        return verdicts
+    def for_mip(self, index: int, pressure: Pressure) -> DoseRows:
+        """Return rows that cost `pressure.slope` for each percent by which the goal is missed."""
+        rows = self._in_percent(index).without_ramp(self.chosen)
+        rows = replace(rows, cost_per_gy=pressure.slope * rows.cost_per_gy)
+        return calibrated(rows, self.chosen, pressure.slope * self.standing.misses_pct[index])
 
-    def mending_rows(self, verdict: Verdict, attempt: int) -> list[DoseRows]:
-        """Return rows at the points that fail a goal, and at fresh ones, weighing more with each attempt."""
-        goal, level_gy = verdict.goal, verdict.goal.level_gy(self._protocol.rx_gy)
-        weight = 100 * (4 if goal.is_hard else 2) ** attempt
+    def _in_percent(self, index: int) -> DoseRows:
+        """Return rows whose total changes by 1 with 1 % of dose."""
+        aim, miss_pct = self.gauge.aims[index], self.standing.misses_pct[index]
+        goal, share = aim.goal, self.detail * (ROOMY_SHARE if miss_pct < -ROOMY_PCT else 1)
+        is_gland_like = goal.structure in GLAND_LIKE
+        count = max(round(share * POINTS["coverage" if goal.is_floor or is_gland_like else "organ"]), 1)
         if goal.metric.name == "mean":
-            return [] if goal.is_hard else [self._mean_row(goal, weight)]
-        if goal.is_hard and goal.is_pointwise:
-            return [self._hard_rows(goal, verdict.wrong_mm)]
-        term = replace(
-            self._terms[goal.structure, goal.is_floor][0],
-            name=str(goal),
-            count=80,
-            level_gy=level_gy * (1.02 if goal.is_floor else 0.98),
-        )
-        failing = replace(term, pool_mm=verdict.wrong_mm, weight=weight)
-        if goal.is_hard or not goal.is_floor:
-            failing = replace(failing, nearest_mm=0.0)
-        return [self.rows(failing), self.rows(replace(term, weight=weight * min(term.weight / 200, 0.5)))]
+            rows, per_pct = self._mean(aim, 1.3 if goal.is_floor else 0.7, 1.0), aim.level_gy / 100
+        elif goal.is_pointwise:
+            rows, per_pct = self._extremes(aim, miss_pct, count)
+        elif is_gland_like and not goal.is_floor and aim.level_gy > HOT_LEVEL * self.gauge.regions.protocol.rx_gy:
+            rows, per_pct = self._hot_volume(aim, miss_pct, round(share * POINTS["hot volume"]))
+        else:
+            rows, per_pct = self._wrong_volume(aim, miss_pct, count)
+        return replace(rows, cost_per_gy=rows.cost_per_gy / per_pct)
 
-    def rescue_rows(self, chosen: np.ndarray) -> list[DoseRows]:
-        """Return rows that put the gland's own coverage, and then the urethra, before the margin and uniformity.
+    def hard_rows(self) -> list[DoseRows]:
+        """Return the linear hard goals as constraints: a mean, or a min or max mostly at its worst points."""
+        found = []
+        for aim in (aim for aim in self.gauge.aims if aim.goal.is_hard):
+            goal = aim.goal
+            exact = replace(aim, level_gy=goal.level_gy(self.gauge.regions.protocol.rx_gy))
+            if goal.metric.name == "mean":
+                found.append(self._mean(exact, 1.0, HARD))
+            elif goal.is_pointwise:
+                worst = np.argsort(-_sign(aim) * self.standing.doses_gy[goal.structure], kind="stable")
+                kept = worst[np.unique(np.geomspace(1, len(worst), HARD_POINTS).astype(int) - 1)]
+                found.append(self._at(aim, kept, exact.level_gy, HARD))
+        return found
 
-        They are for an implant under way, when the seeds that are left cannot buy everything.
+    def _wrong_volume(self, aim: Aim, miss_pct: float, count: int) -> tuple[DoseRows, float]:
+        """Count the volume beyond the level through a ramp, on points drawn mostly from near it.
+
+        Like its siblings, it also returns by how much its total changes with 1 % of dose.
         """
-        rx_gy, regions = self._protocol.rx_gy, self._regions
-        core_mm = self._grid.points_mm(regions.mask("target") & regions.case.gland_mask)[::3]
-        at_risk_mm = core_mm[np.argsort(self._doses_gy(core_mm, chosen), kind="stable")[: len(core_mm) // 4]]
-        terms = [Term("coldest quarter of the gland", at_risk_mm, 800, 1.03 * rx_gy, True, 6000, 4.0)]
-        for urethra in self._terms.get(("urethra", False), []):
-            terms.append(replace(urethra, level_gy=1.08 * urethra.level_gy, weight=2000))
-        return [self.rows(term) for term in terms]
-
-    def _doses_gy(self, points_mm: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        seeds_mm = np.vstack([self._sites.positions_mm[chosen], self._fixed[0]])
-        strengths_u = np.append(np.full(chosen.sum(), self._protocol.seed_strength_u), self._fixed[1])
-        return self._protocol.kernel.dose_gy(points_mm, seeds_mm, strengths_u)
-
-    def _placement_error_rows(self) -> DoseRows:
-        """Return rows in each of which one point of the gland sees the sites displaced by its own draw of the error."""
-        protocol, sites = self._protocol, self._sites
-        error, rng = protocol.placement, self._rng
-        core = self._regions.mask("target") & self._regions.case.gland_mask
-        at_risk = shell(core, 7) | (core & self._around_urethra)
-        level_gy = 1.1 * protocol.rx_gy
-        term = Term("placement error", self._grid.points_mm(at_risk), 3000, level_gy, True, 8000, FLOOR_NEAREST_MM)
-        points_mm = spread(term.pool_mm, term.count, rng)
-        dose_gy = np.empty((len(points_mm), len(sites)), np.float32)
-        for row, point_mm in zip(dose_gy, points_mm):
-            offsets_mm = error.stretch * (sites.positions_mm - point_mm) + error.displacements_mm(rng, sites.holes)
-            row[:] = protocol.kernel.at_offsets(np.linalg.norm(offsets_mm, axis=1), offsets_mm[:, 2])
-            row *= error.kept(rng, len(sites))
-        return self._finished(term, points_mm, dose_gy)
-
-    def rows(self, term: Term) -> DoseRows:
-        points_mm = spread(term.pool_mm, term.count, self._rng)
-        return self._finished(term, points_mm, self._protocol.kernel.matrix(points_mm, self._sites.positions_mm))
-
-    def _finished(self, term: Term, points_mm: np.ndarray, gy_per_u: np.ndarray) -> DoseRows:
-        protocol = self._protocol
-        if term.nearest_mm:
-            gy_per_u = np.minimum(gy_per_u, np.float32(protocol.kernel.exact_1d(np.array(term.nearest_mm))))
-        levels_gy = term.level_gy - protocol.kernel.dose_gy(points_mm, *self._fixed)
-        scale = self._regions.case.prostate.volume_cc / REFERENCE_CC
-        cost_per_gy = term.weight * scale / (len(points_mm) * protocol.rx_gy)
-        return DoseRows(
-            term.name, gy_per_u * np.float32(protocol.seed_strength_u), levels_gy, term.is_floor, cost_per_gy
+        sign, volumes_cc = _sign(aim), self.gauge.pools[aim.goal.structure].volumes_cc
+        half_gy = (
+            self.blur * aim.level_gy * (1 if aim.goal.is_floor or aim.goal.structure in GLAND_LIKE else ORGAN_BLUR)
         )
+        foot_gy = aim.level_gy - sign * half_gy
+        ramp_gy = 2 * half_gy + aim.level_gy * max(
+            sign * np.expm1(sign * miss_pct / 100), 0
+        )  # as far as must be mended
+        doses_gy = self.standing.doses_gy[aim.goal.structure]
+        just_gy = doses_gy * np.exp(-sign * miss_pct / 100)
+        excess_gy = sign * ((just_gy if miss_pct < 0 else doses_gy) - foot_gy)
+        away_gy = np.maximum(-excess_gy, 0) + np.maximum(excess_gy - ramp_gy, 0) * (not aim.goal.is_floor)
+        interest = 0.01 + 1 / (1 + (away_gy / (NEAR_RAMP * aim.level_gy)) ** 2)
+        kept, stands_for_cc = drawn(volumes_cc, interest, count, self.rng)
 
-    def _hard_rows(self, goal: Goal, pool_mm: np.ndarray) -> DoseRows:
-        level_gy = goal.level_gy(self._protocol.rx_gy) + (0.01 if goal.is_floor else -0.01)
-        return self.rows(Term(str(goal), pool_mm, 80, level_gy, goal.is_floor, HARD))
+        def total(gy: np.ndarray) -> float:
+            return float((np.clip(sign * (gy - foot_gy), 0, ramp_gy) * volumes_cc).sum())
 
-    def _mean_row(self, goal: Goal, weight: float) -> DoseRows:
-        protocol, samples = self._protocol, self._regions.samples(goal.structure)
-        shares = samples.volumes_cc / samples.volumes_cc.sum()
-        gy_per_u = np.zeros(len(self._sites))
-        for part in np.array_split(np.arange(len(shares)), 1 + len(shares) // 4000):
-            gy_per_u += shares[part] @ protocol.kernel.matrix(samples.points_mm[part], self._sites.positions_mm)
-        room = 1e-4 if goal.is_hard else 0.01
-        level_gy = goal.level_gy(protocol.rx_gy) * (1 + room if goal.is_floor else 1 - room)
-        level_gy -= shares @ protocol.kernel.dose_gy(samples.points_mm, *self._fixed)
-        cost_per_gy = HARD if goal.is_hard else weight / protocol.rx_gy
-        return DoseRows(
-            str(goal), gy_per_u[None] * protocol.seed_strength_u, np.array([level_gy]), goal.is_floor, cost_per_gy
-        )
-
-    @cached_property
-    def _terms(self) -> dict[tuple[str, bool], list[Term]]:
-        """The terms of each structure and direction, at the lowest level that its goals name."""
-        levels: dict[tuple[str, bool], list[float]] = {}
-        for goal in self._regions.goals:
-            if goal.metric.name != "mean":
-                levels.setdefault((goal.structure, goal.is_floor), []).append(goal.level_gy(self._protocol.rx_gy))
-        return {
-            (name, is_floor): (self._coverage if is_floor else self._sparing)(name, min(found))
-            for (name, is_floor), found in levels.items()
-        }
-
-    def _coverage(self, name: str, level_gy: float) -> list[Term]:
-        """A structure is coldest on its surface, and around the urethra, which no needle may pass."""
-        mask, points = self._regions.mask(name), self._grid.points_mm
-        if name == "target" and self._protocol.target is None and ("prostate", True) in self._directions:
-            return [Term("target edge", points(shell(mask, 2)), 450, level_gy, True, 250, FLOOR_NEAREST_MM)]
-        surface_mm = points(shell(mask, 1)) if mask.any() else self._regions.samples(name).points_mm
-        count, weight = (550, 550) if name in ("prostate", "target") else (150, 200)
-        terms = [Term(f"{name} surface", surface_mm, count, 1.08 * level_gy, True, weight, FLOOR_NEAREST_MM)]
-        if name in ("prostate", "target") and (central := mask & self._around_urethra).any():
-            terms.append(Term(f"{name} centre", points(central), 200, 1.05 * level_gy, True, 400, FLOOR_NEAREST_MM))
-        return terms
-
-    def _sparing(self, name: str, level_gy: float) -> list[Term]:
-        points_mm = self._regions.samples(name).points_mm
-        firmer = 5 if self._protocol.robust else 1  # to stand up to the rows of placement error
-        if name in ("prostate", "target", "boost"):
-            return [Term(f"{name} hot spots", points_mm, 300, level_gy, False, 40 * firmer**0.5, CEILING_NEAREST_MM)]
-        if name == "urethra":
-            return [Term(name, points_mm, 120, 0.975 * level_gy, False, 200 * firmer)]
-        distances_mm = KDTree(self._sites.positions_mm).query(points_mm)[0]
-        return [
-            Term(
-                f"{name} near side",
-                points_mm[distances_mm < distances_mm.min() + 5],
-                80,
-                0.9 * level_gy,
-                False,
-                100 * firmer,
+        span_pct = max(miss_pct, 1.0)
+        per_pct = (total(just_gy * np.exp(sign * span_pct / 100)) - total(just_gy)) / span_pct
+        rows = self._at(aim, kept, foot_gy, stands_for_cc)
+        if aim.goal.is_floor:  # a seed that happens to lie on a point does not cover all that the point stands for
+            rows = replace(
+                rows, dose_gy=np.minimum(rows.dose_gy, np.float32(self._one_seed_gy(NEAREST_MM_PER_BLUR * self.blur)))
             )
-        ]
+        return replace(rows, ramp_gy=ramp_gy), max(per_pct, 1e-6)
 
-    @cached_property
-    def _directions(self) -> set[tuple[str, bool]]:
-        return {(goal.structure, goal.is_floor) for goal in self._regions.goals}
+    def _hot_volume(self, aim: Aim, miss_pct: float, count: int) -> tuple[DoseRows, float]:
+        """Most of a hot volume lies in small spheres around the seeds, which a few hundred points would hit by chance.
 
-    @cached_property
-    def _around_urethra(self) -> np.ndarray:
-        """The part of the gland within `AROUND_URETHRA_MM` of the urethra."""
-        around = self._regions.case.gland_mask.copy()
-        urethra = KDTree(self._regions.samples("urethra").points_mm[::7])
-        around[around] = np.isfinite(
-            urethra.query(self._grid.points_mm(around), distance_upper_bound=AROUND_URETHRA_MM)[0]
+        So the points see no seed nearer than `CORE_MM`, and one more row adds each seed's hottest core by formula.
+        """
+        regions, pool = self.gauge.regions, self.gauge.pools[aim.goal.structure]
+        foot_gy, top_gy = (share * aim.level_gy for share in HOT_RAMP)
+        radii_mm = np.linspace(CORE_MM, 1, 100)
+        one_seed_gy = self._one_seed_gy(radii_mm)
+        core_cc = 4e-3 / 3 * np.pi * np.interp(one_seed_gy[0] + aim.level_gy - foot_gy, one_seed_gy, radii_mm) ** 3
+        inside = regions.case.grid.lookup(regions.mask(aim.goal.structure), self.sites_mm[:, None] + _AROUND_MM)
+        kept, stands_for_cc = drawn(pool.volumes_cc, np.ones(len(pool.volumes_cc)), count, self.rng)
+        points, ramp_gy, most_seeds = self._at(aim, kept, foot_gy, 1.0), top_gy - foot_gy, 400
+        rows = replace(
+            points,
+            dose_gy=np.vstack(
+                [
+                    np.minimum(points.dose_gy, one_seed_gy[0], dtype=np.float32),
+                    inside.mean(axis=1, dtype=np.float32) * np.float32(ramp_gy / most_seeds),
+                ]
+            ),
+            levels_gy=np.append(points.levels_gy, 0),
+            cost_per_gy=np.append(stands_for_cc, core_cc * most_seeds) / ramp_gy,
+            ramp_gy=ramp_gy,
         )
-        return around
+        just = self.standing.doses_gy[aim.goal.structure] * np.exp(-miss_pct / 100) / aim.level_gy
+        return rows, max(pool.volumes_cc[np.abs(just - 1) < 0.05].sum() / 10, 1e-3)
+
+    def _extremes(self, aim: Aim, miss_pct: float, count: int) -> tuple[DoseRows, float]:
+        """Charge the worst points, and fewer and fewer of the better ones, for coming near the level."""
+        doses_gy = self.standing.doses_gy[aim.goal.structure]
+        worst = np.argsort(-_sign(aim) * doses_gy, kind="stable")
+        ranks = len(worst) ** ((np.arange(2 * count) + self.rng.random()) / (2 * count))
+        kept = worst[np.unique(ranks.astype(int) - 1)]
+        half_gy = 0.3 * self.blur * aim.level_gy
+        beyond = np.count_nonzero(
+            _sign(aim) * (doses_gy[kept] - doses_gy[kept[0]]) > -half_gy - max(miss_pct, 0) * aim.level_gy / 200
+        )
+        return self._at(aim, kept, aim.level_gy - _sign(aim) * half_gy, 1.0), beyond * aim.level_gy / 100
+
+    def _mean(self, aim: Aim, share_of_level: float, cost_per_gy: float) -> DoseRows:
+        name = aim.goal.structure
+        samples = self.gauge.regions.samples(name) if cost_per_gy == HARD else self.gauge.pools[name]
+        shares = samples.volumes_cc / samples.volumes_cc.sum()
+        mean_gy, level_gy = np.zeros(len(self.sites_mm)), share_of_level * aim.level_gy
+        for part in np.array_split(np.arange(len(shares)), 1 + len(shares) // 4000):
+            dose_gy, background_gy = self._doses_gy(samples.points_mm[part])
+            mean_gy += np.einsum("p,ps->s", shares[part], dose_gy)
+            level_gy -= (shares[part] * background_gy).sum()
+        return DoseRows(str(aim.goal), mean_gy[None], np.array([level_gy]), aim.goal.is_floor, cost_per_gy)
+
+    def _one_seed_gy(self, r_mm: float | np.ndarray) -> np.ndarray:
+        protocol = self.gauge.regions.protocol
+        return protocol.kernel.exact_1d(np.asarray(r_mm)) * protocol.seed_strength_u
+
+    def _at(self, aim: Aim, kept: np.ndarray, level_gy: float, cost_per_gy: float | np.ndarray) -> DoseRows:
+        dose_gy, background_gy = self._doses_gy(self.gauge.pools[aim.goal.structure].points_mm[kept])
+        return DoseRows(str(aim.goal), dose_gy, level_gy - background_gy, aim.goal.is_floor, cost_per_gy)
+
+    def _doses_gy(self, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the dose at some points from a seed at each site, and from the fixed seeds."""
+        protocol = self.gauge.regions.protocol
+        dose_gy = protocol.kernel.matrix(points_mm, self.sites_mm) * np.float32(protocol.seed_strength_u)
+        return dose_gy, protocol.kernel.dose_gy(points_mm, *self.gauge.fixed)
+
+
+def calibrated(rows: DoseRows, chosen: np.ndarray, cost: float) -> DoseRows:
+    """Give rows the allowance at which a plan is `cost` beyond it; a negative cost is room to spare."""
+    return replace(rows, allowance=max(rows.total(chosen) - cost, 1e-9))
+
+
+def _sign(aim: Aim) -> int:
+    return -1 if aim.goal.is_floor else 1

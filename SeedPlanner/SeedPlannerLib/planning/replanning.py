@@ -11,20 +11,19 @@ from scipy.spatial.distance import cdist
 
 from ..anatomy.case import Case
 from ..errors import InfeasibleError, InputError
+from ..evaluation.evaluation import Evaluation
 from ..evaluation.regions import Regions
+from ..implant.pattern import PREFER
 from ..implant.plan import Plan, Seed, require_seeds_near_gland
 from ..implant.protocol import Protocol
-from ..implant.template import HOLES, Template, as_point, hole_label, hole_number
-from ..solver.problem import Problem, Solution
+from ..implant.template import Template, as_point, hole_label, hole_number
+from ..solver.problem import Solution
 from ..solver.watch import Progress, Watch
-from .gland import Budget, GlandSolver
-from .planner import Job
+from .budget import Budget
+from .gland import solve_gland
+from .job import Job
 
-BUDGET = Budget(
-    moves=4_000, mending_moves=1_000, mending_attempts=2, simplex_iterations=1_200, neighbourhoods=0, nominal_s=3.0
-)
-UNDER_WAY = replace(BUDGET, moves=5_000, mending_attempts=0, simplex_iterations=800)
-CHANGE_COST = 0.3  # of each seed added or taken away; a new needle costs what the protocol says
+BUDGET = Budget(templates=1, persistence=0, polish=3, simplex_iterations=1_600, nominal_s=3.0)
 
 
 def replan(
@@ -52,25 +51,23 @@ def replan(
     watch = Watch(on_progress, should_stop, protocol.time_limit_s)
     earlier, notes = _carried_to(case, earlier)
     fixed = _fixed_seeds(case, earlier, implanted, locked_holes, notes)
-    if fixed and protocol.needles.symmetric:
-        protocol = replace(protocol, needles=replace(protocol.needles, symmetric=False))
+    if fixed and protocol.rules.symmetric:
+        pattern = (
+            replace(protocol.pattern, mirrored=PREFER) if "mirrored" in protocol.hard_pattern else protocol.pattern
+        )
+        protocol = replace(protocol, needles=replace(protocol.needles, symmetric=False), pattern=pattern)
         notes.append("Left-right symmetry is not kept, since some seeds are fixed.")
     if protocol.needles.max_seeds is None and any(seed.implanted for seed in fixed):
         on_hand = max(len(earlier.seeds) + replace(earlier, protocol=protocol).spare_seeds, len(fixed))
         protocol = replace(protocol, needles=replace(protocol.needles, max_seeds=on_hand))
-    job = Job(Regions(case, protocol), earlier.template, fixed)
-    seeds_left, needles_left = _left_to_use(protocol, fixed)
-    if seeds_left == 0 or needles_left == 0 or not len(job.sites):
-        plan = _nothing_to_add(job, watch)
+    assert earlier.template is not None
+    job = Job(Regions(case, protocol), earlier.template, fixed, earlier)
+    if job.rules_left is None or not job.templates(1, in_pairs=False):
+        plan = _nothing_to_add(job, earlier.template, watch)
         notes.append("No seed, needle or hole is left to use, so nothing was added.")
     else:
-        problem, start = _least_change_problem(job, earlier)
-        problem = replace(problem, rules=replace(problem.rules, max_seeds=seeds_left, max_needles=needles_left))
-        budget = BUDGET
-        if any(seed.implanted for seed in fixed):
-            problem, budget = problem.with_rows(*job.goal_rows.rescue_rows(start)), UNDER_WAY
-        solver = GlandSolver(job.goal_rows, budget.scaled_to(protocol.time_limit_s), watch)
-        plan = job.plan(solver.solve(problem, start)[1], watch)
+        budget = replace(BUDGET, tries_remedies=not implanted)  # in theatre, nobody waits for trials
+        plan, _ = solve_gland(job, budget.scaled_to(protocol.time_limit_s), watch)
     if implanted and len(plan.seeds) > len(earlier.seeds):
         notes.append(
             f"The implant needs {len(plan.seeds) - len(earlier.seeds)} seeds more than the earlier plan, of "
@@ -135,38 +132,15 @@ def _with_holes(seeds: list[Seed], earlier: Plan) -> list[Seed]:
     return [replace(seed, hole=seed.hole or hole) for seed, hole in zip(seeds, holes)]
 
 
-def _left_to_use(protocol: Protocol, fixed: list[Seed]) -> tuple[int | None, int | None]:
-    """Return how many seeds and needles may be added to the fixed ones; None for no limit."""
-    seeds, needles = protocol.needles.max_seeds, protocol.needles.max_needles
-    left = []
-    for limit, used, what in ((seeds, len(fixed), "seeds"), (needles, len({seed.hole for seed in fixed}), "needles")):
-        if limit is not None and used > limit:
-            raise InfeasibleError(f"{used} {what} are implanted or locked, and the limit is {limit}.")
-        left.append(None if limit is None else limit - used)
-    return left[0], left[1]
-
-
-def _nothing_to_add(job: Job, watch: Watch) -> Plan:
-    nothing = np.zeros(len(job.sites), bool)
-    if misses := [str(v) for v in job.goal_rows.verdicts(nothing) if v.goal.is_hard and not v.is_met]:
+def _nothing_to_add(job: Job, template: Template, watch: Watch) -> Plan:
+    nothing = np.zeros(len(job.sites(template)), bool)
+    plan = replace(job.plan(template, Solution(nothing, 0.0, None, ""), watch), solver=None)
+    results = Evaluation(job.regions, plan).goals
+    if misses := [
+        f"'{one.goal}' is missed, at {one.value_text}" for one in results if one.goal.is_hard and not one.is_met
+    ]:
         raise InfeasibleError(f"No seed, needle or hole is left to use, and {'; '.join(misses)}.")
-    return replace(job.plan(Solution(nothing, 0.0, None, ""), watch), solver=None)
-
-
-def _least_change_problem(job: Job, earlier: Plan) -> tuple[Problem, np.ndarray]:
-    """Return the problem in which only changes and dose cost, and the earlier plan's sites as its start."""
-    sites, start = job.sites, np.zeros(len(job.sites), bool)
-    for place in zip(*(part.tolist() for part in job.template.nearest(earlier.positions_mm))):
-        if place in sites.index:
-            start[sites.index[place]] = True
-    problem = job.problem()
-    is_new = ~np.isin(np.arange(HOLES), sites.holes[start])
-    return replace(
-        problem,
-        seed_costs=np.where(start, -CHANGE_COST, CHANGE_COST),
-        needle_costs=problem.needle_costs * is_new,
-        offset=CHANGE_COST * float(start.sum()),
-    ), start
+    return plan
 
 
 def _changes(earlier: Plan, plan: Plan) -> tuple[str, ...]:

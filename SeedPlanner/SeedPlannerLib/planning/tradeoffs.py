@@ -10,14 +10,18 @@ from dataclasses import replace
 from ..anatomy.case import Case
 from ..errors import InfeasibleError
 from ..evaluation.evaluation import Evaluation, evaluate
+from ..evaluation.loading_pattern import usual_needles
+from ..evaluation.regions import Regions
+from ..implant.plan import Plan
 from ..implant.protocol import Protocol
 from ..solver.watch import Progress, Watch
-from .gland import Budget
-from .planner import solve, usual_needle_limit
+from .budget import Budget
+from .gland import solve_gland
+from .job import Job
 
-_PLAIN = Budget(moves=3_000, mending_moves=1_000, mending_attempts=1, simplex_iterations=800, neighbourhoods=0)
-_ROBUST = replace(_PLAIN, moves=5_000)
-_SPARING = replace(_PLAIN, mending_attempts=0)  # with too few needles, mending only trades one goal for another
+_STANDARD = Budget(effort=0.7, templates=2, persistence=1, polish=3, simplex_iterations=400, tries_remedies=False)
+_ROBUST = replace(_STANDARD, effort=1.0, templates=1, annealing=7)
+_SPARING = replace(_STANDARD, effort=0.6, templates=1, persistence=0, polish=2, gives_up_pattern=False)
 _FEWER = {"fewest needles": 0.62, "few needles": 0.73, "fewer needles": 0.85}  # shares of the standard plan's needles
 _NOMINAL_S = 12.0
 
@@ -39,30 +43,36 @@ def alternatives(
     factor = (base.time_limit_s or _NOMINAL_S) / _NOMINAL_S
     found: list[Evaluation] = []
 
-    def add(name: str, robust: bool, most_needles: int | None, needle_cost: float) -> int:
-        rules = replace(base.needles, max_needles=most_needles, needle_cost=needle_cost)
-        settings = replace(base, name=f"{base.name}, {name}", robust=robust, needles=rules, time_limit_s=None)
-        watch = Watch(lambda progress: whole.report(replace(progress, stage=name)), whole.must_stop)
-        plan, _ = solve(
-            case, settings, watch, (_ROBUST if robust else _SPARING if name in _FEWER else _PLAIN).times(factor)
-        )
+    def add(name: str, settings: Protocol, budget: Budget) -> Plan:
+        """Every rung shares the first one's regions and template."""
+        settings = replace(settings, name=f"{base.name}, {name}", time_limit_s=None)
+        watch = whole.part(lambda progress: whole.report(replace(progress, stage=name)))
+        job = Job(regions.under(settings), found[0].plan.template if found else None)
+        plan, _ = solve_gland(job, budget.times(factor), watch)
         found.append(evaluate(case, plan))
         between_solves.submit(found[-1].work_out_everything)
-        return len(plan.needles)
+        return plan
 
-    def try_to_add(name: str, robust: bool, most_needles: int, needle_cost: float) -> None:
+    def try_to_add(name: str, settings: Protocol, budget: Budget) -> None:
         """A rung that the hard limits rule out is left off the ladder."""
         if not whole.must_stop():
             with suppress(InfeasibleError):
-                add(name, robust, max(1, min(most_needles, base.needles.max_needles or most_needles)), needle_cost)
+                add(name, settings, budget)
 
+    def with_needles(most: int) -> Protocol:
+        return replace(
+            base, needles=replace(base.needles, max_needles=max(1, min(most, base.needles.max_needles or most)))
+        )
+
+    regions = Regions(case, base)
+    regions.mask("target")
     with ThreadPoolExecutor(1) as between_solves:
-        cost = base.needles.needle_cost
-        standard = add("standard", False, base.needles.max_needles, cost)
+        standard = len(add("standard", base, _STANDARD).needles)
         for name, share in _FEWER.items():
-            try_to_add(name, False, round(share * standard), cost)
-        usual = max(usual_needle_limit(case, replace(base, robust=True)), standard + 2)
-        try_to_add("most robust", True, usual, cost / 10)
+            try_to_add(name, with_needles(round(share * standard)), _SPARING)
+        most = with_needles(max(usual_needles(case, base), standard + 2))
+        cheap = replace(most.needles, needle_cost=base.needles.needle_cost / 10)
+        try_to_add("most robust", replace(most, robust=True, needles=cheap), _ROBUST)
     return undominated(found)
 
 

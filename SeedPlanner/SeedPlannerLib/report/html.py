@@ -19,10 +19,10 @@ from ..about import DISCLAIMER, VERSION
 from ..appearance import Colour, colour_of, isodose_colour
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.hand_check import hand_check
-from ..evaluation.result_tables import goal_rows, placement_rows, solver_line, structure_lines
+from ..evaluation.result_tables import goal_rows, goals_line, placement_rows, solver_line, structure_lines
 from ..formats.dicom.rtdose_reader import describe_comparison
 from ..implant.loading_table import SPACER, loading_table
-from ..planning.sites import template_offsets_mm
+from ..planning.positioning import template_offsets_mm
 from .figures import PLANES_ACROSS, dvh_figure, plane_heights_mm, planes_figure, template_figure
 
 
@@ -46,6 +46,7 @@ def report_html(evaluation: Evaluation, dose_comparison: dict[str, Any] | None =
         source=protocol.seed_model,
         settings=_settings(evaluation),
         offsets=plan.template and template_offsets_mm(case, plan.template),
+        verdict=goals_line(evaluation),
         solver=solver_line(plan),
         comparison=dose_comparison and describe_comparison(dose_comparison),
         goals=goal_rows(evaluation),
@@ -72,7 +73,9 @@ def _settings(evaluation: Evaluation) -> dict[str, str]:
     values = asdict(protocol)
     sections = {"general": {key: values[key] for key in ("method", "robust", "target", "time_limit_s")}}
     names = (
-        ["margins", "boost"] + ["needles", "template"] * bool(plan.template) + ["paper"] * (protocol.method == "slices")
+        ["margins", "boost"]
+        + ["needles", "pattern", "template"] * bool(plan.template)
+        + ["paper"] * (protocol.method == "slices")
     )
     sections = (sections if plan.template else {}) | {name: values[name] or {} for name in names}
     lines = {

@@ -10,7 +10,7 @@ import slicer
 from ..errors import InputError
 from ..formats.records import require_known_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _KIND = "SeedPlanner.Kind"
 
 
@@ -44,6 +44,9 @@ def read_json(record: Any, key: str, default: Any = None) -> Any:
 
 
 def write_json(record: Any, key: str, value: Any) -> None:
+    """A record of an older format takes the present version, since what is written into it may be new."""
+    if record.GetParameter("format_version") in map(str, range(1, FORMAT_VERSION)):
+        record.SetParameter("format_version", str(FORMAT_VERSION))
     record.SetParameter(key, json.dumps(value, separators=(",", ":")))
 
 

@@ -4,50 +4,45 @@ from __future__ import annotations
 
 import math
 import random
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..implant.template import SIDE, adjacent_holes
+from ..implant.template import SIDE
+from .ledger import BARRED, Ledger, Prices
 from .loadings import Slot, slots
+from .pattern_rows import plane_loads
 from .problem import Problem
 
 HARD_COST_PER_GY = 0.5
-_QUANTUM = 2.0**-16  # costs are multiples of this, so that single-precision sums are exact in any order
+_MOVES_BETWEEN_ADJUSTMENTS = 50
 
 
 @dataclass(frozen=True, eq=False)
 class _Option:
-    """A slot, with what the search needs of it ready to hand. Dose rows are scaled by their costs."""
+    """What the search needs of a slot, ready to hand. Dose rows are scaled by their costs.
 
-    slot: Slot
-    effects: np.ndarray  # [plane, row]
-    loadings: np.ndarray  # [loading, plane]
+    The last column of `effects` is room for the rows' excess, which every loading includes. The last loading is empty.
+    """
+
+    effects: np.ndarray  # [row, site]
+    loadings: np.ndarray  # [loading, site]
     matters_above: np.ndarray  # a row with less excess than this costs nothing under any loading
-    costs: np.ndarray
-    seeds: np.ndarray
-    plane_bits: np.ndarray
     distances: list[int]  # to every option, squared, in steps of the template
     near: list[int]
-    adjacent: list[int]
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class _State:
-    """The loading of each open slot with its effect on the rows, and running totals."""
+    """The needles, the effect of each on the rows, and the rows' excess."""
 
-    needles: dict[int, tuple[int, np.ndarray]]
+    ledger: Ledger
+    effects: dict[int, np.ndarray]
     excess: np.ndarray
-    hardware_cost: float = 0.0
-    seed_count: int = 0
-    needle_count: int = 0
 
     def copy(self) -> _State:
-        return _State(dict(self.needles), self.excess.copy(), self.hardware_cost, self.seed_count, self.needle_count)
-
-    @property
-    def cost(self) -> float:
-        return self.hardware_cost + float(np.maximum(self.excess, 0).sum())
+        return _State(self.ledger.copy(), self.effects.copy(), self.excess.copy())
 
 
 class Annealer:
@@ -57,127 +52,141 @@ class Annealer:
     """
 
     def __init__(
-        self, problem: Problem, start: np.ndarray | None = None, hard_cost_per_gy: float = HARD_COST_PER_GY
+        self,
+        problem: Problem,
+        start: np.ndarray | None = None,
+        hard_cost_per_gy: float = HARD_COST_PER_GY,
+        stream: int = 0,
     ) -> None:
-        stack = problem.stack
-        self._rules, self._site_count = problem.rules, len(problem.sites)
-        self._random = random.Random(len(stack.limits))
-        self._ones = np.ones(len(stack.limits), np.float32)
-        weights = np.where(stack.is_hard, hard_cost_per_gy, stack.costs)
-        room_gy = 0.05 * stack.is_hard  # more than the rounding, so that a hard row that seems to hold does
-        self._options = _options(
-            problem, slots(problem.sites, self._rules, start), _quantised(stack.matrix.T * weights)
-        )
-        self._state = state = _State({}, _quantised((room_gy - stack.limits) * weights))
+        self._slots, self._site_count = slots(problem, start), len(problem.sites)
+        self._random = random.Random(stream)
+        effects, excess, self._caps = _scaled_rows(problem, hard_cost_per_gy)
+        self._groups, self._knees = _groups(problem, len(excess))
+        self._ones = np.ones(len(self._knees))
+        self._options = _options(self._slots, effects, problem.rules.no_back_to_back)
+        self._state = state = _State(Ledger(Prices(problem, self._slots)), {}, excess)
         if start is not None:
-            for index, option in enumerate(self._options):
-                same = (option.slot.loadings == start[option.slot.sites[0]]).all(axis=1)
-                for loading in np.flatnonzero(same & np.logical_not(self._barred(state, option))):
-                    self._put(state, index, int(loading))
+            for index, slot in enumerate(self._slots):
+                if (given := start[slot.sites[0]]).any() and (costs := state.ledger.quote(index, SIDE**2)) is not None:
+                    for loading in np.flatnonzero(
+                        (slot.loadings.filled == given).all(axis=1) & (costs[:-1] < BARRED / 4)
+                    ):
+                        self._put(state, index, int(loading))
         self._best = state
-        self._cost = self._best_cost = state.cost
+        self._cost = self._best_cost = self._cost_of(state)
 
     @property
     def best(self) -> np.ndarray:
         """Which sites the best plan so far fills."""
         chosen = np.zeros(self._site_count, bool)
-        for index, (loading, _) in self._best.needles.items():
-            slot = self._options[index].slot
-            chosen[slot.sites[:, slot.loadings[loading]]] = True
+        for index, loading in self._best.ledger.loadings.items():
+            slot = self._slots[index]
+            chosen[slot.sites[:, slot.loadings.filled[loading]]] = True
         return chosen
 
     def fill(self) -> None:
         """Add the needle that helps most, until none helps."""
         while True:
             state = self._state.copy()
-            if not self._insert(state, state.excess, [k for k in range(len(self._options)) if k not in state.needles]):
+            if not self._insert(state, state.excess, [k for k in range(len(self._options)) if k not in state.effects]):
                 return
-            self._accept(state, state.cost)
+            self._accept(state, self._cost_of(state))
 
-    def anneal(self, moves: int, temperature: float) -> None:
+    def anneal(self, moves: int, temperature: float) -> list[float]:
+        """Make moves at one temperature. Return the rise in cost of each that went uphill, taken or not."""
+        rises = []
         for _ in range(moves if self._options else 0):
             state = self._proposal()
-            cost = state.cost
-            if cost <= self._cost - temperature * math.log(1 - self._random.random()):
+            rise = (cost := self._cost_of(state)) - self._cost
+            if 1e-6 < rise < BARRED / 1e3:
+                rises.append(rise)
+            if rise <= -temperature * math.log(1 - self._random.random()):
                 self._accept(state, cost)
+        return rises
+
+    def cool(self, moves: int, first_heat: float, last_heat: float, must_stop: Callable[[], bool]) -> None:
+        """Anneal on any scale of costs: a heat is the temperature as a share of the typical move's rise."""
+        rises: list[float] = []
+        for heat in np.geomspace(first_heat, last_heat, max(2, moves // _MOVES_BETWEEN_ADJUSTMENTS)).tolist():
+            if must_stop():
+                return
+            temperature = heat * sorted(rises)[len(rises) // 3] if rises else 0.0
+            rises = rises[-500:] + self.anneal(_MOVES_BETWEEN_ADJUSTMENTS, temperature)
+
+    def _cost_of(self, state: _State) -> float:
+        charges = np.maximum(state.excess, 0)
+        return state.ledger.cost + float(self._charged(np.minimum(charges, self._caps, out=charges) @ self._groups))
+
+    def _charged(self, totals: np.ndarray) -> np.ndarray:
+        """Return the cost of each group's total: the first as it is, and the others by the square beyond the knee."""
+        beyond = np.maximum(totals - self._knees, 0)
+        return totals[..., 0] + (beyond * beyond) @ self._ones
 
     def _proposal(self) -> _State:
         """Take out up to three needles, usually neighbours, and refill. The first must change, or nothing would."""
         rand, state = self._random, self._state.copy()
         kind = rand.random()
-        removed = [rand.choice(list(state.needles))] if state.needles and kind > 0.04 else []
+        removed = [rand.choice(list(state.effects))] if state.effects and kind > 0.04 else []
         if removed and kind > 0.6:
-            others = sorted(state.needles, key=self._options[removed[0]].distances.__getitem__)[1:]
+            others = sorted(state.effects, key=self._options[removed[0]].distances.__getitem__)[1:]
             others = others[:3] if rand.random() < 0.9 else others
             removed += rand.sample(others, min(len(others), 1 + (kind > 0.94)))
         effects = [self._take(state, index) for index in removed]
 
         place = removed[0] if removed and rand.random() > 0.12 else rand.randrange(len(self._options))
-        free = [k for k in self._options[place].near if k not in state.needles]
-        tried = rand.sample(free, min(len(free), 1))
-        if place not in state.needles and (not tried or rand.random() < 0.45):
+        free = [k for k in self._options[place].near if k not in state.effects]
+        tried = [rand.choice(free)] if free else []
+        if place not in state.effects and (not tried or rand.random() < 0.45):
             tried.append(place)
         # The needles that will come back count for half, so that the first neither ignores them nor does their work.
-        seen = state.excess + 0.5 * sum(effects[1:]) if len(effects) > 1 else state.excess
+        first = (
+            0 if place not in tried and rand.random() < 0.45 else 1
+        )  # then the first comes back too: a needle is split
+        seen = state.excess + 0.5 * sum(effects[first:]) if len(effects) > first else state.excess
         self._insert(state, seen, tried, must_change=True)
-        for index in removed[1:]:
-            if index not in state.needles:
+        for index in removed[first:]:
+            if index not in state.effects:
                 self._insert(state, state.excess, [index])
         return state
 
     def _insert(self, state: _State, excess: np.ndarray, tried: list[int], must_change: bool = False) -> bool:
         """Put in the best loading of the tried slots, unless leaving them empty is better."""
-        best, best_change = None, 0.0
+        best, best_change, now = None, 0.0, self._state.ledger
         for index in tried:
-            option = self._options[index]
-            barred = self._barred(state, option)
-            if barred is True:
+            costs = state.ledger.quote(index, now.needles)
+            if costs is None:
                 continue
+            if must_change and index in now.loadings:
+                costs[now.loadings[index]] = np.inf
+            allowed = (costs < BARRED / 8).nonzero()[0]
+            if len(allowed) == 1:
+                continue
+            option = self._options[index]
             rows = (excess > option.matters_above).nonzero()[0]
-            before = excess.take(rows)
-            after = option.loadings @ option.effects.take(rows, axis=1)
-            # max(before + effect, 0) is max(effect, -before) + before, which saves a pass over the array.
-            changes = np.maximum(after, -before, out=after) @ self._ones[: len(rows)] + option.costs
-            if barred is not False:
-                changes[barred] = np.inf
-            if must_change and index in self._state.needles:
-                changes[self._state.needles[index][0]] = np.inf
-            loading = int(changes.argmin())
-            change = changes.item(loading) + float(np.minimum(before, 0).sum())
-            if change < best_change:
-                best, best_change = (index, loading), change
+            effects = option.effects.take(rows, axis=0)
+            effects[:, -1] = excess.take(rows)
+            after = option.loadings.take(allowed, axis=0) @ effects.T
+            np.minimum(np.maximum(after, 0, out=after), self._caps.take(rows), out=after)
+            totals = costs.take(allowed) + self._charged(after @ self._groups.take(rows, axis=0))
+            choice = totals.argmin()
+            if (change := totals.item(choice) - totals.item(-1)) < best_change:
+                best, best_change = (index, allowed.item(choice)), change
         if best is not None:
             self._put(state, *best)
         return best is not None
 
-    def _barred(self, state: _State, option: _Option) -> np.ndarray | bool:
-        """Say which of a slot's loadings the limits or the neighbours' seeds rule out: all, none, or some."""
-        rules = self._rules
-        if rules.max_needles is not None and state.needle_count + len(option.slot.holes) > rules.max_needles:
-            return True
-        barred = rules.max_seeds is not None and option.seeds > rules.max_seeds - state.seed_count
-        for index in option.adjacent:
-            if index in state.needles:
-                barred = barred | (option.plane_bits & self._options[index].plane_bits[state.needles[index][0]] != 0)
-        return barred
-
     def _put(self, state: _State, index: int, loading: int) -> None:
         option = self._options[index]
-        state.needles[index] = loading, option.loadings[loading] @ option.effects
-        state.excess += state.needles[index][1]
-        self._count(state, option, loading, 1)
-
-    def _take(self, state: _State, index: int) -> np.ndarray:
-        loading, effect = state.needles.pop(index)
-        state.excess -= effect
-        self._count(state, self._options[index], loading, -1)
-        return effect
+        state.effects[index] = effect = option.effects @ option.loadings[loading]
+        state.excess += effect
+        state.ledger.put(index, loading)
 
     @staticmethod
-    def _count(state: _State, option: _Option, loading: int, sign: int) -> None:
-        state.hardware_cost += sign * option.costs.item(loading)
-        state.seed_count += sign * option.seeds.item(loading)
-        state.needle_count += sign * len(option.slot.holes)
+    def _take(state: _State, index: int) -> np.ndarray:
+        effect = state.effects.pop(index)
+        state.excess -= effect
+        state.ledger.take(index)
+        return effect
 
     def _accept(self, state: _State, cost: float) -> None:
         self._state, self._cost = state, cost
@@ -185,32 +194,48 @@ class Annealer:
             self._best, self._best_cost = state, cost
 
 
-def _quantised(values: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(np.rint(values / _QUANTUM) * _QUANTUM, np.float32)
-
-
-def _options(problem: Problem, found: list[Slot], effects: np.ndarray) -> list[_Option]:
-    rows, columns = np.divmod([slot.holes[0] for slot in found], SIDE)
+def _options(found: list[Slot], effects: np.ndarray, is_spaced: bool) -> list[_Option]:
+    rows, columns = np.divmod(np.array([slot.holes[0] for slot in found], int), SIDE)
     options = []
-    for slot, row, column in zip(found, rows, columns):
-        loadings, own = slot.loadings.astype(np.float32), effects[slot.sites].sum(axis=0)
-        costs = (
-            problem.seed_costs[slot.sites].sum(axis=0) @ slot.loadings.T + problem.needle_costs[list(slot.holes)].sum()
-        )
-        distances = ((rows - row) ** 2 + (columns - column) ** 2).tolist()
-        near = [k for k, distance in enumerate(distances) if 0 < distance <= 2]
-        touching = adjacent_holes(slot.holes[0]) if problem.rules.no_plane_neighbours else []
-        option = _Option(
-            slot=slot,
-            effects=own,
-            loadings=loadings,
-            matters_above=-np.maximum((loadings @ own).max(axis=0), 0),
-            costs=_quantised(costs),
-            seeds=slot.loadings.sum(axis=1) * len(slot.holes),
-            plane_bits=slot.loadings @ (1 << slot.planes),
-            distances=distances,
-            near=near,
-            adjacent=[k for k in near if found[k].holes[0] in touching],
-        )
-        options.append(option)
+    for slot, distances in zip(found, (rows[:, None] - rows) ** 2 + (columns[:, None] - columns) ** 2):
+        filled = slot.loadings.filled
+        own = np.zeros((filled.shape[1] + 1, effects.shape[1]), np.float32)
+        for sites in slot.sites:
+            own[:-1] += effects[sites]
+        loadings = np.zeros((len(filled) + 1, len(own)), np.float32)
+        loadings[:-1, :-1], loadings[:, -1] = filled, 1
+        most = np.maximum(own, 0)
+        if is_spaced:  # of two sites back to back, only one can be filled
+            most = np.maximum(most[:-1:2], most[1::2]) if (np.diff(slot.planes) == 1).all() else most
+        near = np.flatnonzero((distances > 0) & (distances <= 2)).tolist()
+        options.append(_Option(np.ascontiguousarray(own.T), loadings, -most.sum(axis=0), distances.tolist(), near))
     return options
+
+
+def _scaled_rows(problem: Problem, hard_cost_per_gy: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each site's effect on each row, the rows' excess with no seed, and the most that each can cost.
+
+    All are multiples of one power of two, so that single-precision sums are exact in any order.
+    """
+    effects, excess, caps = [], [], []
+    for rows in (*problem.rows, *plane_loads(problem)):
+        weights = np.broadcast_to(hard_cost_per_gy if rows.is_hard else rows.cost_per_gy, rows.levels_gy.shape)
+        room_gy = 0.05 * rows.is_hard  # more than the rounding, so that a hard row that seems to hold does
+        sign, enough_gy = (-1, rows.levels_gy) if rows.is_floor else (1, rows.levels_gy + rows.ramp_gy)
+        dose_gy = np.minimum(rows.dose_gy.T, np.maximum(enough_gy, 0).astype(np.float32), dtype=np.float32)
+        effects.append(dose_gy * (sign * weights).astype(np.float32))
+        excess.append((room_gy - sign * rows.levels_gy) * weights)
+        caps.append(weights * min(rows.ramp_gy, 1e6))
+    quantum = np.float32(2.0 ** (math.frexp(np.abs(np.concatenate(excess)).sum())[1] - 24))
+    stacked = (np.concatenate(parts, axis=-1, dtype=np.float32) for parts in (effects, excess, caps))
+    a, b, c = (np.rint(part / quantum) * quantum for part in stacked)
+    return np.ascontiguousarray(a), b, c
+
+
+def _groups(problem: Problem, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return which total each row adds to, as [row, total], and the allowances. Rows not squared share the first."""
+    knees, numbers = [np.inf], []
+    for rows in problem.rows:
+        knees += [rows.allowance] * rows.is_squared
+        numbers += [rows.is_squared * (len(knees) - 1)] * len(rows.levels_gy)
+    return np.eye(len(knees), dtype=np.float32)[numbers + [0] * (count - len(numbers))], np.array(knees)

@@ -1,5 +1,7 @@
 """When the hard limits cannot be met: which of them conflict, and by how much."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..errors import InfeasibleError
@@ -7,12 +9,14 @@ from .mip import Model, Status
 from .problem import TOLERANCE_GY, Problem
 
 
-def conflict(problem: Problem, misses: list[str], is_proven: bool = False) -> InfeasibleError:
+def conflict(
+    problem: Problem, misses: list[str], is_proven: bool = False, advice: Sequence[str] = ()
+) -> InfeasibleError:
     """Return the error to raise. `misses` says what the closest plan gives for each limit that it breaks."""
     needed = _least_relaxations_gy(problem)
     lines = ["No plan was found that meets the hard limits, though one may exist."]
     if is_proven or needed is not None:
-        lines = ["No plan can meet the hard limits."]
+        lines = ["No plan can meet the hard limits on these sites."]
     lines += [f"  The closest plan found: {miss}." for miss in misses if not needed]
     for name, gy in (needed or {}).items():
         lines.append(f"  With the other limits kept, '{name}' would have to give way by at least {gy:.1f} Gy.")
@@ -20,7 +24,7 @@ def conflict(problem: Problem, misses: list[str], is_proven: bool = False) -> In
     counts = [f"{n} {what}" for n, what in ((rules.max_seeds, "seeds"), (rules.max_needles, "needles")) if n]
     if counts:
         lines.append(f"  The plan was limited to {' and '.join(counts)}.")
-    return InfeasibleError("\n".join(lines))
+    return InfeasibleError("\n".join(lines + [f"  {line}" for line in advice]))
 
 
 def breach_lines(breaches_gy: dict[str, float]) -> list[str]:
@@ -35,7 +39,7 @@ def _least_relaxations_gy(problem: Problem) -> dict[str, float] | None:
     hard = np.flatnonzero(problem.stack.is_hard)
     model = Model(problem, integer=False)
     model.highs.changeObjectiveOffset(0.0)
-    model.highs.changeColsCost(count := len(model.binary_costs), np.arange(count, dtype=np.int32), np.zeros(count))
+    model.highs.changeColsCost(count := len(model.costs), np.arange(count, dtype=np.int32), np.zeros(count))
     model.add_dose_rows(hard)
     if model.run() == Status.kOptimal:
         return None

@@ -60,24 +60,30 @@ def left_right_symmetry(sites: Sites) -> Iterator[Row]:
             yield {site: 1, **({} if twin is None else {twin: -1})}, 0
 
 
-def rule_rows(sites: Sites, rules: NeedleRules, with_needles: bool) -> tuple[sparse.csr_array, np.ndarray]:
-    """Return the matrix over x (and y, if `with_needles`) and its upper bounds, for the rules in force."""
-    rows: list[Row] = []
-    if with_needles:
-        rows += seeds_need_an_open_needle(sites, rules.no_back_to_back)
-        rows += least_seeds_in_a_needle(sites, rules.min_seeds_per_needle)
+def loading_rules(sites: Sites, rules: NeedleRules) -> Iterator[Row]:
+    """The rules on one needle, for a model that has no binary for each loading."""
+    yield from seeds_need_an_open_needle(sites, rules.no_back_to_back)
+    yield from least_seeds_in_a_needle(sites, rules.min_seeds_per_needle)
     if rules.regular_strands:
-        rows += regular_strands(sites)
+        yield from regular_strands(sites)
+
+
+def plan_rules(sites: Sites, rules: NeedleRules) -> Iterator[Row]:
+    """The rules on the plan as a whole."""
     if rules.no_plane_neighbours:
-        rows += no_neighbours_in_a_plane(sites)
+        yield from no_neighbours_in_a_plane(sites)
     if rules.symmetric:
-        rows += left_right_symmetry(sites)
+        yield from left_right_symmetry(sites)
     if rules.max_seeds is not None:
-        rows.append((dict.fromkeys(range(len(sites)), 1), rules.max_seeds))
+        yield dict.fromkeys(range(len(sites)), 1), rules.max_seeds
     if rules.max_needles is not None:
-        rows.append((dict.fromkeys(needle_columns(sites).values(), 1), rules.max_needles))
+        yield dict.fromkeys(needle_columns(sites).values(), 1), rules.max_needles
+
+
+def as_matrix(rows: list[Row], columns: int) -> tuple[sparse.csr_array, np.ndarray]:
+    """Return the rows' matrix and their bounds."""
     values = np.array([value for terms, _ in rows for value in terms.values()], float)
-    columns = np.array([column for terms, _ in rows for column in terms], np.int32)
+    indices = np.array([column for terms, _ in rows for column in terms], np.int32)
     starts = np.cumsum([0] + [len(terms) for terms, _ in rows])
-    shape = len(rows), len(sites) + with_needles * len(sites.by_hole)
-    return sparse.csr_array((values, columns, starts), shape=shape), np.array([bound for _, bound in rows], float)
+    matrix = sparse.csr_array((values, indices, starts), shape=(len(rows), columns))
+    return matrix, np.array([bound for _, bound in rows], float)

@@ -18,12 +18,18 @@ class Progress:
     needles: int
     objective: float
     lower_bound: float | None
+    goals_met: int | None = None
+    goals: int | None = None
+    pattern: str = ""
 
     @property
     def gap(self) -> float | None:
         return relative_gap(self.objective, self.lower_bound)
 
     def __str__(self) -> str:
+        if self.goals is not None:
+            counts = f"{self.goals_met} of {self.goals} goals met, {self.seeds} seeds in {self.needles} needles"
+            return f"{counts}, {self.pattern} ({self.stage})"
         gap = "" if self.gap is None else f", gap {self.gap:.1%}"
         return f"{self.stage}: {self.seeds} seeds in {self.needles} needles, objective {self.objective:.2f}{gap}"
 
@@ -42,6 +48,13 @@ class Watch:
         self.interruption: str | None = None
         self._should_stop = should_stop or (lambda: False)
         self._started = time.perf_counter()
+        self._whole: Watch | None = None
+
+    def part(self, on_progress: Callable[[Progress], None] | None = None) -> Watch:
+        """Return a watch for a part of the work, which stops when this one does and for the same reason."""
+        watch = Watch(on_progress)
+        watch._whole = self
+        return watch
 
     @property
     def seconds(self) -> float:
@@ -49,7 +62,9 @@ class Watch:
 
     def must_stop(self) -> bool:
         if self.interruption is None:
-            if self._should_stop():
+            if self._whole is not None and self._whole.must_stop():
+                self.interruption = self._whole.interruption
+            elif self._should_stop():
                 self.interruption = "stopped by the user"
             elif self.time_limit_s is not None and self.seconds > self.time_limit_s:
                 self.interruption = f"cut short by the time limit of {self.time_limit_s:g} s"

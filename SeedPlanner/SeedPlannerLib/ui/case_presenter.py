@@ -20,7 +20,8 @@ from ..formats.inputs import read_case
 from ..formats.protocol_file import changed, load_protocol, save_protocol
 from ..implant.protocol import Protocol
 from ..implant.template import Template
-from ..planning.sites import Access, template_offsets_mm
+from ..planning.positioning import Positioner, template_offsets_mm
+from ..planning.sites import Access
 from ..scene.segments import segment_names, signature
 from ..scene.views import aim_views
 from ..scene.workspace import Workspace
@@ -153,8 +154,15 @@ class CasePresenter:
         save_protocol(self.protocol, path)
 
     def next_template(self) -> Template:
-        """Return where the template will lie in the next plan."""
-        return Access(Regions(self.case, replace(self.protocol, goals=()))).place_template()
+        """Return where the template is shown: where the current plan has it, or else where it is likely to lie."""
+        nodes = self.workspace.current_plan
+        if nodes is not None and (plan := nodes.plan).template is not None:
+            is_same_case = plan.case is not None and plan.case.fingerprint == self.case.fingerprint
+            if is_same_case and all(
+                getattr(plan.protocol.template, key) == getattr(self.protocol.template, key) for key in _OFFSETS
+            ):
+                return plan.template
+        return Positioner(Access(Regions(self.case, replace(self.protocol, goals=())))).first_choice()
 
     def shift_template(self, left_mm: float = 0, posterior_mm: float = 0, inferior_mm: float = 0) -> None:
         """Move the template from where it is, and fix it there."""

@@ -132,7 +132,7 @@ class CaseSections:
         goals = form.section(more, "Goals", folded=True)
         text = form.paragraph(
             "Goal text",
-            "One goal a line. End a line with 'hard' to make it a hard limit.",
+            "One goal a line. End a line with 'hard' to make it a hard limit, or with 'priority 1' to put it first.",
             lambda: "\n".join(map(str, presenter.protocol.parsed_goals)),
         )
         goals.addRow(text)

@@ -8,12 +8,14 @@ from typing import Any
 
 from ..dose.sources import source_names
 from ..errors import InputError
+from ..implant.pattern import FIRMNESS, PREFERENCES
 from ..implant.protocol import FORMALISMS, METHODS, PAPER_MODELS, Protocol
 
 PRESCRIPTION, TEMPLATE, RESULTS = "Prescription", "Template", "Results"
-MARGINS, NEEDLES, TARGETS, PLACEMENT, PAPER = FOLDED = (
+MARGINS, NEEDLES, PATTERN, TARGETS, PLACEMENT, PAPER = FOLDED = (
     "Margins",
     "Needle rules",
+    "Loading pattern",
     "Partial target and boost",
     "Placement error",
     "The paper's models",
@@ -103,7 +105,18 @@ FIELDS = (
     ),
     Field(MARGINS, "margins.rectum_gap_mm", "Gap to rectum (mm)", "No margin is added this near to the rectum."),
     Field(NEEDLES, "needles.max_seeds", "Most seeds", "A hard limit. When replanning, the seeds on hand."),
-    Field(NEEDLES, "needles.max_needles", "Most needles", "A hard limit. Empty: 18 + (gland cc) / 6."),
+    Field(
+        NEEDLES,
+        "needles.max_needles",
+        "Most needles",
+        "A hard limit. Empty: 20 + (gland cc) / 6, or more if a goal needs it.",
+    ),
+    Field(
+        NEEDLES,
+        "needles.max_special_needles",
+        "Most special needles",
+        "A hard limit on those that are not plain strands.",
+    ),
     Field(NEEDLES, "needles.min_seeds_per_needle", "Least seeds a needle", "No needle carries fewer."),
     Field(NEEDLES, "needles.no_back_to_back", "No back-to-back seeds", "A spacer follows every seed.", "flag"),
     Field(
@@ -134,6 +147,22 @@ FIELDS = (
     Field(
         NEEDLES, "time_limit_s", "Time limit (s)", "Buys more search, or cuts it short. Empty: a fixed amount of work."
     ),
+    *(
+        Field(
+            PATTERN,
+            f"pattern.{name}",
+            words[0].upper() + words[1:],
+            "Preferred, it is given up only to meet a goal.",
+            "choice",
+            FIRMNESS,
+        )
+        for name, words in PREFERENCES.items()
+    ),
+    Field(
+        PATTERN, "pattern.special_needles_pct", "Special needles (%)", "The share that may be other than plain strands."
+    ),
+    Field(PATTERN, "pattern.longest_gap_mm", "Longest gap (mm)", "Between the centres of two seeds of a needle."),
+    Field(PATTERN, "pattern.kinds_of_train", "Kinds of train", "How many differently loaded needles count as few."),
     Field(TARGETS, "target", "Partial target", "A segment to treat in place of the whole gland.", "text"),
     Field(TARGETS, "boost.structure", "Boost segment", "A segment that is to get more than the prescription.", "text"),
     Field(TARGETS, "boost.dose_gy", "Boost dose (Gy)", "The D90 of the boost segment."),

@@ -26,13 +26,16 @@ def plan_text(presenter: Presenter) -> str:
         return ""
     plan, p5 = nodes.plan, nodes.read("v100_p5_pct")
     protocol = plan.protocol
+    results = [row[-1] for row in nodes.rows("goals")[1:]]
     lines = [
+        *([f"{results.count('met')} of {len(results)} goals met."] if results and plan.template else []),
         f"{len(plan.seeds)} seeds of {protocol.source} in {len(plan.needles)} needles, for {protocol.rx_gy:g} Gy.",
-        solver_line(plan),
+        *filter(None, [nodes.read("pattern")]),
         "Recalculate simulates placement error."
         if p5 is None
         else f"Under placement error, V100's 5th percentile is {p5:.1f} %.",
         *(f"Changed {line}" for line in plan.changes),
+        solver_line(plan),
     ]
     return "\n".join(lines)
 

@@ -1,0 +1,31 @@
+"""Where a missed goal is missed, in a physicist's words."""
+
+import numpy as np
+
+from ..anatomy.case import Case
+from ..anatomy.sampling import Samples
+from ..implant.goals import Goal
+
+_MOST = 0.5
+
+
+def where_missed(case: Case, goal: Goal, rx_gy: float, samples: Samples, doses_gy: np.ndarray) -> str:
+    """Return the volume on the wrong side of a goal's level, and the part of the gland that holds most of it."""
+    level_gy = goal.level_gy(rx_gy)
+    is_wrong = doses_gy < level_gy if goal.is_floor else doses_gy >= level_gy
+    weights = samples.volumes_cc[is_wrong] + 1e-12  # the grid points of a min or max goal have no volume
+    volume_cc = weights.sum()
+    amount = "under 0.01" if volume_cc < 0.01 else f"{volume_cc:.2f}" if volume_cc < 0.1 else f"{volume_cc:.1f}"
+    what = f"{amount} cc {'cold, below' if goal.is_floor else 'hot, above'} {level_gy:.0f} Gy"
+    if not is_wrong.any():
+        return what
+    x_mm, y_mm, z_mm = samples.points_mm[is_wrong].T
+    (middle_x_mm, middle_y_mm, _), (apex_mm, base_mm) = case.prostate.centre_mm, case.prostate.bounds_mm[:, 2]
+    thirds = np.clip((3 * (z_mm - apex_mm) / (base_mm - apex_mm)).astype(int), 0, 2)
+    shares = np.bincount(2 * thirds + (y_mm > middle_y_mm), weights, minlength=6) / volume_cc
+    third, is_posterior = divmod(int(shares.argmax()), 2)
+    in_sector = (thirds == third) & ((y_mm > middle_y_mm) == is_posterior)
+    on_left = np.average(x_mm[in_sector] > middle_x_mm, weights=weights[in_sector])
+    side = "left " if on_left > 0.8 else "right " if on_left < 0.2 else ""
+    place = f"{side}{'posterior' if is_posterior else 'anterior'} {('apex', 'mid-gland', 'base')[third]}"
+    return f"{what}, {'mostly' if shares.max() > _MOST else f'the largest part ({shares.max():.0%})'} at the {place}"

@@ -1,0 +1,192 @@
+"""The ground that every way of planning shares: the goals as measured, and the sites for each template position."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InfeasibleError, InputError
+from ..evaluation.loading_pattern import gland_planes, pattern_of
+from ..evaluation.regions import Regions
+from ..implant.plan import CaseRecord, Plan, Seed, SolverRecord
+from ..implant.protocol import NeedleRules
+from ..implant.template import HOLES, Template, as_point, hole_label
+from ..solver.problem import DoseRows, Sites, Solution
+from ..solver.watch import Watch
+from .aims import Gauge
+from .cushion import ROBUST, SKETCH, USUAL, Cushion
+from .positioning import Positioner, template_warnings
+from .sites import Access, is_beside
+
+CHANGE_COST = 2.0  # in a replan, of each seed added or taken away
+NEW_NEEDLE_FACTOR = 6.0  # in a replan, on the protocol's cost of a needle
+_STEEPEST_TILT_DEG = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """One position of the template, with its sites and what does not change while they are searched."""
+
+    template: Template
+    sites: Sites
+    gland_planes: tuple[int, ...]
+    cushion: tuple[DoseRows, ...]
+    seed_costs: np.ndarray
+    needle_costs: np.ndarray
+    offset: float
+    is_beside_fixed: np.ndarray
+
+    def nearest(self, positions_mm: np.ndarray) -> np.ndarray:
+        """Mark the sites on which some LPS positions would fall."""
+        places = set(zip(*(part.tolist() for part in self.template.nearest(positions_mm))))
+        return np.array([place in places for place in self.sites.index], bool)
+
+    def positions_mm(self, chosen: np.ndarray) -> np.ndarray:
+        return self.template.positions_mm(self.sites.holes[chosen], self.sites.planes[chosen])
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`fixed` seeds stay as they are, and their holes are closed. With an `earlier` plan, only changes to it cost."""
+
+    regions: Regions
+    given_template: Template | None = None
+    fixed: Sequence[Seed] = ()
+    earlier: Plan | None = None
+    like: Job | None = None  # one with the same goals and seeds, whose points can be used again
+    _layouts: dict[Template, Layout] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        case = self.regions.case
+        if case.urethra is None:
+            raise InputError(
+                "The case has no urethra, so needles and dose cannot be kept from it. "
+                "Draw one, choose it with --urethra NAME, or accept an estimate with --estimate-urethra."
+            )
+        if case.frame.tilt_deg > _STEEPEST_TILT_DEG:
+            raise InputError(
+                f"The contours are tilted {case.frame.tilt_deg:.0f} degrees from axial, so needles along their normal "
+                "would not pass through the perineum. Draw them on transverse images."
+            )
+
+    @cached_property
+    def gauge(self) -> Gauge:
+        if self.like is not None:
+            return self.like.gauge
+        fixed = Plan(tuple(self.fixed), self.regions.protocol)
+        fixed_mm, is_under_way = (
+            self.regions.case.frame.from_patient(fixed.positions_mm),
+            any(s.implanted for s in self.fixed),
+        )
+        return Gauge(self.regions, fixed_mm, fixed.strengths_u, is_under_way)
+
+    @cached_property
+    def rules_left(self) -> NeedleRules | None:
+        """The rules for the seeds still to be chosen, less what the fixed ones use; None if that leaves nothing."""
+        rules, fixed = (
+            self.regions.protocol.rules,
+            Plan(tuple(self.fixed), self.regions.protocol, None, self.given_template),
+        )
+        special = pattern_of(fixed, ()).special_needles if self.fixed else 0
+        left: dict[str, Any] = {}
+        for what, used in (("seeds", len(fixed.seeds)), ("needles", len(fixed.needles)), ("special_needles", special)):
+            if (limit := getattr(rules, f"max_{what}")) is not None:
+                if used > limit:
+                    raise InfeasibleError(
+                        f"{used} {what.replace('_', ' ')} are implanted or locked, and the limit is {limit}."
+                    )
+                left[f"max_{what}"] = limit - used
+        return None if 0 in (left.get("max_seeds"), left.get("max_needles")) else replace(rules, **left)
+
+    @property
+    def rules(self) -> NeedleRules:
+        assert self.rules_left is not None
+        return self.rules_left
+
+    def templates(self, count: int, in_pairs: bool) -> list[Template]:
+        """Return the positions to try, the most promising first."""
+        found = [self.given_template] if self.given_template else self._positioner.shortlist(count, in_pairs)
+        if not (found := [template for template in found if len(self.sites(template))]) and not self.fixed:
+            raise InfeasibleError(
+                "No needle can reach the target. Check the template's offsets, the blocked holes, "
+                "the clearances and the structures to avoid."
+            )
+        return found
+
+    def sites(self, template: Template) -> Sites:
+        return self._access.sites(template, self.fixed)
+
+    def layout(self, template: Template) -> Layout:
+        if template not in self._layouts:
+            rules, sites = self.regions.protocol.needles, self.sites(template)
+            layout = Layout(
+                template=template,
+                sites=sites,
+                gland_planes=() if self.fixed else gland_planes(self.regions, template),
+                cushion=(self._cushion.rows(sites.positions_mm),) if self._has_cushion else (),
+                seed_costs=np.full(len(sites), rules.seed_cost),
+                needle_costs=np.full(HOLES, rules.needle_cost),
+                offset=0.0,
+                is_beside_fixed=is_beside(sites, template, self.fixed),
+            )
+            if self.earlier is not None:
+                kept = layout.nearest(self.earlier.positions_mm)
+                layout = replace(
+                    layout,
+                    seed_costs=np.where(kept, -CHANGE_COST, CHANGE_COST),
+                    needle_costs=NEW_NEEDLE_FACTOR
+                    * layout.needle_costs
+                    * ~np.isin(np.arange(HOLES), sites.holes[kept]),
+                    offset=CHANGE_COST * float(kept.sum()),
+                )
+            self._layouts[template] = layout
+        return self._layouts[template]
+
+    @property
+    def _has_cushion(self) -> bool:
+        """A replan spends nothing on placement error unless it is robust: that would be change for its own sake."""
+        is_covered = any(goal.is_floor and goal.structure in ("prostate", "target") for goal in self.regions.goals)
+        return is_covered and (self.earlier is None or self.regions.protocol.robust)
+
+    @cached_property
+    def sketch(self) -> Cushion:
+        return self.like.sketch if self.like else Cushion(self.gauge, SKETCH)
+
+    @cached_property
+    def _cushion(self) -> Cushion:
+        return Cushion(self.gauge, ROBUST if self.regions.protocol.robust else USUAL)
+
+    def seeds(self, template: Template, chosen: np.ndarray) -> tuple[Seed, ...]:
+        used, strength_u = self.sites(template).where(chosen), self.regions.protocol.seed_strength_u
+        positions_mm = np.round(template.positions_mm(used.holes, used.planes), 4)
+        return (
+            *self.fixed,
+            *(Seed(as_point(mm), strength_u, hole_label(h)) for h, mm in zip(used.holes, positions_mm)),
+        )
+
+    def plan(self, template: Template, solution: Solution, watch: Watch) -> Plan:
+        case, protocol = self.regions.case, self.regions.protocol
+        if not (seeds := self.seeds(template, solution.chosen)):
+            raise InfeasibleError(
+                "No needle can be loaded within the limits. Check the limits on seeds and needles, "
+                f"and min_seeds_per_needle, which is {protocol.needles.min_seeds_per_needle}."
+            )
+        record = SolverRecord(
+            protocol.method, solution.objective, solution.lower_bound, round(watch.seconds, 3), solution.stop_reason
+        )
+        notes = template_warnings(case, template)
+        if watch.interruption:
+            notes.append(f"The search was {watch.interruption}. This is its best plan so far, and a rerun may differ.")
+        return Plan(seeds, protocol.resolved(), CaseRecord.of(case), template, record, tuple(notes))
+
+    @cached_property
+    def _access(self) -> Access:
+        return Access(self.regions)
+
+    @cached_property
+    def _positioner(self) -> Positioner:
+        return Positioner(self._access)

@@ -1,0 +1,182 @@
+"""Why a goal is missed, and what would meet it. A remedy is only ever a change that was tried."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .. import limits
+from ..evaluation.obstacles import obstacles
+from ..implant.goals import Goal
+from ..implant.pattern import PREFER, PREFERENCES
+from ..implant.plan import MissedGoal
+from ..implant.protocol import Protocol, TemplateSettings
+from ..solver.watch import Watch
+from .aims import Standing
+from .budget import Budget
+from .priorities import Candidate
+from .search import GlandSearch
+
+MOST_TRIALS, TRIAL_STAGES = 9, 7
+OUT_OF_REACH_MM = 7.0  # from the nearest site: farther than this, a point is covered only by overdosing the rest
+FAR_PCT = 4.0  # a plan that misses by more is no good start for a trial
+PRESSED_PCT = 1.5  # a goal this near to its limit is holding the plan back
+RULES = {
+    "symmetric": "left-right symmetry",
+    "regular_strands": "regular strands only",
+    "no_plane_neighbours": "no neighbours in a plane",
+}
+
+
+@dataclass(frozen=True)
+class Change:
+    """Another protocol, and some goals that are let go. `obstacle` names what it takes away."""
+
+    obstacle: str
+    text: str
+    protocol: Protocol
+    loosened: tuple[int, ...] = ()
+
+
+class Remedies:
+    def __init__(self, search: GlandSearch, plan: Candidate, budget: Budget, watch: Watch) -> None:
+        self._search, self._plan, self._watch = search, plan, watch
+        self._gauge, self._protocol = search.job.gauge, search.job.regions.protocol
+        self._budget = replace(budget, effort=1.0, templates=1)
+        self._missed = [index for index, is_met in enumerate(self._gauge.met(plan.standing)) if not is_met]
+        self._trials_left = MOST_TRIALS * budget.tries_remedies
+
+    def for_missed_goals(self, hard_only: bool = False) -> tuple[MissedGoal, ...]:
+        """Look for one change that meets them all, and failing that for one for each."""
+        wanted = [index for index in self._missed if self._gauge.aims[index].goal.is_hard or not hard_only]
+        if len(wanted) > 1 and (found := self._remedy(wanted, list(self._rule_changes()), [])):
+            return tuple(MissedGoal(str(self._gauge.aims[index].goal), *found) for index in wanted)
+        return tuple(map(self._explained, wanted))
+
+    def _explained(self, index: int) -> MissedGoal:
+        failures: list[str] = []
+        goal, families = str(self._gauge.aims[index].goal), [*self._rule_changes(), *self._opposing_goals(index)]
+        if found := self._remedy([index], families, failures):
+            return MissedGoal(goal, *found, tuple(failures))
+        suspects = [*self._out_of_reach(index), *dict.fromkeys(family[0].obstacle for family in families)]
+        return MissedGoal(goal, ", or ".join(suspects) or "the spacing of the template's sites", None, tuple(failures))
+
+    def _remedy(self, wanted: list[int], families: list[list[Change]], failures: list[str]) -> tuple[str, str] | None:
+        """Return an obstacle and its remedy. If a family's largest change works, halve the way to its smallest."""
+        for family in families:
+            remedy, low, high, middle = None, 0, len(family) - 1, len(family) - 1
+            while low <= high and self._trials_left > 0 and not self._watch.must_stop():
+                if outcome := self._tried(family[middle], wanted):
+                    remedy, high = self._text(family[middle], outcome), middle - 1
+                else:
+                    low = middle + 1
+                middle = (low + high) // 2
+            if remedy:
+                return family[0].obstacle, remedy
+            failures += [family[-1].text] * (low > high and not self._watch.interruption)
+        return None
+
+    def _tried(self, change: Change, wanted: list[int]) -> Standing | None:
+        """Return how a trial stands if it meets the wanted goals, and loses none but those that the change lets go."""
+        self._trials_left -= 1
+        self._search.report(f"trying {change.text}")
+        job, is_moved = self._search.job, change.protocol.template != self._protocol.template
+        template = job.given_template if is_moved else self._plan.layout.template
+        job = replace(job, regions=job.regions.under(change.protocol), given_template=template, like=job)
+        is_near = not change.loosened and max(self._plan.standing.misses_pct[index] for index in wanted) < FAR_PCT
+        trial = GlandSearch(job, self._budget, self._watch.part(), self._plan.positions_mm if is_near else None)
+        excused = {*self._missed, *change.loosened} - set(wanted)
+        found = trial.trial(excused, change.loosened, TRIAL_STAGES)
+        standing = self._gauge.confirmed(found.standing, found.layout.sites.positions_mm[found.chosen], everything=True)
+        is_met = all(met or index in excused for index, met in enumerate(self._gauge.met(standing)))
+        return standing if is_met and not found.rank.broken_rules else None
+
+    def _text(self, change: Change, outcome: Standing) -> str:
+        if not change.loosened:
+            return change.text
+        goals = [(self._gauge.aims[index].goal, outcome.values[index]) for index in change.loosened]
+        eased = [f"'{goal}' eased to {_round_limit(goal, at)}" for goal, at in goals if not goal.is_met_by(at)]
+        return " and ".join(eased) or "nothing changed but a longer search"
+
+    def _rule_changes(self) -> Iterator[list[Change]]:
+        """Yield the changes worth trying, the mildest kind first, and each kind from its smallest step up."""
+        protocol, pattern, left = self._protocol, self._plan.pattern, self._search.job.rules
+
+        def ruled(**settings: Any) -> Protocol:
+            return replace(protocol, needles=replace(protocol.needles, **settings))
+
+        for what, used, steps, most in (
+            ("needles", len(pattern.trains), (1, 2, 3, 4, 6, 8, 12, 24), 169),
+            ("seeds", pattern.seeds, (2, 4, 8, 12, 20, 30, 50, 100), limits.SEEDS),
+            ("special_needles", pattern.special_needles, (2, 4, 8), 169),
+        ):
+            limit, name = getattr(protocol.needles, f"max_{what}"), what.replace("_", " ")
+            if limit is not None and used >= getattr(left, f"max_{what}") - 1:
+                counts = sorted({min(limit + step, most) for step in steps})
+                yield [
+                    Change(f"the limit of {limit} {name}", f"{n} {name} allowed", ruled(**{f"max_{what}": n}))
+                    for n in counts
+                ]
+        for key, words in RULES.items():
+            if getattr(protocol.needles, key):
+                yield [Change(f"the rule of {words}", f"needles.{key} off", ruled(**{key: False}))]
+        for key in protocol.hard_pattern:
+            softened: dict[str, Any] = {key: PREFER}
+            relaxed = replace(protocol, pattern=replace(protocol.pattern, **softened))
+            yield [Change(f"the rule of {PREFERENCES[key]}", f"pattern.{key} only preferred", relaxed)]
+        free = TemplateSettings(blocked_holes=protocol.template.blocked_holes)
+        if protocol.template != free and self._search.job.given_template is None:
+            yield [
+                Change(
+                    "the template's fixed position",
+                    "the template placed by the planner",
+                    replace(protocol, template=free),
+                )
+            ]
+
+    def _opposing_goals(self, index: int) -> list[list[Change]]:
+        """Let go of the goals that pull the other way and are at their limit: one structure's, then all of them."""
+        aims, pressures = self._gauge.aims, self._search.leader.pressures
+        opposing = [
+            k
+            for k, pct in enumerate(self._plan.standing.misses_pct)
+            if aims[k].goal.is_floor != aims[index].goal.is_floor and pct > -PRESSED_PCT and k not in self._missed
+        ]
+        opposing.sort(key=lambda k: -pressures[k].weight * pressures[k].lead_pct)
+        names = list(dict.fromkeys(aims[k].goal.structure for k in opposing))
+        changes = []
+        for group in [[name] for name in names[:2]] + [names] * (len(names) > 1):
+            let_go = tuple(
+                k
+                for k, aim in enumerate(aims)
+                if aim.goal.structure in group and aim.goal.is_floor != aims[index].goal.is_floor
+            )
+            tight = " and ".join(f"'{aims[k].goal}'" for k in opposing if k in let_go)
+            changes.append([Change(tight, f"{tight} let go", self._protocol, let_go)])
+        return changes
+
+    def _out_of_reach(self, index: int) -> list[str]:
+        aim, regions = self._gauge.aims[index], self._search.job.regions
+        pool = self._gauge.pools[aim.goal.structure]
+        is_cold = self._plan.standing.doses_gy[aim.goal.structure] < aim.level_gy
+        if not (aim.goal.is_floor and is_cold.any()):
+            return []
+        is_far = KDTree(self._plan.layout.sites.positions_mm).query(pool.points_mm[is_cold])[0] > OUT_OF_REACH_MM
+        if (far_cc := pool.volumes_cc[is_cold][is_far].sum()) < max(0.25 * pool.volumes_cc[is_cold].sum(), 0.01):
+            return []
+        far_mm = pool.points_mm[is_cold][is_far]
+        names = [f"'{one.structure.name}'" for one in obstacles(regions) if np.mean(one.is_hit_by(far_mm)) > 0.25]
+        why = f"needles must miss {' and '.join(names)}" if names else "no open hole leads there"
+        return [f"{far_cc:.1f} cc lies over {OUT_OF_REACH_MM:g} mm from any site, since {why}"]
+
+
+def _round_limit(goal: Goal, value: float) -> str:
+    """Return a round limit that a value meets with a little room."""
+    steps = 100 if goal.unit == "cc" else 2
+    limit = max(math.floor(value * steps - 0.5), 0) if goal.is_floor else math.ceil(value * steps + 0.5)
+    return f"{limit / steps:g} {goal.unit}"
