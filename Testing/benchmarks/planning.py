@@ -1,17 +1,11 @@
 """The whole-gland planner and the slice method, scored by the referee, and beside other solvers."""
 
-import math
-import random
-import time
-from dataclasses import asdict
-
 import highspy
 import numpy as np
 
 from benchmarks.measuring import measured, needs_reference, span, synthetic_case, table
-from SeedPlannerLib import load_protocol, plan_implant, read_case
+from SeedPlannerLib import load_protocol, read_case
 from SeedPlannerLib.planning.planner import solve
-from SeedPlannerLib.planning.sites import template_offsets_mm
 from SeedPlannerLib.solver.mip import write_model
 from SeedPlannerLib.solver.watch import Watch
 from support.reference import CASES, REAL_CASES, referee
@@ -34,6 +28,16 @@ def _dose_columns(score):
     }
 
 
+def _pattern_columns(score):
+    return {
+        "Adjacent pairs": score["adjacent_pairs"],
+        "Special needles %": f"{score['special_needles_pct']:.0f}",
+        "Longest gap mm": f"{score['longest_gap_mm']:.0f}",
+        "Kinds of train": score["kinds_of_train"],
+        "Mirrored %": f"{score['mirrored_pct']:.0f}",
+    }
+
+
 @needs_reference
 def gland(scratch):
     folders = [CASES / name for name in REAL_CASES]
@@ -42,9 +46,9 @@ def gland(scratch):
     assert not any(score["single_seed_needles"] or score["back_to_back"] for _, score in found)
     rows = [
         {"Case": folder.name, "Seeds": score["seeds"]}
-        | {"Needles (limit)": f"{score['needles']} ({int(18 + score['prostate_cc'] / 6)})"}
+        | {"Needles (limit)": f"{score['needles']} ({int(20 + score['prostate_cc'] / 6)})"}
         | _dose_columns(score)
-        | {"Gap %": f"{100 * ours['gap']:.1f}", "Solve s": f"{ours['solve_seconds']:.1f}"}
+        | {"Gap %": f"{100 * ours['gap']:.0f}", "Solve s": f"{ours['solve_seconds']:.1f}"}
         | {"Command s": f"{ours['seconds']:.1f}", "MB": f"{ours['megabytes']:.0f}"}
         for folder, (ours, score) in zip(folders, found)
     ]
@@ -58,6 +62,7 @@ def gland(scratch):
     scores, runs = [score for _, score in found], [ours for ours, _ in found]
     return {
         "gland": table(rows),
+        "pattern": table([{"Case": folder.name} | _pattern_columns(s) for folder, s in zip(folders, scores)]),
         "agreement": f"Over the {len(found)} plans of the [benchmark](benchmarks.md#the-whole-gland), V100, V150 and "
         f"V200 agree within {np.abs(volumes).max():.2f} points, and D90, D10, D30 and D2cc within "
         f"{np.abs(doses).max():.1f} %.",
@@ -101,60 +106,13 @@ def solvers(scratch):
         highs.setOptionValue("time_limit", 20 * seconds)
         highs.readModel(str(scratch / "model.mps"))
         highs.run()
-        offsets = dict(zip(asdict(plan.protocol.template), template_offsets_mm(case, plan.template)))
-        sliced = plan_implant(case, load_protocol(method="slices", template=offsets))
-        chosen = np.zeros(len(problem.sites), bool)
-        chosen[[problem.sites.index[place] for place in zip(*plan.template.nearest(sliced.positions_mm))]] = True
-        others = {
-            "Plain HiGHS, 20 x the time": highs.getInfo().objective_function_value,
-            "Seed annealing, same time": problem.objective(anneal_seeds(problem, seconds)),
-            "Seed annealing, 10 x": problem.objective(anneal_seeds(problem, 10 * seconds)),
-            "Slices": problem.objective(chosen),
-        }
+        plain = highs.getInfo()
         row = {"Case": name, "SeedPlanner": f"{ours:.1f}", "Its bound": f"{plan.solver.lower_bound:.1f}"}
-        row |= {"Plain HiGHS's bound": f"{highs.getInfo().mip_dual_bound:.1f}"}
-        rows.append(row | {title: f"{value:.1f} ({value / ours:.2f} x)" for title, value in others.items()})
+        row["Plain HiGHS, 20 x the time"] = (
+            f"{plain.objective_function_value:.1f} ({plain.objective_function_value / ours:.2f} x)"
+        )
+        rows.append(row | {"Plain HiGHS's bound": f"{plain.mip_dual_bound:.1f}"})
     return table(rows)
-
-
-def anneal_seeds(problem, seconds):
-    """Plain simulated annealing: add, remove or move one seed. A lone seed is charged, more as it cools."""
-    stack, sites, rules = problem.stack, problem.sites, problem.rules
-    effects = np.ascontiguousarray(stack.matrix.T * stack.costs, np.float32)
-    excess = (-stack.limits * stack.costs).astype(np.float32)
-    holes, planes = sites.holes.tolist(), sites.planes.tolist()
-    beside = [[sites.index.get((hole, plane + step)) for step in (-1, 1)] for hole, plane in zip(holes, planes)]
-    nearby = [np.argsort(np.linalg.norm(sites.positions_mm - mm, axis=1))[1:27].tolist() for mm in sites.positions_mm]
-    rand, seeds, counts, cost = random.Random(0), set(), {}, math.inf
-    best, best_cost, started = set(), math.inf, time.perf_counter()
-    lone = 0
-    while (done := (time.perf_counter() - started) / seconds) < 1:
-        kind = rand.random()
-        leaving = rand.choice(list(seeds)) if seeds and kind > 0.15 else None
-        coming = None if 0.15 < kind < 0.3 else rand.randrange(len(holes))
-        if leaving is not None and kind > 0.45:
-            coming = rand.choice(nearby[leaving])
-        if coming is not None and any(site in seeds and site != leaving for site in (coming, *beside[coming])):
-            continue
-        trial, trial_counts = excess.copy(), dict(counts)
-        for site, sign in ((leaving, -1), (coming, 1)):
-            if site is not None:
-                trial += sign * effects[site]
-                trial_counts[holes[site]] = trial_counts.get(holes[site], 0) + sign
-        loads = [count for count in trial_counts.values() if count]
-        if len(loads) > rules.max_needles:
-            continue
-        faults = loads.count(1)
-        trial_cost = float(np.maximum(trial, 0).sum()) + rules.needle_cost * len(loads) + rules.seed_cost * sum(loads)
-        charge = 10 * done**2 * (faults - lone)
-        if trial_cost + charge < cost - 3 * 0.01**done * math.log(1 - rand.random()):
-            seeds = (seeds - {leaving}) | ({coming} - {None})
-            excess, counts, cost = trial, {hole: n for hole, n in trial_counts.items() if n}, trial_cost
-            lone = faults
-            if not faults and cost < best_cost:
-                best, best_cost = seeds, cost
-    assert best, "the annealing never met the needle rules"
-    return np.isin(np.arange(len(holes)), list(best))
 
 
 BENCHMARKS = {"gland": gland, "robust": robust, "slices": slices, "solvers": solvers}

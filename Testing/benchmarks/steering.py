@@ -1,0 +1,116 @@
+"""How well the goals steer the planner, how tidy its plans are on many glands, and its speed beside the release."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+from statistics import median
+
+from benchmarks.measuring import needs_reference, span, synthetic_case, table
+from SeedPlannerLib import InfeasibleError, evaluate, load_protocol, plan_implant, read_case, save_plan
+from SeedPlannerLib.formats.protocol_file import shipped_protocols
+from support.plans import figures, is_tidy
+from support.reference import CASES, REAL_CASES, ROOT, missed_by_referee, referee
+
+RELEASE = "f4b3138"
+TIMING = """
+import json, sys, time, SeedPlannerLib as sp
+case, met = sp.read_case(sys.argv[1]), []
+started = time.perf_counter()
+def look(progress):
+    if getattr(progress, "goals", None) and progress.goals_met == progress.goals:
+        met.append(time.perf_counter() - started)
+plan = sp.plan_implant(case, on_progress=look)
+print(json.dumps([plan.solver.solve_seconds, min(met, default=None), sp.__file__]))
+"""
+
+
+def _scored(folder, protocol, scratch):
+    """Return the plan, and the goals that it misses by our figures or by the referee's."""
+    case = read_case(folder)
+    found = evaluate(case, plan_implant(case, protocol))
+    save_plan(found, scratch / "out", force=True, report=False, scene=False)
+    missed = [f"{result.goal} ({result.value_text})" for result in found.goals if not result.is_met]
+    if "1995" not in protocol.source:
+        options = "--source", protocol.source, "--rx", protocol.rx_gy
+        score = referee(folder / "RTSTRUCT.dcm", scratch / "out" / "RTPLAN.dcm", *options)
+        missed = missed or missed_by_referee(protocol, score)
+    return found.plan, missed
+
+
+@needs_reference
+def reachable(scratch):
+    rows = {}
+    for path in sorted((CASES.parent / "reachable").glob("*.toml")):
+        name, kind = path.stem.split("-")
+        soft, cells = load_protocol(path), []
+        for protocol in (soft, load_protocol(path, goals=[f"{goal} hard" for goal in soft.goals])):
+            try:
+                plan, missed = _scored(CASES / name, protocol, scratch)
+                cells.append(f"{'missed ' + '; '.join(missed) if missed else 'met'}, {plan.solver.solve_seconds:.1f} s")
+            except InfeasibleError:
+                cells.append("no plan")
+        rows.setdefault(name, {"Case": name})[kind.replace("_", " ").capitalize()] = " / ".join(cells)
+    return table(list(rows.values()))
+
+
+@needs_reference
+def protocols(scratch):
+    folders = {"demo": synthetic_case(scratch, 38, 0)} | {name: CASES / name for name in REAL_CASES}
+    rows = []
+    for path in [*shipped_protocols(), *sorted(ROOT.glob("Resources/Protocols/*.toml"))]:
+        rows.append({"Protocol": getattr(path, "name", path)})
+        for name, folder in folders.items():
+            plan, missed = _scored(folder, load_protocol(path), scratch)
+            rows[-1][name] = f"{'missed ' + '; '.join(missed) if missed else 'met'}, {len(plan.needles)}"
+    return table(rows)
+
+
+def cohort(scratch):
+    """Every 23rd gland from the 311th on. The search's settings were chosen on others, from the first 300."""
+    if not (folder := os.environ.get("SEEDPLANNER_GLANDS")):
+        print("cohort: left as it is, since SEEDPLANNER_GLANDS names no folder of masks")
+        return {}
+    found = []
+    for path in sorted(Path(folder).glob("*.nii.gz"))[310::23][:50]:
+        case = read_case(path, estimate_urethra=True)
+        found.append(evaluate(case, plan_implant(case)))
+    tidy = [is_tidy(one.plan) and len(one.plan.needles) <= 20 + one.case.prostate.volume_cc / 6 for one in found]
+    p5 = [one.placement.v100_p5_pct for one in found]
+    row = {
+        "Glands": f"{len(found)}, of {span([one.case.prostate.volume_cc for one in found], 0)} cc",
+        "Every goal met": sum(all(result.is_met for result in one.goals) for one in found),
+        "Tidy": sum(tidy),
+        "Tidy, with V100 p5 >= 90 %": sum(is_so and pct >= 90 for is_so, pct in zip(tidy, p5)),
+        "Fully mirrored": sum(figures(one.plan)["mirrored_pct"] == 100 for one in found),
+        "V100 p5 %": f"{span(p5)}, median {median(p5):.1f}",
+        "Solve s": span([one.plan.solver.solve_seconds for one in found]),
+    }
+    return table([row])
+
+
+@needs_reference
+def release(scratch):
+    archive = subprocess.run(["git", "archive", RELEASE, "SeedPlanner"], cwd=ROOT, capture_output=True, check=True)
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(scratch, filter="data")
+
+    def timed(root, folder):
+        environment = os.environ | {"PYTHONPATH": str(root / "SeedPlanner")}
+        *seconds, home = json.loads(subprocess.check_output([sys.executable, "-c", TIMING, folder], env=environment))
+        assert Path(home).is_relative_to(root)
+        return seconds
+
+    rows = []
+    for folder in [synthetic_case(scratch, 38, 0), *(CASES / name for name in REAL_CASES)]:
+        runs = [(timed(scratch, folder)[0], *timed(ROOT, folder)) for _ in range(3)]
+        then, now, first = map(median, zip(*runs))
+        row = {"Case": folder.name, f"{RELEASE}, s": f"{then:.1f}", "Solve": f"{now / then:.2f} x"}
+        rows.append(row | {"First plan that meets every goal": f"{first / then:.2f} x"})
+    return table(rows)
+
+
+BENCHMARKS = {"reachable": reachable, "protocols": protocols, "cohort": cohort, "release": release}
