@@ -11,6 +11,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/anatomy/frame.py
   SeedPlannerLib/anatomy/image.py
   SeedPlannerLib/anatomy/margins.py
+  SeedPlannerLib/anatomy/neighbours.py
   SeedPlannerLib/anatomy/phantoms.py
   SeedPlannerLib/anatomy/plausibility.py
   SeedPlannerLib/anatomy/polygons.py

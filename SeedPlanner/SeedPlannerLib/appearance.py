@@ -7,6 +7,7 @@ _STRUCTURES: dict[str, Colour] = {
     "target": (1.0, 0.6, 0.65),
     "urethra": (0.95, 0.75, 0.0),
     "rectum": (0.62, 0.4, 0.2),
+    "bladder": (0.3, 0.35, 0.8),
     "boost": (0.6, 0.3, 0.85),
 }
 _ISODOSES: tuple[tuple[float, Colour], ...] = (

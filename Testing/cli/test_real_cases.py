@@ -24,6 +24,10 @@ def test_the_default_plan_is_one_to_sign_and_our_metrics_agree_with_the_referees
     assert score["needle_to_urethra_mm"] >= 2.5 and score["shaken_V100_p5"] >= 90
     assert score["adjacent_pairs"] == 0 and score["special_needles_pct"] <= 25 and score["longest_gap_mm"] <= 35
     assert score["mirrored_pct"] == 100 or name in ("ct_41cc", "ct_phantom_60cc")
+    assert name != "oncentra_26cc" or (
+        ours["structures"]["bladder"]["D0.1cc_gy"] <= 200 and "bladder_neck" in ours["structures"]
+    )
+    assert all(goal["met"] for goal in ours["goals"])
     keys = ("adjacent_pairs", "special_needles_pct", "longest_gap_mm", "kinds_of_train")
     assert [ours["pattern"][key] for key in keys] == pytest.approx([score[key] for key in keys], abs=0.01)
     gland, urethra, rectum = (ours["structures"][role] for role in ("prostate", "urethra", "rectum"))
@@ -68,7 +72,7 @@ def test_a_hard_protocol_that_some_plan_meets_is_met(cli, cases, tmp_path, name)
 )
 def test_volumes_are_the_stated_ones(cli, cases, name, stated_cc):
     found = cli("inspect", cases / name).json
-    assert [one["volume_cc"] for one in found["structures"].values()] == pytest.approx(stated_cc, rel=0.02)
+    assert [one["volume_cc"] for one in found["structures"].values()][:3] == pytest.approx(stated_cc, rel=0.02)
     assert found["has_image"] == (name != "oncentra_26cc")
 
 

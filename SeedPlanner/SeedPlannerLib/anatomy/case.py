@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -17,7 +16,7 @@ from .frame import Frame, Grid
 from .image import Image
 from .plausibility import contour_warnings, gland_warnings, rectum_warnings
 from .roi import Roi
-from .roles import NO_STRUCTURE, ROLES, candidates, find_name, match_roles
+from .roles import MAIN_ROLES, NO_STRUCTURE, ROLES, candidates, find_name, match_roles, quoted
 from .sampling import Samples, sample
 from .structure import Structure
 from .urethra import ESTIMATED_NAME, estimated_urethra
@@ -54,7 +53,7 @@ class Case:
     """The structures of one patient in the planning frame, whose origin is near the gland's centre.
 
     Attributes:
-        prostate, urethra, rectum: the structures in those roles; each has a `name` and a `volume_cc`.
+        prostate, urethra, rectum, bladder: the structures in those roles; each has a `name` and a `volume_cc`.
         warnings: what the user should know about the input.
     """
 
@@ -69,6 +68,7 @@ class Case:
     anatomy_warnings: tuple[str, ...] = ()
     urethra_is_estimated: bool = False
     image: Image | None = None
+    bladder: Structure | None = None
     _structures: dict[str, Structure] = field(default_factory=dict, repr=False, init=False)
     _samples: dict[str, Samples] = field(default_factory=dict, repr=False, init=False)
 
@@ -90,13 +90,6 @@ class Case:
         """The gland on the grid, with any hole left for the urethra filled."""
         in_plane = ndimage.generate_binary_structure(2, 1)[None]
         return ndimage.binary_fill_holes(self.prostate.mask(self.grid), in_plane)
-
-    @cached_property
-    def bladder(self) -> Structure | None:
-        found = candidates([roi.name for roi in self.rois], "bladder")
-        with suppress(InputError):  # one drawn on other planes cannot trim the target
-            return self.structure(found[0]) if len(found) == 1 else None
-        return None
 
     def structure(self, name: str) -> Structure:
         """Return a structure by its role or its name."""
@@ -124,8 +117,8 @@ class Case:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A digest of the three roles' shapes and places, to tell whether a plan was made on them."""
-        return self.fingerprint_of(list(self.roles))
+        """A digest of the main roles' shapes and places, to tell whether a plan was made on them."""
+        return self.fingerprint_of([role for role in self.roles if role in MAIN_ROLES])
 
     def fingerprint_of(self, names: Sequence[str]) -> str:
         figures = [
@@ -180,11 +173,43 @@ def build_case(
     notes += rectum_warnings(rectum, prostate) + gland_warnings(prostate, frame)
     for one in filter(None, (prostate, urethra, rectum)):
         notes += contour_warnings(one, is_from_mask=one.name not in drawn or drawn[one.name].thickness_mm is not None)
-    organs = prostate, urethra, rectum
-    choice = {role: names[role] or NO_STRUCTURE for role in ROLES}
+    bladder = _bladder(drawn, names, bool((chosen or {}).get("bladder")), frame, prostate, notes)
+    choice = {role: names[role] or NO_STRUCTURE for role in ROLES} | ({} if bladder else {"bladder": NO_STRUCTURE})
     return Case(
-        frame, *organs, tuple(drawn.values()), choice, study or Study(), tuple(warnings), tuple(notes), is_estimated
+        frame,
+        prostate,
+        urethra,
+        rectum,
+        tuple(drawn.values()),
+        choice,
+        study or Study(),
+        input_warnings=tuple(warnings),
+        anatomy_warnings=tuple(notes),
+        urethra_is_estimated=is_estimated,
+        bladder=bladder,
     )
+
+
+def _bladder(
+    drawn: Mapping[str, Roi],
+    names: Mapping[str, str | None],
+    is_chosen: bool,
+    frame: Frame,
+    gland: Structure,
+    notes: list[str],
+) -> Structure | None:
+    """One that the user did not choose costs a warning if it cannot be used, and never the case."""
+    if (name := names["bladder"]) is None:
+        if not is_chosen and (tied := candidates([name for name in drawn if name not in names.values()], "bladder")):
+            notes.append(f"Any of {quoted(tied)} could be the bladder, so none is spared. Choose one for that role.")
+        return None
+    try:
+        return Structure.from_roi(drawn[name], frame, gland.spacing_mm)
+    except InputError as error:
+        if is_chosen:
+            raise
+        notes.append(f"The bladder is not spared. {error}")
+        return None
 
 
 def _usable(
@@ -198,7 +223,7 @@ def _usable(
                 drawn[roi.name] = roi
         except InputError as error:
             if roi.name in chosen.values() or any(
-                not chosen.get(role) and candidates([roi.name], role) for role in ROLES
+                not chosen.get(role) and candidates([roi.name], role) for role in MAIN_ROLES
             ):
                 raise
             notes.append(f"{error} It is left out.")

@@ -1,4 +1,4 @@
-"""Finding the prostate, the urethra and the rectum among the names that people give their structures."""
+"""Finding the prostate and its neighbours among the names that people give their structures."""
 
 import re
 import unicodedata
@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 
 from ..errors import InputError, Question
 
-ROLES = ("prostate", "urethra", "rectum")
+MAIN_ROLES = ("prostate", "urethra", "rectum")
+ROLES = (*MAIN_ROLES, "bladder")
 NO_STRUCTURE = "none"
 
 # Each role's words, best first. Accents and case are folded away before matching.
@@ -96,7 +97,10 @@ def find_name(names: Sequence[str], wanted: str) -> str:
 
 
 def match_roles(names: Sequence[str], chosen: Mapping[str, str | None]) -> dict[str, str | None]:
-    """Give each role one of `names`, or None. What the user has `chosen` wins; a tie is put to the user."""
+    """Give each role one of `names`, or None. What the user has `chosen` wins; a tie is put to the user.
+
+    A plan can do without a bladder, so a tie for that role leaves it empty, and the case warns of it.
+    """
     if not names:
         raise InputError("No structure is drawn: none has a closed contour or a voxel.")
     roles: dict[str, str | None] = {}
@@ -109,9 +113,9 @@ def match_roles(names: Sequence[str], chosen: Mapping[str, str | None]) -> dict[
     for role in ROLES:
         if role not in roles:
             found = candidates([name for name in names if name not in roles.values()], role)
-            if len(found) > 1:
+            if len(found) > 1 and role in MAIN_ROLES:
                 raise Question(role, f"Which is the {role}: {quoted(found)}?", found, f"Choose with --{role} NAME.")
-            roles[role] = found[0] if found else None
+            roles[role] = found[0] if len(found) == 1 else None
     if roles["prostate"] is None:
         question = f"No structure is recognised as the prostate. The drawn ones are: {quoted(names)}."
         raise Question("prostate", question, names, "Choose with --prostate NAME.")

@@ -13,7 +13,6 @@ import numpy as np
 from ..about import DISCLAIMER
 from ..anatomy.case import Case
 from ..dose.dvh import Dvh
-from ..dose.metrics import standard_metrics
 from ..dose.sources import PAPER_SOURCE
 from ..errors import InputError
 from ..implant.goals import Goal
@@ -98,7 +97,7 @@ class Evaluation:
         rx_gy = self.plan.protocol.rx_gy
         return {
             name: {"volume_cc": self.regions.volume_cc(name)}
-            | {m.key: m.of(dvh, rx_gy) for m in standard_metrics(name)}
+            | {m.key: m.of(dvh, rx_gy) for m in self.regions.metrics(name)}
             for name, dvh in self.dvhs.items()
         }
 
@@ -113,7 +112,7 @@ class Evaluation:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         notes = [result.warning for result in self.goals if not result.is_met]
-        notes += broken_rules(self.regions, self.plan, self.pattern)
+        notes += self.regions.warnings + broken_rules(self.regions, self.plan, self.pattern)
         if self.plan.protocol.source == PAPER_SOURCE:
             notes.append("The source is the paper's, with constants from before 1999. It is not meant for patients.")
         return tuple(dict.fromkeys((*notes, *self.plan.warnings, *self.case.warnings)))

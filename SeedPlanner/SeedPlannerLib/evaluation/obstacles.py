@@ -8,7 +8,7 @@ from ..anatomy.polygons import distance_to_region
 from ..anatomy.structure import Structure
 from .regions import Regions
 
-SEED_HALF_LENGTH_MM = 2.25
+SEED_HALF_LENGTH_MM, SEED_RADIUS_MM = 2.25, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +18,7 @@ class Obstacle:
     structure: Structure
     clearance_mm: float
     until_mm: float = -np.inf
+    beyond_tip_mm: float = 0.0
 
     def is_hit_by(self, seeds_mm: np.ndarray, tolerance_mm: float = 0.0) -> np.ndarray:
         return seeds_mm[:, 2] > self.deepest_seed_mm(seeds_mm[:, :2], tolerance_mm)
@@ -32,7 +33,7 @@ class Obstacle:
             if is_near.any():
                 is_near[is_near] = distance_to_region(slab.polygons, lines_mm[is_near]) <= clearance_mm
                 first_hit_mm[is_near] = slab.low_mm + tolerance_mm
-        return np.where(first_hit_mm < self.until_mm, -np.inf, first_hit_mm - SEED_HALF_LENGTH_MM)
+        return np.where(first_hit_mm < self.until_mm, -np.inf, first_hit_mm - SEED_HALF_LENGTH_MM - self.beyond_tip_mm)
 
 
 def obstacles(regions: Regions) -> list[Obstacle]:
@@ -40,6 +41,9 @@ def obstacles(regions: Regions) -> list[Obstacle]:
     found = [Obstacle(case.structure(name), rules.avoid_clearance_mm) for name in rules.avoid]
     if case.rectum is not None:
         found.append(Obstacle(case.rectum, rules.rectum_clearance_mm))
+    if case.bladder is not None:  # from the seed's whole capsule: its side, and its tip
+        clearance_mm = rules.bladder_clearance_mm
+        found.append(Obstacle(case.bladder, clearance_mm + SEED_RADIUS_MM, beyond_tip_mm=clearance_mm))
     if case.urethra is not None:
         # A needle may overshoot its deepest seed, so it must clear the urethra all the way to the base.
         found.append(Obstacle(case.urethra, rules.urethra_clearance_mm, case.prostate.bounds_mm[1, 2]))

@@ -9,11 +9,13 @@ import numpy as np
 
 from ..anatomy.case import Case
 from ..anatomy.margins import planning_target
-from ..anatomy.roles import ROLES
+from ..anatomy.neighbours import neighbouring_organs
+from ..anatomy.roles import MAIN_ROLES, ROLES
 from ..anatomy.sampling import Samples
 from ..anatomy.structure import Structure
+from ..dose.metrics import NEIGHBOUR_METRICS, Metric, standard_metrics
 from ..errors import InputError
-from ..implant.goals import Goal
+from ..implant.goals import BUILT_IN_STRUCTURES, Goal
 from ..implant.protocol import Protocol
 
 
@@ -43,13 +45,35 @@ class Regions:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """Every region that is reported."""
-        return tuple(dict.fromkeys(["prostate", "target", *self.case.roles, *(g.structure for g in self.goals)]))
+        return tuple(dict.fromkeys(["prostate", "target", *self.case.roles, *self._with_goals, *self.neighbours]))
+
+    @cached_property
+    def neighbours(self) -> list[str]:
+        """The organs near the gland that the protocol says nothing of."""
+        used = {self.case.structure(name).name for name in self.drawn_names if name not in self.protocol.needles.avoid}
+        return [name for name in neighbouring_organs(self.case) if name not in (*used, *BUILT_IN_STRUCTURES, *ROLES)]
+
+    def metrics(self, name: str) -> tuple[Metric, ...]:
+        """Return what is reported for a region whether or not a goal names it."""
+        return NEIGHBOUR_METRICS if name in self.neighbours else standard_metrics(name)
 
     @property
     def drawn_names(self) -> list[str]:
         """The roles and drawn structures that the protocol uses."""
-        named = [self._drawn_name(name) for name in self.names if name != "target"]
+        names = dict.fromkeys([*(role for role in self.case.roles if role in MAIN_ROLES), *self._with_goals])
+        named = [self._drawn_name(name) for name in names if name != "target"]
         return [*named, *filter(None, [self.protocol.target]), *self.protocol.needles.avoid]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The case itself warns of a missing urethra or rectum, and most cases have no bladder."""
+        own = [goal for goal in self.protocol.parsed_goals if str(goal) not in self.protocol.usual_goals]
+        dropped = [goal for goal in own if goal.structure == "bladder" and self.case.bladder is None]
+        return [f"The goal '{goal}' is not judged, since the case has no bladder." for goal in dropped]
+
+    @property
+    def _with_goals(self) -> list[str]:
+        return [goal.structure for goal in self.goals]
 
     @property
     def fingerprint(self) -> str:

@@ -15,7 +15,7 @@ from ..implant.plan import Plan
 from .regions import Regions
 
 _DRAWS = 2001  # the optimiser draws from stream 0
-_POINTS = {"prostate": 3000, "urethra": 300, "rectum": 1000}
+_POINTS = {"prostate": 3000, "urethra": 300, "rectum": 1000, "bladder": 600}
 _MAP_STEP = 2
 _MAP_TRIALS = 100
 
@@ -99,10 +99,10 @@ def _implants(regions: Regions, plan: Plan, trials: int) -> Iterator[tuple[np.nd
 
 
 def _thinned(regions: Regions, role: str) -> Samples:
-    """Return a few evenly spread points. Of the rectum, most come from the side where the dose is."""
+    """Return a few evenly spread points. Of the rectum and bladder, most come from the side where the dose is."""
     samples, rng = regions.samples(role), np.random.default_rng(_DRAWS)
     parts = [(np.arange(len(samples.volumes_cc)), _POINTS[role])]
-    if role == "rectum":
+    if role in ("rectum", "bladder"):
         order = np.argsort(np.linalg.norm(samples.points_mm * (1, 1, 0.5), axis=1), kind="stable")
         near, far = np.split(order, [np.searchsorted(np.cumsum(samples.volumes_cc[order]), 6.0)])
         parts = [(part, count) for part, count in ((near, _POINTS[role]), (far, 200)) if len(part)]

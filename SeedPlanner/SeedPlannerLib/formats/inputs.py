@@ -52,18 +52,20 @@ def read_case(
     prostate: str | None = None,
     urethra: str | None = None,
     rectum: str | None = None,
+    bladder: str | None = None,
     estimate_urethra: bool = False,
 ) -> Case:
     """Read a DICOM folder, an RT Structure Set, or a NRRD or NIfTI mask.
 
     Args:
-        prostate, urethra, rectum: a structure's name, to override the match by name, or "none".
+        prostate, urethra, rectum, bladder: a structure's name, to override the match by name, or "none".
         estimate_urethra: draw a urethra through the gland's centre where there is none.
 
     Raises:
         InputError: the input is damaged, ambiguous or implausible.
     """
-    return open_input(Path(path), {"prostate": prostate, "urethra": urethra, "rectum": rectum}).case(estimate_urethra)
+    chosen = {"prostate": prostate, "urethra": urethra, "rectum": rectum, "bladder": bladder}
+    return open_input(Path(path), chosen).case(estimate_urethra)
 
 
 def open_input(path: Path, chosen: dict[str, str | None]) -> Input:

@@ -110,4 +110,5 @@ def default_goals(isotope: str, robust: bool, is_partial: bool, has_boost: bool,
         f"urethra D30 <= {d30} %",
         "rectum V100 <= 0.1 cc",
         "rectum D2cc <= 100 %",
+        *(("bladder D0.1cc <= 135 %",) if version > 1 else ()),
     )

@@ -44,13 +44,14 @@ class NeedleRules:
     seed_cost: float = 0.12
     spare_seeds_pct: float = 10.0
     max_special_needles: int | None = None
+    bladder_clearance_mm: float = 0.5
 
     def __post_init__(self) -> None:
         _require_range_if_set("needles.max_seeds", self.max_seeds, 1, limits.SEEDS)
         _require_range_if_set("needles.max_needles", self.max_needles, 1, 169)
         _require_range_if_set("needles.max_special_needles", self.max_special_needles, 0, 169)
         require_range("needles.min_seeds_per_needle", self.min_seeds_per_needle, 1, 8)
-        for name in ("urethra_clearance_mm", "rectum_clearance_mm", "avoid_clearance_mm"):
+        for name in ("urethra_clearance_mm", "rectum_clearance_mm", "bladder_clearance_mm", "avoid_clearance_mm"):
             require_range(f"needles.{name}", getattr(self, name), 0, 20, "mm")
         require_range("needles.needle_cost", self.needle_cost, 0, 100)
         require_range("needles.seed_cost", self.seed_cost, 0, 100)

@@ -51,10 +51,7 @@ class Access:
         if self.protocol.method == "slices":
             return self.target & case.gland_mask
         voxels = 2 if self.protocol.robust else 1
-        region = ndimage.binary_dilation(self.target, ndimage.generate_binary_structure(3, 2), voxels)
-        if case.bladder is not None:
-            region &= case.gland_mask | ~case.bladder.mask(case.grid)
-        return region
+        return ndimage.binary_dilation(self.target, ndimage.generate_binary_structure(3, 2), voxels)
 
     @cached_property
     def obstacles(self) -> list[Obstacle]:

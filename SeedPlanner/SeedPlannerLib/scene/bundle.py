@@ -32,7 +32,10 @@ def write_scene_files(found: Sequence[Evaluation], folder: Path) -> list[str]:
 def fill_scene(scene: Any, found: Sequence[Evaluation]) -> None:
     workspace, last = Workspace(scene), found[-1]
     protocol = last.plan.protocol
-    workspace.open_case(last.case, tuple(last.case.structure(name).name for name in last.regions.drawn_names))
+    workspace.open_case(
+        last.case,
+        tuple(last.case.structure(name).name for name in (*last.regions.drawn_names, *last.regions.neighbours)),
+    )
     workspace.protocol = protocol
     plans = [workspace.add_plan(one, protocol if one.plan.template else None) for one in found]
     if len(found) > 1:

@@ -137,6 +137,7 @@ FIELDS = (
     Field(
         NEEDLES, "needles.rectum_clearance_mm", "Rectum clearance (mm)", "From the needle's axis, along its whole path."
     ),
+    Field(NEEDLES, "needles.bladder_clearance_mm", "Bladder clearance (mm)", "From any part of a seed."),
     Field(NEEDLES, "needles.avoid", "Avoid", "Segments that no needle may cross, separated by semicolons.", "names"),
     Field(
         NEEDLES, "needles.avoid_clearance_mm", "Their clearance (mm)", "From the needle's axis, along its whole path."

@@ -44,7 +44,7 @@ def _exported_rois(evaluation: Evaluation) -> list[ExportedRoi]:
     """Return the gland first, then the other structures that the plan used, then the planning target."""
     case, protocol = evaluation.case, evaluation.plan.protocol
     structures = {structure.name: (role, structure) for role, structure in case.roles.items()}
-    for name in [*evaluation.regions.drawn_names, *([case.bladder.name] if case.bladder else [])]:
+    for name in [*evaluation.regions.drawn_names, *evaluation.regions.neighbours]:
         structure = case.structure(name)
         role = "boost" if protocol.boost and name == protocol.boost.structure else ""
         structures.setdefault(structure.name, (role, structure))
