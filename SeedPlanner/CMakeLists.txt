@@ -38,6 +38,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/dose/tg43.py
   SeedPlannerLib/errors.py
   SeedPlannerLib/evaluation/__init__.py
+  SeedPlannerLib/evaluation/arch.py
   SeedPlannerLib/evaluation/evaluation.py
   SeedPlannerLib/evaluation/hand_check.py
   SeedPlannerLib/evaluation/loading_pattern.py

@@ -8,6 +8,7 @@ _STRUCTURES: dict[str, Colour] = {
     "urethra": (0.95, 0.75, 0.0),
     "rectum": (0.62, 0.4, 0.2),
     "bladder": (0.3, 0.35, 0.8),
+    "arch": (0.75, 0.72, 0.6),
     "boost": (0.6, 0.3, 0.85),
 }
 _ISODOSES: tuple[tuple[float, Colour], ...] = (

@@ -21,8 +21,8 @@ def case():
     rois = SyntheticPatient(22, 3).rois()
     x, y, z = np.vstack(rois[0].contours).mean(axis=0)
     lesion = Roi("Lesion", [circle(5, z + dz, x + 9, y + 5) for dz in (-5, -2.5, 0, 2.5, 5)])
-    arch = Roi("Arch", [circle(8, dz, x - 10, y - 12) for dz in (-60, -57.5)])
-    return build_case([*rois, lesion, arch])
+    screw = Roi("Screw", [circle(8, dz, x - 10, y - 12) for dz in (-60, -57.5)])
+    return build_case([*rois, lesion, screw])
 
 
 @pytest.fixture(scope="module")
@@ -157,11 +157,11 @@ def test_needles_keep_their_clearance_along_the_whole_path(case, default, organ)
 
 def test_no_needle_passes_a_structure_to_avoid_far_below_the_gland(case, default):
     assert (
-        clearance_mm(case, default, "Arch")
+        clearance_mm(case, default, "Screw")
         < 1
-        <= clearance_mm(case, quick_plan(case, needles={"avoid": ["arch"]}), "Arch")
+        <= clearance_mm(case, quick_plan(case, needles={"avoid": ["screw"]}), "Screw")
     )
-    assert clearance_mm(case, quick_plan(case, needles={"avoid": ["Arch"], "avoid_clearance_mm": 6}), "Arch") >= 6
+    assert clearance_mm(case, quick_plan(case, needles={"avoid": ["Screw"], "avoid_clearance_mm": 6}), "Screw") >= 6
 
 
 def test_blocked_holes_are_not_used(case, default):
@@ -219,7 +219,7 @@ def test_a_robust_plan_answers_a_worse_error_with_more_seeds(case, placement):
         ({"no_plane_neighbours": True}, "neighbouring seeds"),
         ({"symmetric": True}, "not symmetric"),
         ({"max_special_needles": 1}, "special needles, and the limit is 1"),
-        ({"avoid": ["Arch"]}, "within 1 mm of 'Arch'"),
+        ({"avoid": ["Screw"]}, "within 1 mm of 'Screw'"),
     ],
 )
 def test_a_broken_rule_is_pointed_out(case, untidy, needles, fault):

@@ -53,7 +53,7 @@ class Case:
     """The structures of one patient in the planning frame, whose origin is near the gland's centre.
 
     Attributes:
-        prostate, urethra, rectum, bladder: the structures in those roles; each has a `name` and a `volume_cc`.
+        prostate, urethra, rectum, bladder, arch: the structures in those roles; each has a `name` and a `volume_cc`.
         warnings: what the user should know about the input.
     """
 
@@ -69,8 +69,18 @@ class Case:
     urethra_is_estimated: bool = False
     image: Image | None = None
     bladder: Structure | None = None
+    arches: tuple[Structure, ...] = ()  # the pubic arch, which may be drawn in parts
     _structures: dict[str, Structure] = field(default_factory=dict, repr=False, init=False)
     _samples: dict[str, Samples] = field(default_factory=dict, repr=False, init=False)
+
+    @property
+    def arch(self) -> Structure | None:
+        return self.arches[0] if self.arches else None
+
+    @property
+    def organs(self) -> list[str]:
+        """The roles whose dose is reported."""
+        return [role for role in self.roles if role != "arch"]
 
     @property
     def roles(self) -> dict[str, Structure]:
@@ -173,8 +183,14 @@ def build_case(
     notes += rectum_warnings(rectum, prostate) + gland_warnings(prostate, frame)
     for one in filter(None, (prostate, urethra, rectum)):
         notes += contour_warnings(one, is_from_mask=one.name not in drawn or drawn[one.name].thickness_mm is not None)
-    bladder = _bladder(drawn, names, bool((chosen or {}).get("bladder")), frame, prostate, notes)
-    choice = {role: names[role] or NO_STRUCTURE for role in ROLES} | ({} if bladder else {"bladder": NO_STRUCTURE})
+    bladders, arches = (
+        _optional(role, drawn, names, chosen or {}, frame, prostate, notes) for role in ("bladder", "arch")
+    )
+    bladder = bladders[0] if bladders else None
+    choice = {role: names[role] or NO_STRUCTURE for role in MAIN_ROLES}
+    choice |= {
+        role: found[0].name if found else NO_STRUCTURE for role, found in (("bladder", bladders), ("arch", arches))
+    }
     return Case(
         frame,
         prostate,
@@ -187,29 +203,34 @@ def build_case(
         anatomy_warnings=tuple(notes),
         urethra_is_estimated=is_estimated,
         bladder=bladder,
+        arches=arches,
     )
 
 
-def _bladder(
+def _optional(
+    role: str,
     drawn: Mapping[str, Roi],
     names: Mapping[str, str | None],
-    is_chosen: bool,
+    chosen: Mapping[str, str | None],
     frame: Frame,
     gland: Structure,
     notes: list[str],
-) -> Structure | None:
-    """One that the user did not choose costs a warning if it cannot be used, and never the case."""
-    if (name := names["bladder"]) is None:
-        if not is_chosen and (tied := candidates([name for name in drawn if name not in names.values()], "bladder")):
-            notes.append(f"Any of {quoted(tied)} could be the bladder, so none is spared. Choose one for that role.")
-        return None
-    try:
-        return Structure.from_roi(drawn[name], frame, gland.spacing_mm)
-    except InputError as error:
-        if is_chosen:
-            raise
-        notes.append(f"The bladder is not spared. {error}")
-        return None
+) -> tuple[Structure, ...]:
+    """Return the bladder, or the parts of the arch. Unless it was chosen, a fault in one costs only a warning."""
+    name, found = names[role], []
+    fitting = candidates([one for one in drawn if one == name or one not in names.values()], role)
+    if name is None and fitting and not chosen.get(role):
+        notes.append(f"Any of {quoted(fitting)} could be the {role}, so none is spared. Choose one for that role.")
+    for part in (
+        [] if name is None else [name, *(one for one in fitting if one != name and name in fitting and role == "arch")]
+    ):
+        try:
+            found.append(Structure.from_roi(drawn[part], frame, gland.spacing_mm))
+        except InputError as error:
+            if part == chosen.get(role):
+                raise
+            notes.append(f"The {role} is not spared. {error}")
+    return tuple(found)
 
 
 def _usable(

@@ -1,4 +1,4 @@
-"""The picture under the contours. No dose or plan depends on it."""
+"""The picture under the contours. No dose or choice of seeds depends on it."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -17,14 +17,10 @@ def neighbouring_organs(case: Case) -> list[str]:
     One that lies mostly in the gland, or holds much of it, is a target or an aid to planning and no organ.
     """
     found, gland = [], case.gland_mask
+    taken = {*case.chosen_roles.values(), *case.roles, *(arch.name for arch in case.arches)}
     for roi in case.rois:
         is_target = is_lesion(roi.name) or is_planning_target(roi.name)
-        if (
-            roi.name in case.chosen_roles.values()
-            or roi.name in case.roles
-            or is_target
-            or len(roi.contours) > MOST_CONTOURS
-        ):
+        if roi.name in taken or is_target or len(roi.contours) > MOST_CONTOURS:
             continue
         with suppress(InputError):  # one drawn on other planes has no dose to give
             structure = case.structure(roi.name)

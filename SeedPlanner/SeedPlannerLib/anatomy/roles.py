@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from ..errors import InputError, Question
 
 MAIN_ROLES = ("prostate", "urethra", "rectum")
-ROLES = (*MAIN_ROLES, "bladder")
+ROLES = (*MAIN_ROLES, "bladder", "arch")
 NO_STRUCTURE = "none"
 
 # Each role's words, best first. Accents and case are folded away before matching.
@@ -26,6 +26,7 @@ _WORDS = {
         "прямая ορθο 直腸 直肠 직장",
     ),
     "bladder": ("bladder blase harnblase vessie vejiga vescica bexiga blaas 膀胱",),
+    "arch": ("arch pubic pubis pubicarch symphysis symphyse schambein schambogen pube pubica 恥骨 耻骨",),
 }
 # A name with one of these is an aid to planning or a neighbour, not the organ.
 _NOT_THE_ORGAN = {
@@ -99,7 +100,8 @@ def find_name(names: Sequence[str], wanted: str) -> str:
 def match_roles(names: Sequence[str], chosen: Mapping[str, str | None]) -> dict[str, str | None]:
     """Give each role one of `names`, or None. What the user has `chosen` wins; a tie is put to the user.
 
-    A plan can do without a bladder, so a tie for that role leaves it empty, and the case warns of it.
+    A plan can do without a bladder, so a tie for that role leaves it empty, and the case warns of it. Names that
+    tie for the arch are its parts: the first has the role, and the case keeps them all.
     """
     if not names:
         raise InputError("No structure is drawn: none has a closed contour or a voxel.")
@@ -115,7 +117,7 @@ def match_roles(names: Sequence[str], chosen: Mapping[str, str | None]) -> dict[
             found = candidates([name for name in names if name not in roles.values()], role)
             if len(found) > 1 and role in MAIN_ROLES:
                 raise Question(role, f"Which is the {role}: {quoted(found)}?", found, f"Choose with --{role} NAME.")
-            roles[role] = found[0] if len(found) == 1 else None
+            roles[role] = found[0] if len(found) == 1 or (found and role == "arch") else None
     if roles["prostate"] is None:
         question = f"No structure is recognised as the prostate. The drawn ones are: {quoted(names)}."
         raise Question("prostate", question, names, "Choose with --prostate NAME.")

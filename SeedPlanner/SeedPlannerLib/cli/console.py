@@ -85,6 +85,7 @@ def plan_text(evaluation: Evaluation) -> str:
         f"{len(plan.seeds)} seeds of {strengths} U ({protocol.source}, {protocol.formalism}) in {len(plan.needles)} "
         f"needles, for {protocol.rx_gy:g} Gy.",
         *([f"Pattern: {evaluation.pattern}"] if evaluation.pattern else []),
+        *([f"Pubic arch: {evaluation.arch}"] if evaluation.arch else []),
         "",
         table(goal_rows(evaluation)),
         "",

@@ -17,6 +17,7 @@ from ..dose.sources import PAPER_SOURCE
 from ..errors import InputError
 from ..implant.goals import Goal
 from ..implant.plan import CaseRecord, MissedGoal, Plan, Seed, require_seeds_near_gland
+from .arch import ArchShadow, arch_shadow, bone_warnings
 from .loading_pattern import PatternReview, review_pattern
 from .regions import Regions
 from .robustness import PlacementStudy, study_placement, underdose_probability
@@ -110,9 +111,14 @@ class Evaluation:
         return review_pattern(self.regions, self.plan)
 
     @cached_property
+    def arch(self) -> ArchShadow | None:
+        return arch_shadow(self.case, self.plan)
+
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         notes = [result.warning for result in self.goals if not result.is_met]
         notes += self.regions.warnings + broken_rules(self.regions, self.plan, self.pattern)
+        notes += bone_warnings(self.case, self.plan)
         if self.plan.protocol.source == PAPER_SOURCE:
             notes.append("The source is the paper's, with constants from before 1999. It is not meant for patients.")
         return tuple(dict.fromkeys((*notes, *self.plan.warnings, *self.case.warnings)))
@@ -138,6 +144,8 @@ class Evaluation:
         summary: dict[str, Any] = {"seeds": len(plan.seeds), "needles": len(plan.needles)}
         if self.pattern is not None:
             summary["pattern"] = self.pattern.summary()
+        if self.arch is not None:
+            summary["arch"] = self.arch.summary()
         if plan.solver is not None:
             keys = ("method", "objective", "lower_bound", "gap", "solve_seconds", "stop_reason")
             summary |= {key: value for key in keys if (value := getattr(plan.solver, key)) is not None}

@@ -38,7 +38,8 @@ class Obstacle:
 
 def obstacles(regions: Regions) -> list[Obstacle]:
     case, rules = regions.case, regions.protocol.needles
-    found = [Obstacle(case.structure(name), rules.avoid_clearance_mm) for name in rules.avoid]
+    avoided = {one.name: one for one in (*map(case.structure, rules.avoid), *case.arches)}
+    found = [Obstacle(one, rules.avoid_clearance_mm) for one in avoided.values()]
     if case.rectum is not None:
         found.append(Obstacle(case.rectum, rules.rectum_clearance_mm))
     if case.bladder is not None:  # from the seed's whole capsule: its side, and its tip

@@ -36,7 +36,7 @@ class Regions:
     @cached_property
     def goals(self) -> tuple[Goal, ...]:
         """The goals that can be judged. A soft goal on a missing organ is dropped; the case warns of the organ."""
-        missing = set(ROLES) - set(self.case.roles)
+        missing = set(ROLES) - set(self.case.roles) - {"arch"}
         for goal in self.protocol.parsed_goals:
             if goal.is_hard and goal.structure in missing:
                 raise InputError(f"The goal '{goal}' is hard, but the case has no {goal.structure}.")
@@ -45,7 +45,7 @@ class Regions:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """Every region that is reported."""
-        return tuple(dict.fromkeys(["prostate", "target", *self.case.roles, *self._with_goals, *self.neighbours]))
+        return tuple(dict.fromkeys(["prostate", "target", *self.case.organs, *self._with_goals, *self.neighbours]))
 
     @cached_property
     def neighbours(self) -> list[str]:

@@ -44,7 +44,7 @@ class PlacementStudy:
 
 def study_placement(regions: Regions, plan: Plan, dvh_doses_gy: np.ndarray) -> PlacementStudy:
     protocol = plan.protocol
-    samples = {role: _thinned(regions, role) for role in regions.case.roles}
+    samples = {role: _thinned(regions, role) for role in regions.case.organs}
     gland_mm = samples["prostate"].points_mm * protocol.placement.stretch
     in_needle = np.eye(len(plan.needles), dtype=np.float32)[plan.needle_of_seed]
     exact_mm = regions.case.frame.from_patient(plan.positions_mm) * protocol.placement.stretch

@@ -53,18 +53,19 @@ def read_case(
     urethra: str | None = None,
     rectum: str | None = None,
     bladder: str | None = None,
+    arch: str | None = None,
     estimate_urethra: bool = False,
 ) -> Case:
     """Read a DICOM folder, an RT Structure Set, or a NRRD or NIfTI mask.
 
     Args:
-        prostate, urethra, rectum, bladder: a structure's name, to override the match by name, or "none".
+        prostate, urethra, rectum, bladder, arch: a structure's name, to override the match by name, or "none".
         estimate_urethra: draw a urethra through the gland's centre where there is none.
 
     Raises:
         InputError: the input is damaged, ambiguous or implausible.
     """
-    chosen = {"prostate": prostate, "urethra": urethra, "rectum": rectum, "bladder": bladder}
+    chosen = {"prostate": prostate, "urethra": urethra, "rectum": rectum, "bladder": bladder, "arch": arch}
     return open_input(Path(path), chosen).case(estimate_urethra)
 
 

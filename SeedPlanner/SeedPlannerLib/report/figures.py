@@ -50,7 +50,7 @@ def template_figure(evaluation: Evaluation, template: Template) -> Figure:
     axes.plot(*holes_mm[:, :2].T, ".", color="0.7", markersize=3)
     for role, structure in case.roles.items():
         _outline(axes, structure, max(case.prostate.slabs, key=lambda slab: slab.volume_cc).z_mm, role)
-    for label in plan.protocol.template.blocked_holes:
+    for label in (*plan.protocol.template.blocked_holes, *(evaluation.arch.blocked_holes if evaluation.arch else ())):
         axes.plot(*holes_mm[hole_number(label), :2], "kx")
     for needle in (needle for needle in plan.needles if needle.hole):
         x_mm, y_mm, _ = holes_mm[hole_number(needle.hole or "")]

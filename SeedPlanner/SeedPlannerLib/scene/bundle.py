@@ -40,7 +40,7 @@ def fill_scene(scene: Any, found: Sequence[Evaluation]) -> None:
     plans = [workspace.add_plan(one, protocol if one.plan.template else None) for one in found]
     if len(found) > 1:
         workspace.show_alternatives(plans, comparison_rows(found))
-    workspace.show_template(last.plan.template)
+    workspace.show_template(last.plan.template, last.case)
 
 
 def _render_views(folder: Path) -> list[str]:

@@ -93,6 +93,15 @@ def case_from_nodes(
     return case if volume is None else replace(case, image=_read_image(volume))
 
 
+def is_ct(volume: Any) -> bool:
+    """Say whether a volume is a CT whose place is known. One that we did not import shows it by the value of air."""
+    if volume is None or volume.GetImageData() is None:
+        return False
+    transform = volume.GetParentTransformNode()
+    modality = volume.GetAttribute("SeedPlanner.Modality") or "CT" * (volume.GetImageData().GetScalarRange()[0] < -500)
+    return modality == "CT" and (transform is None or bool(transform.IsTransformToWorldLinear()))
+
+
 def _study(record: Any) -> Study:
     values = read_json(record, "study")
     images = tuple(from_plain(ImageReference, image) for image in values["images"])

@@ -97,6 +97,7 @@ class PlanNodes:
         self.write("plan", json.loads(plan_to_json(evaluation.plan)))
         self.write("warnings", evaluation.warnings)
         self.write("pattern", evaluation.pattern and f"Pattern: {evaluation.pattern}")
+        self.write("arch", evaluation.arch and f"Pubic arch: {evaluation.arch}")
         self.write("v100_p5_pct", evaluation.placement.v100_p5_pct if with_placement else None)
         self._node("seeds", "vtkMRMLMarkupsFiducialNode", lambda node: set_up_seeds(node, evaluation.plan.seeds))
         needles = self._node("needles", "vtkMRMLModelNode", _style_needles)

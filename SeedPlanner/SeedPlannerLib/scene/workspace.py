@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ..anatomy.case import Case
+from ..evaluation.arch import blocked_holes
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.result_tables import Row
 from ..formats.protocol_file import protocol_from_plain
@@ -95,14 +96,16 @@ class Workspace:
             nodes.set_visible(nodes == current)
         show_layers(self.scene, self.node("image"), current.node(wash) if current else None)
 
-    def show_template(self, template: Template | None) -> None:
+    def show_template(self, template: Template | None, case: Case | None) -> None:
+        """Cross out the holes that the protocol blocks, or the case's pubic arch."""
         node = self.node("template")
         if template is not None and node is None:
             self.set_node("template", node := new_template_node(self.scene))
         if node is not None:
             node.GetDisplayNode().SetVisibility(template is not None and self.read("show_template", True))
         if template is not None:
-            node.SetAndObservePolyData(template_mesh(template, self.protocol.template.blocked_holes))
+            behind_arch = blocked_holes(case, template, self.protocol.needles.avoid_clearance_mm) if case else ()
+            node.SetAndObservePolyData(template_mesh(template, {*self.protocol.template.blocked_holes, *behind_arch}))
 
     def show_alternatives(self, plans: list[PlanNodes], rows: list[Row]) -> None:
         """Keep the comparison as a table and a chart."""

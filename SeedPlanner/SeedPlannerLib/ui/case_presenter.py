@@ -22,6 +22,7 @@ from ..implant.protocol import Protocol
 from ..implant.template import Template
 from ..planning.positioning import Positioner, template_offsets_mm
 from ..planning.sites import Access
+from ..scene.case_nodes import is_ct
 from ..scene.segments import segment_names, signature
 from ..scene.views import aim_views
 from ..scene.workspace import Workspace
@@ -76,7 +77,7 @@ class CasePresenter:
         if self._case is None or self._case[0] != self.case_signature:
             found: Case | SeedPlannerError
             try:
-                found = self.workspace.case()
+                found = self.workspace.case(with_image=self._has_ct)
             except SeedPlannerError as error:
                 found = error
             self._case = self.case_signature, found  # reading it may have made a labelmap
@@ -97,7 +98,13 @@ class CasePresenter:
     def case_signature(self) -> object:
         """Something cheap that changes whenever the case may have."""
         node = self.workspace.node("structures")
-        return node and (signature(node), self.workspace.read("roles"), self.workspace.read("estimate_urethra"))
+        settings = self.workspace.read("roles"), self.workspace.read("estimate_urethra")
+        return node and (signature(node), *settings, self._has_ct and self.workspace.node("image"))
+
+    @property
+    def _has_ct(self) -> bool:
+        """A CT is part of the case, since needles are checked against its bone. No other image bears on a plan."""
+        return is_ct(self.workspace.node("image"))
 
     def role_choices(self, role: str) -> tuple[list[str], str | None]:
         """Return the names that can be given a role, and the one that has it; None while that is a question."""

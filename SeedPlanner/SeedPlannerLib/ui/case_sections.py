@@ -60,7 +60,7 @@ class CaseSections:
             "Image",
             form.node_choice(
                 "Image",
-                "Shown under the dose. The plan does not depend on it.",
+                "Shown under the dose. On a CT, needles are checked against bone.",
                 "vtkMRMLScalarVolumeNode",
                 lambda: node("image"),
                 lambda image: presenter.use_nodes(node("structures"), image),

@@ -177,4 +177,5 @@ class Presenter(PlanPresenter):
                 nodes.set_isodose_levels(self.protocol.isodose_levels_pct)
                 if self._has_evaluation:
                     self.evaluation.plan = replace(self.evaluation.plan, protocol=nodes.plan.protocol)
-        self.workspace.show_template(template or (None if self.case_problem else self.next_template()))
+        case = None if self.case_problem else self.case
+        self.workspace.show_template(template or (self.next_template() if case else None), case)

@@ -30,7 +30,7 @@ def plan_text(presenter: Presenter) -> str:
     lines = [
         *([f"{results.count('met')} of {len(results)} goals met."] if results and plan.template else []),
         f"{len(plan.seeds)} seeds of {protocol.source} in {len(plan.needles)} needles, for {protocol.rx_gy:g} Gy.",
-        *filter(None, [nodes.read("pattern")]),
+        *filter(None, [nodes.read("pattern"), nodes.read("arch")]),
         "Recalculate simulates placement error."
         if p5 is None
         else f"Under placement error, V100's 5th percentile is {p5:.1f} %.",

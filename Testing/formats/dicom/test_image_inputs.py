@@ -145,8 +145,9 @@ def test_compressed_pixels_are_read_or_the_decoder_is_named(folder, syntax):
         assert_in_place(folder)
 
 
-def test_of_a_long_series_only_the_slices_near_the_gland_are_read(folder, monkeypatch):
+@pytest.mark.parametrize(("modality", "below_mm"), [("MR", 30), ("CT", 70)])
+def test_of_a_long_series_only_the_slices_near_the_gland_are_read(folder, monkeypatch, modality, below_mm):
     read, original = [], image_reader.read_whole
     monkeypatch.setattr(image_reader, "read_whole", lambda path: read.append(path) or original(path))
-    assert_in_place(write_images(folder, np.arange(-50, 450, 2.5)))
-    assert len(read) == (25 + 2 * 30) / 2.5
+    case = assert_in_place(write_images(folder, np.arange(-90, 410, 2.5), modality=modality))
+    assert len(read) == (25 + 30 + below_mm) / 2.5 and case.image.voxel_to_patient[2, 3] == -below_mm

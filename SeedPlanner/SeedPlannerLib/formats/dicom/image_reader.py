@@ -20,6 +20,7 @@ from .files import DicomFile, read_whole, reading, text_of
 from .pixels import grey_values, rescaled
 
 AROUND_GLAND_MM = (90, 90, 30)
+CT_BELOW_APEX_MM = 70  # as far as the pubic bones reach
 _CENTIMETRES = 3
 
 
@@ -152,11 +153,15 @@ def _assemble(slices: list[_Slice], case: Case) -> tuple[Image, list[str]]:
     normal = np.cross(*first.steps_mm) / np.linalg.norm(np.cross(*first.steps_mm))
     gland_mm = case.frame.to_patient(list(product(*case.prostate.bounds_mm.T))) @ normal
     box = case.prostate.bounds_mm + np.outer([-1, 1], AROUND_GLAND_MM)
+    reach_mm = np.full(2, AROUND_GLAND_MM[2])  # before the gland along the normal, and beyond it
+    if first.file.modality == "CT":
+        box[0, 2] = case.prostate.bounds_mm[0, 2] - CT_BELOW_APEX_MM
+        reach_mm[int(normal[2] < 0)] = CT_BELOW_APEX_MM
     slices = sorted(slices, key=lambda piece: piece.position_mm @ normal)
     heights_mm = np.array([piece.position_mm @ normal for piece in slices])
     if not np.any((heights_mm >= gland_mm.min()) & (heights_mm <= gland_mm.max())):
         raise InputError("No image passes through the gland.")
-    near = (heights_mm >= gland_mm.min() - AROUND_GLAND_MM[2]) & (heights_mm <= gland_mm.max() + AROUND_GLAND_MM[2])
+    near = (heights_mm >= gland_mm.min() - reach_mm[0]) & (heights_mm <= gland_mm.max() + reach_mm[1])
     slices, heights_mm = [piece for piece, kept in zip(slices, near) if kept], heights_mm[near]
     gaps_mm = np.diff(heights_mm)
     if len(gaps_mm) and gaps_mm.min() < 0.01:

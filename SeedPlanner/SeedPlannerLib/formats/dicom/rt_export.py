@@ -44,14 +44,15 @@ def _exported_rois(evaluation: Evaluation) -> list[ExportedRoi]:
     """Return the gland first, then the other structures that the plan used, then the planning target."""
     case, protocol = evaluation.case, evaluation.plan.protocol
     structures = {structure.name: (role, structure) for role, structure in case.roles.items()}
-    for name in [*evaluation.regions.drawn_names, *evaluation.regions.neighbours]:
+    for name in [*evaluation.regions.drawn_names, *evaluation.regions.neighbours, *(arch.name for arch in case.arches)]:
         structure = case.structure(name)
         role = "boost" if protocol.boost and name == protocol.boost.structure else ""
         structures.setdefault(structure.name, (role, structure))
     derivations = {"urethra": "Estimated from the gland's shape"} if case.urethra_is_estimated else {}
     rois = [ExportedRoi(one.to_roi(case.frame), role, derivations.get(role, "")) for role, one in structures.values()]
     for index, role in enumerate(case.roles):  # so that the export, read again, gives each role to the same structure
-        if candidates(list(structures), role) != [rois[index].roi.name] and role.capitalize() not in structures:
+        fitting = candidates(list(structures), role)[: 1 if role == "arch" else None]
+        if fitting != [rois[index].roi.name] and role.capitalize() not in structures:
             rois[index] = replace(rois[index], roi=replace(rois[index].roi, name=role.capitalize()))
     return rois + _exported_target(evaluation)
 
