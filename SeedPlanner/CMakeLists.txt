@@ -19,6 +19,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/anatomy/roles.py
   SeedPlannerLib/anatomy/sampling.py
   SeedPlannerLib/anatomy/structure.py
+  SeedPlannerLib/anatomy/target.py
   SeedPlannerLib/anatomy/urethra.py
   SeedPlannerLib/anatomy/zones.py
   SeedPlannerLib/appearance.py

@@ -54,6 +54,12 @@ def test_the_robust_plan_holds_on_the_referees_own_draws(cli, cases, tmp_path, n
     assert score["adjacent_pairs"] == 0 and score["special_needles_pct"] <= 25
 
 
+@pytest.mark.parametrize(("name", "whole_gland_seeds"), [("trus_28cc", 65), ("ct_41cc", 81)])
+def test_a_half_takes_far_fewer_seeds_than_the_leanest_whole_gland_plan(cli, cases, tmp_path, name, whole_gland_seeds):
+    found = cli("plan", cases / name, "--out", tmp_path, "--target", "left", "--margin", 0, *BARE).json
+    assert found["structures"]["target"]["V100_pct"] >= 95 and found["seeds"] <= 0.7 * whole_gland_seeds
+
+
 @pytest.mark.parametrize("name", ["oncentra_26cc-even_dose", "trus_28cc-spare_urethra"])
 def test_a_hard_protocol_that_some_plan_meets_is_met(cli, cases, tmp_path, name):
     path, folder = cases.parent / "reachable" / f"{name}.toml", cases / name.partition("-")[0]

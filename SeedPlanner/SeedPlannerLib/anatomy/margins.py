@@ -1,18 +1,26 @@
-"""The planning target: the gland, or a part of it, grown by a margin in each direction."""
+"""Margins in each direction, and the operations on masks that go with them."""
 
-from dataclasses import dataclass, fields
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from ..errors import require_range
-from .case import Case
+
+SIDES = ("left_mm", "right_mm", "anterior_mm", "posterior_mm", "base_mm", "apex_mm")
 
 
 @dataclass(frozen=True)
 class Margins:
-    """Margins along the planning frame's axes. None is added near the rectum, or in the bladder."""
+    """Margins along the planning frame's axes. None is added near the rectum, or in the bladder.
+
+    While `automatic`, the six sides are the whole gland's, and a PTV or a lesion takes margins of its own.
+    """
 
     left_mm: float = 3.0
     right_mm: float = 3.0
@@ -21,10 +29,19 @@ class Margins:
     base_mm: float = 3.0
     apex_mm: float = 3.0
     rectum_gap_mm: float = 6.0
+    automatic: bool = True
 
     def __post_init__(self) -> None:
-        for setting in fields(self):
-            require_range(f"margins.{setting.name}", getattr(self, setting.name), 0, 10, "mm")
+        for name in (*SIDES, "rectum_gap_mm"):
+            require_range(f"margins.{name}", getattr(self, name), 0, 10, "mm")
+
+    @staticmethod
+    def implied(stated: Mapping[str, Any]) -> dict[str, Any]:
+        """To state any side is to ask for margins, whatever the target is."""
+        return {"automatic": False, **stated} if stated.keys() & set(SIDES) else dict(stated)
+
+    def all_round(self, mm: float) -> Margins:
+        return Margins(mm, mm, mm, mm, mm, mm, self.rectum_gap_mm, self.automatic)
 
 
 def grow(mask: np.ndarray, margins: Margins) -> np.ndarray:
@@ -41,17 +58,6 @@ def grow(mask: np.ndarray, margins: Margins) -> np.ndarray:
         if sum((s / (radius[s > 0] + 0.3)) ** 2 for s, radius in zip(step, radii)) <= 1:
             grown[tuple(np.clip(surface + step, 0, np.array(mask.shape) - 1).T)] = True
     return grown
-
-
-def planning_target(case: Case, margins: Margins, part: str | None = None) -> np.ndarray:
-    """Return the target on the case's grid. `part` names a structure to treat in place of the whole gland."""
-    core = case.gland_mask if part is None else case.structure(part).mask(case.grid)
-    margin = grow(core, margins)
-    if case.rectum is not None:
-        margin &= distance_to(case.rectum.mask(case.grid)) > margins.rectum_gap_mm
-    if case.bladder is not None:
-        margin &= ~case.bladder.mask(case.grid)
-    return core | margin
 
 
 def distance_to(mask: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..about import DISCLAIMER, VERSION
+from ..anatomy.margins import SIDES
 from ..anatomy.roles import ROLES
 from ..dose.sources import source_names
 from ..errors import InputError
@@ -61,6 +62,8 @@ def parse(arguments: list[str]) -> argparse.Namespace:
 def settings_of(options: argparse.Namespace) -> dict[str, Any]:
     """Return the protocol settings that were given, nested as in a protocol file."""
     settings: dict[str, Any] = dict(getattr(options, "strength", None) or {})
+    if (margin_mm := getattr(options, "margin", None)) is not None:
+        settings["margins"] = dict.fromkeys(SIDES, margin_mm)
     if pattern := getattr(options, "pattern", None):
         settings["pattern"] = dict(pattern)
     for dest, value in vars(options).items():
@@ -124,6 +127,11 @@ def _dose(command: argparse.ArgumentParser) -> None:
         "--strength", type=_strength, metavar="U", help="each seed's strength in U, or as 0.4mCi (0.5 U for I-125)"
     )
     _setting(group, "--formalism", "formalism", "the TG-43 formalism (1D)", choices=FORMALISMS, type=str.upper)
+    group = command.add_argument_group("target")
+    _setting(group, "--target", "target", "a PTV or a lesion to treat, or left or right for a half", metavar="NAME")
+    group.add_argument("--margin", type=float, metavar="MM", help="the same margin on every side (to suit the target)")
+    _setting(group, "--boost", "boost.structure", "a structure that is to get more", metavar="NAME")
+    _setting(group, "--boost-dose", "boost.dose_gy", "its D90", type=float, metavar="GY")
     group = command.add_argument_group("placement error (the protocol sets the displacements)")
     _setting(group, "--swelling", "placement.swelling_pct", "the gland's gain in volume (0)", type=float, metavar="PCT")
     _setting(

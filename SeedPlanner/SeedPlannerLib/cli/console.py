@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from ..about import DISCLAIMER
 from ..anatomy.case import Case
 from ..evaluation.evaluation import Evaluation
-from ..evaluation.result_tables import goal_rows, goals_line, solver_line, structure_lines
+from ..evaluation.result_tables import goal_rows, goals_line, solver_line, structure_lines, target_line
 from ..solver.watch import Progress
 
 _PROGRESS_EVERY_S = 1.0
@@ -76,7 +76,7 @@ def roles_line(case: Case) -> str:
 def plan_text(evaluation: Evaluation) -> str:
     plan, protocol, study = evaluation.plan, evaluation.plan.protocol, evaluation.placement
     strengths = " to ".join(f"{u:.4g}" for u in sorted({plan.strengths_u.min(), plan.strengths_u.max()}))
-    shaken = study.metrics["prostate"]["V100_pct"]
+    shaken = study.metrics[study.focus]["V100_pct"]
     foremost = [
         needle.hole or f"needle {needle.number}" for _, needle in sorted(zip(study.needle_ranks, plan.needles))[:3]
     ]
@@ -84,6 +84,7 @@ def plan_text(evaluation: Evaluation) -> str:
         goals_line(evaluation),
         f"{len(plan.seeds)} seeds of {strengths} U ({protocol.source}, {protocol.formalism}) in {len(plan.needles)} "
         f"needles, for {protocol.rx_gy:g} Gy.",
+        f"Target: {target_line(evaluation)}",
         *([f"Pattern: {evaluation.pattern}"] if evaluation.pattern else []),
         *([f"Pubic arch: {evaluation.arch}"] if evaluation.arch else []),
         "",
@@ -91,7 +92,8 @@ def plan_text(evaluation: Evaluation) -> str:
         "",
         *(f"  {name}: {line}" for name, line in structure_lines(evaluation).items()),
         "",
-        f"Under placement error, V100 is {shaken['mean']:.1f} % on average (5th percentile {shaken['p5']:.1f} %, "
+        f"Under placement error, the {study.focus}'s V100 is "
+        f"{shaken['mean']:.1f} % on average (5th percentile {shaken['p5']:.1f} %, "
         f"95th {shaken['p95']:.1f} %). Accuracy matters most in {', '.join(foremost)}.",
         *(f"Changed {line}" for line in plan.changes),
         solver_line(plan),

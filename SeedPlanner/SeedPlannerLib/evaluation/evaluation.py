@@ -156,6 +156,11 @@ class Evaluation:
             "prescription_gy": protocol.rx_gy,
             "total_strength_u": round(float(plan.strengths_u.sum()), 4),
             "roles": {role: structure.name for role, structure in self.case.roles.items()},
+            "target": {
+                "drawn_cc": round(self.regions.target.core_cc, 3),
+                "with_margins_cc": round(self.regions.volume_cc("target"), 3),
+                "is_partial": self.regions.target.is_partial,
+            },
             "urethra_is_estimated": self.case.urethra_is_estimated,
             "warnings": list(self.warnings),
             "structures": {name: {k: round(v, 3) for k, v in row.items()} for name, row in self.structures.items()},

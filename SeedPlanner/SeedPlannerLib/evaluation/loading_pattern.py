@@ -93,6 +93,8 @@ def review_pattern(regions: Regions, plan: Plan) -> PatternReview | None:
         {name: f"{PREFERENCES[name]} ({figures[name]})" for name in lacking if getattr(settings, name) == firmness}
         for firmness in (PREFER, HARD_RULE)
     )
+    if regions.focus == "target":  # nobody expects a focal plan to be mirrored
+        given_up.pop("mirrored", None)
     if protocol.needles.max_needles is None and len(plan.needles) > usual:
         given_up["few_needles"] = f"few needles ({len(plan.needles)}, over the usual {usual})"
     return PatternReview(pattern, usual, given_up if protocol.method == "gland" else None, broken)

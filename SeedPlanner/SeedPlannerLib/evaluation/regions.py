@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..anatomy.case import Case
-from ..anatomy.margins import planning_target
 from ..anatomy.neighbours import neighbouring_organs
-from ..anatomy.roles import MAIN_ROLES, ROLES
+from ..anatomy.roles import MAIN_ROLES, ROLES, is_planning_target
 from ..anatomy.sampling import Samples
 from ..anatomy.structure import Structure
+from ..anatomy.target import Target, half_named, planning_target
 from ..dose.metrics import NEIGHBOUR_METRICS, Metric, standard_metrics
 from ..errors import InputError
-from ..implant.goals import BUILT_IN_STRUCTURES, Goal
+from ..implant.goals import BUILT_IN_STRUCTURES, UNTREATED, Goal
 from ..implant.protocol import Protocol
+
+EXPORTED_TARGET_NAME = "PTV (SeedPlanner)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,21 +28,42 @@ class Regions:
     case: Case
     protocol: Protocol
     _masks: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+    _samples: dict[str, Samples] = field(default_factory=dict, init=False, repr=False)
 
     def under(self, protocol: Protocol) -> Regions:
         """Return the regions for another protocol with the same target and margins, without drawing them again."""
         regions = Regions(self.case, protocol)
         regions._masks.update(self._masks)
+        regions.__dict__["target"] = self.target
         return regions
 
     @cached_property
+    def target(self) -> Target:
+        return planning_target(self.case, self.protocol.margins, self.protocol.target)
+
+    @property
+    def focus(self) -> str:
+        """The region that results are about: a partial target, or else the gland."""
+        return "target" if self.protocol.target is not None and self.target.is_partial else "prostate"
+
+    @cached_property
+    def resolved(self) -> Protocol:
+        """The protocol with every default filled in. The gland's usual goals stay if a drawn target holds the gland."""
+        protocol = self.protocol.resolved()
+        if protocol.goals == protocol.usual_goals and self.focus == "prostate":
+            return replace(protocol, goals=replace(protocol, target=None).usual_goals)
+        return protocol
+
+    @cached_property
     def goals(self) -> tuple[Goal, ...]:
-        """The goals that can be judged. A soft goal on a missing organ is dropped; the case warns of the organ."""
-        missing = set(ROLES) - set(self.case.roles) - {"arch"}
-        for goal in self.protocol.parsed_goals:
+        """The goals that can be judged. A soft one on a missing organ is dropped, with a warning."""
+        missing, stated = set(ROLES) - set(self.case.roles) - {"arch"}, self.resolved.parsed_goals
+        if any(self._is_derived(goal.structure) and goal.structure == UNTREATED for goal in stated):
+            missing |= set() if self.mask(UNTREATED).any() else {UNTREATED}
+        for goal in stated:
             if goal.is_hard and goal.structure in missing:
                 raise InputError(f"The goal '{goal}' is hard, but the case has no {goal.structure}.")
-        return tuple(goal for goal in self.protocol.parsed_goals if goal.structure not in missing)
+        return tuple(goal for goal in stated if goal.structure not in missing)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -61,15 +84,29 @@ class Regions:
     def drawn_names(self) -> list[str]:
         """The roles and drawn structures that the protocol uses."""
         names = dict.fromkeys([*(role for role in self.case.roles if role in MAIN_ROLES), *self._with_goals])
-        named = [self._drawn_name(name) for name in names if name != "target"]
-        return [*named, *filter(None, [self.protocol.target]), *self.protocol.needles.avoid]
+        named = [self._drawn_name(name) for name in names if not self._is_derived(name)]
+        target = None if half_named(self.case, self.protocol.target) else self.protocol.target
+        return [*named, *filter(None, [target]), *self.protocol.needles.avoid]
 
     @property
     def warnings(self) -> list[str]:
         """The case itself warns of a missing urethra or rectum, and most cases have no bladder."""
         own = [goal for goal in self.protocol.parsed_goals if str(goal) not in self.protocol.usual_goals]
         dropped = [goal for goal in own if goal.structure == "bladder" and self.case.bladder is None]
-        return [f"The goal '{goal}' is not judged, since the case has no bladder." for goal in dropped]
+        notes = [f"The goal '{goal}' is not judged, since the case has no bladder." for goal in dropped]
+        used = {self.case.structure(name).name for name in self.drawn_names}
+        for name in (roi.name for roi in self.case.rois if is_planning_target(roi.name)):
+            if name not in (*used, EXPORTED_TARGET_NAME):
+                notes.append(f"'{name}' is drawn but not used. To plan to it, make it the target.")
+        return notes
+
+    @property
+    def outlined_names(self) -> list[str]:
+        """The reported regions that have contours."""
+        return [name for name in self.names if not self._is_derived(name)]
+
+    def _is_derived(self, name: str) -> bool:
+        return name == "target" or (name == UNTREATED and all(roi.name.casefold() != name for roi in self.case.rois))
 
     @property
     def _with_goals(self) -> list[str]:
@@ -81,7 +118,7 @@ class Regions:
         return self.case.fingerprint_of(self.drawn_names)
 
     def structure(self, name: str) -> Structure:
-        """Return any region but the target, which exists only on the grid."""
+        """Return a drawn region. The target and the untreated gland exist only on the grid."""
         return self.case.structure(self._drawn_name(name))
 
     def mask(self, name: str) -> np.ndarray:
@@ -89,7 +126,9 @@ class Regions:
         if name not in self._masks:
             case = self.case
             if name == "target":
-                mask = planning_target(case, self.protocol.margins, self.protocol.target)
+                mask = self.target.mask
+            elif self._is_derived(name):
+                mask = self.target.untreated(case)
             else:
                 mask = self.structure(name).mask(case.grid)
             self._masks[name] = mask & case.gland_mask if name == "urethra" else mask
@@ -102,7 +141,7 @@ class Regions:
         return core if core.any() else self.mask("target")
 
     def samples(self, name: str) -> Samples:
-        samples = self._target_samples if name == "target" else self.case.samples(self._drawn_name(name))
+        samples = self._derived_samples(name) if self._is_derived(name) else self.case.samples(self._drawn_name(name))
         if not len(samples.points_mm):
             raise InputError(f"The {name} has no volume near the gland.")
         return samples
@@ -117,13 +156,16 @@ class Regions:
 
     def volume_cc(self, name: str) -> float:
         """Return the volume as drawn."""
-        if name == "target":
-            return float(self._target_samples.volumes_cc.sum())
+        if name == "target" and not self.target.has_margins:
+            return self.target.core_cc
+        if self._is_derived(name):
+            return float(self._derived_samples(name).volumes_cc.sum())
         return self.structure(name).volume_cc
 
-    @cached_property
-    def _target_samples(self) -> Samples:
-        return Samples.of_mask(self.mask("target"), self.case.grid)
+    def _derived_samples(self, name: str) -> Samples:
+        if name not in self._samples:
+            self._samples[name] = Samples.of_mask(self.mask(name), self.case.grid)
+        return self._samples[name]
 
     def _drawn_name(self, name: str) -> str:
         return self.protocol.boost.structure if name == "boost" and self.protocol.boost else name

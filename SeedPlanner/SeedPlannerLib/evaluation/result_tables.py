@@ -65,9 +65,9 @@ def comparison_rows(found: Sequence[Evaluation]) -> list[Row]:
             "Plan": number,
             "Needles": len(one.plan.needles),
             "Seeds": len(one.plan.seeds),
-            "V100 %": round(one.structures["prostate"]["V100_pct"], 1),
+            "V100 %": round(one.structures[one.regions.focus]["V100_pct"], 1),
             "V100 p5 %": round(one.placement.v100_p5_pct, 1),
-            "V150 %": round(one.structures["prostate"]["V150_pct"], 1),
+            "V150 %": round(one.structures[one.regions.focus]["V150_pct"], 1),
             "Urethra D10 %": round(100 * one.structures["urethra"]["D10_gy"] / one.plan.protocol.rx_gy, 1),
             "Goals missed": sum(not result.is_met for result in one.goals),
             **(
@@ -87,6 +87,12 @@ def comparison_rows(found: Sequence[Evaluation]) -> list[Row]:
 def goals_line(evaluation: Evaluation) -> str:
     missed = [str(result.goal) for result in evaluation.goals if not result.is_met]
     return f"GOALS MISSED: {'; '.join(missed)}." if missed else "Every goal is met."
+
+
+def target_line(evaluation: Evaluation) -> str:
+    target, grown_cc = evaluation.regions.target, evaluation.regions.volume_cc("target")
+    margins = f"{grown_cc:.1f} cc with its margins" if target.has_margins else "with no margin added"
+    return f"{target.name}, {target.core_cc:.1f} cc, {margins}."
 
 
 def solver_line(plan: Plan) -> str:

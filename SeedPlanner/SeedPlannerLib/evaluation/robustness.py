@@ -15,7 +15,7 @@ from ..implant.plan import Plan
 from .regions import Regions
 
 _DRAWS = 2001  # the optimiser draws from stream 0
-_POINTS = {"prostate": 3000, "urethra": 300, "rectum": 1000, "bladder": 600}
+_POINTS = {"prostate": 3000, "target": 3000, "urethra": 300, "rectum": 1000, "bladder": 600}
 _MAP_STEP = 2
 _MAP_TRIALS = 100
 
@@ -26,15 +26,17 @@ class PlacementStudy:
     metrics: structure -> metric -> {"mean", "p5", "p95"}.
     bands_pct: structure -> the 5th and 95th percentile of its DVH, at the doses that were asked for.
     needle_gains_pct: for each needle, the mean V100 that placing it exactly would win back.
+    focus: whose V100 that is, and `v100_p5_pct`: "prostate", or "target" if that is partial.
     """
 
     metrics: dict[str, dict[str, dict[str, float]]]
     bands_pct: dict[str, np.ndarray]
     needle_gains_pct: np.ndarray
+    focus: str = "prostate"
 
     @property
     def v100_p5_pct(self) -> float:
-        return self.metrics["prostate"]["V100_pct"]["p5"]
+        return self.metrics[self.focus]["V100_pct"]["p5"]
 
     @property
     def needle_ranks(self) -> np.ndarray:
@@ -44,8 +46,8 @@ class PlacementStudy:
 
 def study_placement(regions: Regions, plan: Plan, dvh_doses_gy: np.ndarray) -> PlacementStudy:
     protocol = plan.protocol
-    samples = {role: _thinned(regions, role) for role in regions.case.organs}
-    gland_mm = samples["prostate"].points_mm * protocol.placement.stretch
+    samples = {role: _thinned(regions, role) for role in dict.fromkeys([*regions.case.organs, regions.focus])}
+    gland_mm = samples[regions.focus].points_mm * protocol.placement.stretch
     in_needle = np.eye(len(plan.needles), dtype=np.float32)[plan.needle_of_seed]
     exact_mm = regions.case.frame.from_patient(plan.positions_mm) * protocol.placement.stretch
     exact_gy = protocol.kernel.matrix(gland_mm, exact_mm) @ (in_needle * plan.strengths_u[:, None])
@@ -60,7 +62,7 @@ def study_placement(regions: Regions, plan: Plan, dvh_doses_gy: np.ndarray) -> P
         gains.append(covered_if_exact.mean(axis=0) - np.mean(gland_gy >= protocol.rx_gy))
         for role, sample in samples.items():
             points_mm = sample.points_mm * protocol.placement.stretch
-            doses_gy = gland_gy if role == "prostate" else protocol.kernel.dose_gy(points_mm, seeds_mm, strengths_u)
+            doses_gy = gland_gy if role == regions.focus else protocol.kernel.dose_gy(points_mm, seeds_mm, strengths_u)
             dvhs[role].append(Dvh(doses_gy, sample.volumes_cc))
     metrics = {
         role: {m.key: _spread_of([m.of(dvh, protocol.rx_gy) for dvh in trials]) for m in standard_metrics(role)}
@@ -70,12 +72,13 @@ def study_placement(regions: Regions, plan: Plan, dvh_doses_gy: np.ndarray) -> P
         role: np.percentile([dvh.curve_pct(dvh_doses_gy) for dvh in trials], [5, 95], axis=0)
         for role, trials in dvhs.items()
     }
-    return PlacementStudy(metrics, bands, 100 * np.mean(gains, axis=0))
+    return PlacementStudy(metrics, bands, 100 * np.mean(gains, axis=0), regions.focus)
 
 
 def underdose_probability(regions: Regions, plan: Plan) -> np.ndarray:
-    """Return, on the grid, the chance that a point of the gland gets less than the prescription; 0 outside it."""
+    """Return, on the grid, the chance of less than the prescription in the gland or a partial target, else 0."""
     protocol, grid, gland = plan.protocol, regions.case.grid, regions.case.gland_mask
+    gland = regions.mask("target") if regions.focus == "target" else gland
     coarse = ndimage.binary_dilation(gland, np.ones((3, 3, 3)))[::_MAP_STEP, ::_MAP_STEP, ::_MAP_STEP]
     points_mm = (np.argwhere(coarse)[:, ::-1] * _MAP_STEP + grid.first_mm) * protocol.placement.stretch
     implants = _implants(regions, plan, min(protocol.placement.trials, _MAP_TRIALS))

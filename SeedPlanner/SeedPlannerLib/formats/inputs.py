@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
 from ..anatomy.case import Case, Study, build_case
 from ..anatomy.roi import Roi
+from ..anatomy.roles import candidates
 from ..errors import InputError, Question
 from .dicom.files import DicomFile, list_files, looks_like_dicom, read_header, reading, scan, text_of
 from .dicom.image_reader import with_images
@@ -115,6 +117,10 @@ def _open_folder(folder: Path, chosen: dict[str, str | None]) -> Input:
     masks = [path for path in paths if _is_mask_file(path)]
     if len(masks) == 1:
         return _open_mask(masks[0], chosen)
+    if named := _one_mask_a_structure(masks, chosen):
+        from .masks import read_mask_files
+
+        return Input(read_mask_files(named), chosen, [])
     if masks:
         names = "".join(f"\n  {path}" for path in masks[:_MOST_LISTED])
         raise Question(
@@ -125,6 +131,14 @@ def _open_folder(folder: Path, chosen: dict[str, str | None]) -> Input:
         )
     held = f"DICOM files ({', '.join(sorted({file.modality for file in files}))})" if files else "no DICOM files"
     raise InputError(" ".join([f"{folder} holds {held} and no RT Structure Set. Export the contours too.", *notes]))
+
+
+def _one_mask_a_structure(paths: list[Path], chosen: dict[str, str | None]) -> dict[str, Path]:
+    """Name each mask by its file, if they lie side by side and just one is the gland. Else they may be many cases."""
+    named = {re.sub(r"(\.seg)?\.(nrrd|nhdr|nii(\.gz)?)$", "", path.name, flags=re.IGNORECASE): path for path in paths}
+    glands = candidates(list(named), "prostate")
+    is_one_case = len(glands) == 1 or (not glands and chosen.get("prostate") in named)
+    return named if is_one_case and len(named) == len(paths) and len({path.parent for path in paths}) == 1 else {}
 
 
 def _is_mask_file(path: Path) -> bool:

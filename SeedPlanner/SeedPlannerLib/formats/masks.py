@@ -3,6 +3,7 @@
 import gzip
 import io
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import SimpleITK
 from .. import limits
 from ..anatomy.frame import transformed
 from ..anatomy.roi import Roi
+from ..anatomy.roles import NO_STRUCTURE
 from ..anatomy.zones import with_joined_gland
 from ..errors import InputError
 from .dicom.files import reading
@@ -41,6 +43,20 @@ def read_masks(path: Path, chosen: dict[str, str | None]) -> tuple[list[Roi], di
         masks = {name: layers[..., layer] == label for name, (_, layer, label) in zip(names, segments)}
     masks, chosen, notes = with_joined_gland(masks, chosen, are_named)
     return [Roi.from_mask(name, mask, matrix) for name, mask in masks.items()], chosen, notes
+
+
+def read_mask_files(paths: dict[str, Path]) -> list[Roi]:
+    """Return one region for each file, under the name that it is given."""
+    found = []
+    for name, path in paths.items():
+        rois = [roi for roi in read_masks(path, {"prostate": NO_STRUCTURE})[0] if not roi.is_empty]
+        if len(rois) != 1:
+            raise InputError(
+                f"{path} holds {len(rois)} labels. In a folder of masks each file is one structure; "
+                "or give this file alone as the input."
+            )
+        found.append(replace(rois[0], name=name))
+    return found
 
 
 def _read_image(path: Path) -> SimpleITK.Image:

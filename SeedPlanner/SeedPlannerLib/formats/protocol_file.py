@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..anatomy.margins import Margins
 from ..errors import InputError
 from ..implant.protocol import Protocol
 from .output_folder import write_whole
@@ -103,6 +104,7 @@ def _laid_over(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
     if settings.keys() & {"strength_u", "strength_mci"}:
         merged |= dict.fromkeys(("strength_u", "strength_mci"))
     for key, value in settings.items():
+        value = Margins.implied(value) if key == "margins" and isinstance(value, Mapping) else value
         is_section = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
         merged[key] = {**merged[key], **value} if is_section else value
     return merged

@@ -20,6 +20,7 @@ def from_plain(kind: type[Record], values: Any, where: str = "") -> Record:
     if not isinstance(values, Mapping):
         raise InputError(f"{where.rstrip('.') or 'The content'} must be a section of settings, not {_shown(values)}.")
     types = _types_of(kind)
+    values = getattr(kind, "implied", dict)(values)  # some settings follow from which others are stated
     for key in values:
         if key not in types:
             raise InputError(f"'{where}{key}' is not a setting. {_hint(str(key), types)}")

@@ -15,6 +15,7 @@ _SENTENCE = re.compile(
     re.IGNORECASE,
 )
 BUILT_IN_STRUCTURES = ("prostate", "urethra", "rectum", "target", "boost")
+UNTREATED = "untreated"  # the gland beyond the fall-off around a partial target
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,9 @@ class Goal:
         return volume_cc - above_cc if self.is_floor else above_cc
 
 
-def default_goals(isotope: str, robust: bool, is_partial: bool, has_boost: bool, version: int = 2) -> tuple[str, ...]:
+def default_goals(
+    isotope: str, robust: bool, is_partial: bool, boost_gy: float | None, version: int = 2
+) -> tuple[str, ...]:
     """Return the goals of a protocol that lists none. Palladium's softer spectrum, or a robust plan, runs hotter.
 
     `version` 1 gives the goals that plans of format version 1 stored, so that they are still known as the usual ones.
@@ -101,7 +104,10 @@ def default_goals(isotope: str, robust: bool, is_partial: bool, has_boost: bool,
     if robust:
         v150, v200, d10, d30 = v150 + 5, v200 + 3, d10 + 2, d30 + 3
     coverage = () if is_partial else ("prostate V100 >= 99 %", "prostate D90 >= 100 %")
-    uniformity = () if is_partial or has_boost else (f"prostate V150 <= {v150} %", f"prostate V200 <= {v200} %")
+    uniformity = () if is_partial or boost_gy else (f"prostate V150 <= {v150} %", f"prostate V200 <= {v200} %")
+    focal = [f"target V150 <= {v150 + 15} %", f"target V200 <= {v200 + 5} %"] * (is_partial and not boost_gy)
+    focal += [f"{UNTREATED} V100 <= 1 %"] * is_partial
+    boost = (f"boost D90 <= {round(1.08 * boost_gy)} Gy",) if boost_gy else ()
     return (
         *coverage,
         *uniformity,
@@ -110,5 +116,5 @@ def default_goals(isotope: str, robust: bool, is_partial: bool, has_boost: bool,
         f"urethra D30 <= {d30} %",
         "rectum V100 <= 0.1 cc",
         "rectum D2cc <= 100 %",
-        *(("bladder D0.1cc <= 135 %",) if version > 1 else ()),
+        *(("bladder D0.1cc <= 135 %", *focal, *boost) if version > 1 else ()),
     )

@@ -210,14 +210,14 @@ class Protocol:
         return self.goals == default_goals(*self._kind, version=1)
 
     @property
-    def _kind(self) -> tuple[str, bool, bool, bool]:
-        return self.seed_model.isotope, self.robust, self.target is not None, self.boost is not None
+    def _kind(self) -> tuple[str, bool, bool, float | None]:
+        return self.seed_model.isotope, self.robust, self.target is not None, self.boost.dose_gy if self.boost else None
 
     @property
     def parsed_goals(self) -> tuple[Goal, ...]:
         """The goals in force, with the boost's."""
         goals = tuple(map(Goal.parse, self.usual_goals if self.goals is None else self.goals))
-        if self.boost is not None and not any(goal.structure == "boost" for goal in goals):
+        if self.boost is not None and not any(goal.structure == "boost" and goal.is_floor for goal in goals):
             goals += (Goal.parse(f"boost D90 >= {self.boost.dose_gy:g} Gy"),)
         return goals
 

@@ -58,7 +58,7 @@ def patient_points(regions: Regions) -> Points:
     case, protocol = regions.case, regions.protocol
     urethra = regions.mask("urethra")
     rectum = regions.mask("rectum") if case.rectum else np.zeros_like(urethra)
-    gland = (regions.mask(protocol.target) if protocol.target else case.gland_mask) & ~urethra & ~rectum
+    gland = (regions.target.core) & ~urethra & ~rectum
     near = distance_to(urethra) <= protocol.paper.transition_mm
     masks = {"target": gland & ~near, "transition": gland & near, "urethra": urethra, "rectum": rectum}
     return {name: case.grid.points_mm(mask) for name, mask in masks.items()}

@@ -71,7 +71,7 @@ class GoalRows:
             rows, per_pct = self._mean(aim, 1.3 if goal.is_floor else 0.7, 1.0), aim.level_gy / 100
         elif goal.is_pointwise:
             rows, per_pct = self._extremes(aim, miss_pct, count)
-        elif is_gland_like and not goal.is_floor and aim.level_gy > HOT_LEVEL * self.gauge.regions.protocol.rx_gy:
+        elif is_gland_like and self._is_about_cores(aim):
             rows, per_pct = self._hot_volume(aim, miss_pct, round(share * POINTS["hot volume"]))
         else:
             rows, per_pct = self._wrong_volume(aim, miss_pct, count)
@@ -90,6 +90,10 @@ class GoalRows:
                 kept = worst[np.unique(np.geomspace(1, len(worst), HARD_POINTS).astype(int) - 1)]
                 found.append(self._at(aim, kept, exact.level_gy, HARD))
         return found
+
+    def _is_about_cores(self, aim: Aim) -> bool:
+        share = aim.allowance_cc / self.gauge.pools[aim.goal.structure].volumes_cc.sum()
+        return not aim.goal.is_floor and share < 0.7 and aim.level_gy > HOT_LEVEL * self.gauge.regions.protocol.rx_gy
 
     def _wrong_volume(self, aim: Aim, miss_pct: float, count: int) -> tuple[DoseRows, float]:
         """Count the volume beyond the level through a ramp, on points drawn mostly from near it.

@@ -181,7 +181,7 @@ class Job:
         notes = template_warnings(case, template)
         if watch.interruption:
             notes.append(f"The search was {watch.interruption}. This is its best plan so far, and a rerun may differ.")
-        return Plan(seeds, protocol.resolved(), CaseRecord.of(case), template, record, tuple(notes))
+        return Plan(seeds, self.regions.resolved, CaseRecord.of(case), template, record, tuple(notes))
 
     @cached_property
     def _access(self) -> Access:

@@ -103,6 +103,7 @@ class Judge:
         self.wanted = {name for name in PREFERENCES if getattr(protocol.pattern, name) != OFF} | self.hard
         self.wanted |= set() if protocol.needles.max_needles or job.earlier else {"few_needles"}
         self.wanted -= {"mirrored"} if job.fixed else set()
+        self.wanted -= {"mirrored"} - self.hard if job.regions.focus == "target" else set()
         if job.earlier is not None and job.earlier.template is not None:  # a replan is no occasion to tidy up
             layout = job.layout(job.earlier.template)
             before = pattern_of(job.earlier, layout.gland_planes).breaches(protocol.pattern)

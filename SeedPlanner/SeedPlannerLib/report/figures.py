@@ -101,9 +101,19 @@ def planes_figure(evaluation: Evaluation, heights_mm: Sequence[float]) -> Figure
         if levels:
             colours = [isodose_colour(level) for level in levels]
             axes.contour(points_mm[0, :, 0], points_mm[:, 0, 1], dose_pct, levels, colors=colours, linewidths=0.9)
-        for name in evaluation.regions.names:
-            if name != "target":
-                _outline(axes, evaluation.regions.structure(name), z_mm - 0.01, name)
+        for name in evaluation.regions.outlined_names:
+            _outline(axes, evaluation.regions.structure(name), z_mm - 0.01, name)
+        target = evaluation.regions.mask("target")[np.abs(case.grid.z_mm - (z_mm - 0.01)).argmin()]
+        if target.any():
+            axes.contour(
+                case.grid.x_mm,
+                case.grid.y_mm,
+                target,
+                [0.5],
+                colors=[colour_of("target")],
+                linewidths=0.9,
+                linestyles="dashed",
+            )
         near_mm = seeds_mm[np.abs(seeds_mm[:, 2] - z_mm) <= PITCH_MM / 2]
         axes.plot(
             *near_mm[:, :2].T,
@@ -132,12 +142,16 @@ def tradeoff_figure(found: Sequence[Evaluation]) -> Figure:
     needles = [len(one.plan.needles) for one in found]
     shaken = [one.placement.v100_p5_pct for one in found]
     axes.plot(
-        needles, [one.structures["prostate"]["V100_pct"] for one in found], "s--", color="0.5", label="As planned"
+        needles,
+        [one.structures[one.regions.focus]["V100_pct"] for one in found],
+        "s--",
+        color="0.5",
+        label="As planned",
     )
     axes.plot(needles, shaken, "o-", label="Under placement error, 5th percentile")
     for number, point in enumerate(zip(needles, shaken), 1):
         axes.annotate(f"plan {number}", point, (6, -13), textcoords="offset points")
-    axes.set(xlabel="Needles", ylabel="Prostate V100 (%)", xticks=needles)
+    axes.set(xlabel="Needles", ylabel=f"{found[0].regions.focus.capitalize()} V100 (%)", xticks=needles)
     axes.set_title("Urethra ESTIMATED" if found[0].case.urethra_is_estimated else "")
     axes.margins(0.13)
     axes.grid(color="0.9")

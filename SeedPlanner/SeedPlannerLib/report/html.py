@@ -19,7 +19,7 @@ from ..about import DISCLAIMER, VERSION
 from ..appearance import Colour, colour_of, isodose_colour
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.hand_check import hand_check
-from ..evaluation.result_tables import goal_rows, goals_line, placement_rows, solver_line, structure_lines
+from ..evaluation.result_tables import goal_rows, goals_line, placement_rows, solver_line, structure_lines, target_line
 from ..formats.dicom.rtdose_reader import describe_comparison
 from ..implant.loading_table import SPACER, loading_table
 from ..planning.positioning import template_offsets_mm
@@ -46,6 +46,7 @@ def report_html(evaluation: Evaluation, dose_comparison: dict[str, Any] | None =
         source=protocol.seed_model,
         settings=_settings(evaluation),
         offsets=plan.template and template_offsets_mm(case, plan.template),
+        target=target_line(evaluation),
         verdict=goals_line(evaluation),
         solver=solver_line(plan),
         comparison=dose_comparison and describe_comparison(dose_comparison),
@@ -60,7 +61,7 @@ def report_html(evaluation: Evaluation, dose_comparison: dict[str, Any] | None =
             (f"{pct:g} % = {pct / 100 * protocol.rx_gy:g} Gy", _css(isodose_colour(pct)))
             for pct in protocol.isodose_levels_pct
         ]
-        + [(name, _css(colour_of(name))) for name in evaluation.regions.names if name != "target"],
+        + [(name, _css(colour_of(name))) for name in ("target", *evaluation.regions.outlined_names)],
         dvh_picture=_data_uri(dvh_figure(evaluation)),
         template_picture=plan.template and _data_uri(template_figure(evaluation, plan.template)),
         plane_pictures=[_data_uri(planes_figure(evaluation, row), "jpeg") for row in rows_of_planes],

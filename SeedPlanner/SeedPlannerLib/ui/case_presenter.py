@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -18,6 +19,7 @@ from ..evaluation.regions import Regions
 from ..formats.demo import write_synthetic_case
 from ..formats.inputs import read_case
 from ..formats.protocol_file import changed, load_protocol, save_protocol
+from ..implant.goals import Goal
 from ..implant.protocol import Protocol
 from ..implant.template import Template
 from ..planning.positioning import Positioner, template_offsets_mm
@@ -116,6 +118,14 @@ class CasePresenter:
     @property
     def protocol(self) -> Protocol:
         return self.workspace.protocol
+
+    @property
+    def goals(self) -> tuple[Goal, ...]:
+        """The goals in force. Only a drawn target makes them depend on the case."""
+        with suppress(SeedPlannerError):
+            if self.protocol.target is not None:
+                return Regions(self.case, self.protocol).resolved.parsed_goals
+        return self.protocol.parsed_goals
 
     def change(self, **settings: Any) -> None:
         """Change settings, named as in a protocol file. If one is refused, none changes."""

@@ -133,7 +133,7 @@ class CaseSections:
         text = form.paragraph(
             "Goal text",
             "One goal a line. End a line with 'hard' to make it a hard limit, or with 'priority 1' to put it first.",
-            lambda: "\n".join(map(str, presenter.protocol.parsed_goals)),
+            lambda: "\n".join(map(str, presenter.goals)),
         )
         goals.addRow(text)
         goals.addRow(

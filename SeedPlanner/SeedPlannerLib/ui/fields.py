@@ -16,7 +16,7 @@ MARGINS, NEEDLES, PATTERN, TARGETS, PLACEMENT, PAPER = FOLDED = (
     "Margins",
     "Needle rules",
     "Loading pattern",
-    "Partial target and boost",
+    "Target and boost",
     "Placement error",
     "The paper's models",
 )
@@ -103,6 +103,9 @@ FIELDS = (
         Field(MARGINS, f"margins.{side}_mm", f"{side.capitalize()} (mm)", f"The target's margin, {side}.")
         for side in ("left", "right", "anterior", "posterior", "base", "apex")
     ),
+    Field(
+        MARGINS, "margins.automatic", "Suit the target", "None for a PTV, 5 mm for a lesion, else those above.", "flag"
+    ),
     Field(MARGINS, "margins.rectum_gap_mm", "Gap to rectum (mm)", "No margin is added this near to the rectum."),
     Field(NEEDLES, "needles.max_seeds", "Most seeds", "A hard limit. When replanning, the seeds on hand."),
     Field(
@@ -164,7 +167,7 @@ FIELDS = (
     ),
     Field(PATTERN, "pattern.longest_gap_mm", "Longest gap (mm)", "Between the centres of two seeds of a needle."),
     Field(PATTERN, "pattern.kinds_of_train", "Kinds of train", "How many differently loaded needles count as few."),
-    Field(TARGETS, "target", "Partial target", "A segment to treat in place of the whole gland.", "text"),
+    Field(TARGETS, "target", "Target", "A PTV or a lesion to treat in place of the gland; or left, or right.", "text"),
     Field(TARGETS, "boost.structure", "Boost segment", "A segment that is to get more than the prescription.", "text"),
     Field(TARGETS, "boost.dose_gy", "Boost dose (Gy)", "The D90 of the boost segment."),
     Field(

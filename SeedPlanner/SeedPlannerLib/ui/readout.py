@@ -30,10 +30,10 @@ def plan_text(presenter: Presenter) -> str:
     lines = [
         *([f"{results.count('met')} of {len(results)} goals met."] if results and plan.template else []),
         f"{len(plan.seeds)} seeds of {protocol.source} in {len(plan.needles)} needles, for {protocol.rx_gy:g} Gy.",
-        *filter(None, [nodes.read("pattern"), nodes.read("arch")]),
+        *filter(None, [nodes.read("target"), nodes.read("pattern"), nodes.read("arch")]),
         "Recalculate simulates placement error."
         if p5 is None
-        else f"Under placement error, V100's 5th percentile is {p5:.1f} %.",
+        else f"Under placement error, the {nodes.read('focus', 'prostate')}'s V100 has a 5th percentile of {p5:.1f} %.",
         *(f"Changed {line}" for line in plan.changes),
         solver_line(plan),
     ]

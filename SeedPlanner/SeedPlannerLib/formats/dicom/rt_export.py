@@ -15,13 +15,13 @@ from ...anatomy.roi import Roi
 from ...anatomy.roles import candidates
 from ...anatomy.structure import Structure
 from ...evaluation.evaluation import Evaluation
+from ...evaluation.regions import EXPORTED_TARGET_NAME
 from .image_writer import label_image, write_images
 from .rtplan_writer import rt_plan
 from .rtstruct_writer import ExportedRoi, structure_set
 from .writing import RESEARCH_ONLY, add_pixels, completed, decimals, item, new_object, reference_to, save
 
 LABEL_FOLDER = "label_images"
-TARGET_NAME = "PTV (SeedPlanner)"
 
 
 def write_dicom(evaluation: Evaluation, folder: Path) -> None:
@@ -64,7 +64,7 @@ def _exported_target(evaluation: Evaluation) -> list[ExportedRoi]:
     heights_mm = case.contour_lattice(GRID_MARGIN_MM)[0].z_mm
     layers = np.clip(np.rint(heights_mm - grid.z_mm[0]).astype(int), 0, len(grid.z_mm) - 1)
     matrix = case.frame.voxel_to_patient((*grid.first_mm[:2], heights_mm[0]), (1, 1, step_mm))
-    target = Roi.from_mask(TARGET_NAME, evaluation.regions.mask("target")[layers], matrix)
+    target = Roi.from_mask(EXPORTED_TARGET_NAME, evaluation.regions.mask("target")[layers], matrix)
     if target.is_empty:
         return []
     return [

@@ -1,0 +1,79 @@
+"""The planning target: the gland, a PTV, a half or a lesion, with the margins that suit it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from .case import Case
+from .margins import Margins, distance_to, grow
+from .roles import is_planning_target
+
+HALVES = {"left": 1, "right": -1}  # along the planning frame's first axis
+HOLDS_GLAND = 0.9  # a target with this share of the gland in it is no partial one
+LESION_SHARE, LESION_MARGIN_MM = 0.25, 5.0  # one with less than this share is a lesion
+ONE_SIDED = 0.95  # a larger one with this share of itself on one side is a half
+FALL_OFF_MM = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """`core` is the target before its margins, and `mask` with them, both on the case's grid."""
+
+    name: str
+    core: np.ndarray
+    mask: np.ndarray
+    core_cc: float
+    is_partial: bool
+
+    @property
+    def has_margins(self) -> bool:
+        return bool((self.mask & ~self.core).any())
+
+    def untreated(self, case: Case) -> np.ndarray:
+        """Return the part of the gland that lies beyond the fall-off around the target."""
+        return case.gland_mask & (distance_to(self.mask) > FALL_OFF_MM)
+
+
+def half_named(case: Case, part: str | None) -> str | None:
+    """Return "left" or "right" if `part` asks for a half of the gland. A drawn structure of that name comes first."""
+    if part is None or any(roi.name.casefold() == part.casefold() for roi in case.rois):
+        return None
+    side = part.casefold().removesuffix(" half")
+    return side if side in HALVES else None
+
+
+def planning_target(case: Case, margins: Margins, part: str | None = None) -> Target:
+    """`part` names a structure, or a half, to treat in place of the whole gland."""
+    gland, from_midline_mm = case.gland_mask, case.grid.x_mm - case.prostate.centre_mm[0]
+    sides = {name: sign * from_midline_mm + sign * 1e-3 > 0 for name, sign in HALVES.items()}
+    if half := half_named(case, part):
+        name, core = f"the gland's {half} half", gland & sides[half]
+        core_cc = case.prostate.volume_cc * core.sum() / gland.sum()
+    else:
+        structure = case.structure(part or "prostate")
+        name, core_cc = f"'{structure.name}'", structure.volume_cc
+        core = (
+            gland if structure is case.prostate or structure.name == case.prostate.name else structure.mask(case.grid)
+        )
+    if not core.any():
+        raise InputError(f"The target {name} has no volume near the gland.")
+    share = np.count_nonzero(core & gland) / gland.sum()
+    if margins.automatic and is_planning_target(name):
+        margin = core
+    elif margins.automatic and share < LESION_SHARE:
+        margin = grow(core, margins.all_round(LESION_MARGIN_MM)) & grow(gland, margins)
+    else:
+        margin = grow(core, margins)
+    for side in sides.values():
+        if (half or (margins.automatic and LESION_SHARE <= share < HOLDS_GLAND)) and (
+            core & side
+        ).sum() >= ONE_SIDED * core.sum():
+            margin = margin & side
+    if case.rectum is not None:
+        margin = margin & (distance_to(case.rectum.mask(case.grid)) > margins.rectum_gap_mm)
+    if case.bladder is not None:
+        margin = margin & ~case.bladder.mask(case.grid)
+    return Target(name, core, core | margin, float(core_cc), bool(share < HOLDS_GLAND))
