@@ -15,6 +15,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/anatomy/phantoms.py
   SeedPlannerLib/anatomy/plausibility.py
   SeedPlannerLib/anatomy/polygons.py
+  SeedPlannerLib/anatomy/reslicing.py
   SeedPlannerLib/anatomy/roi.py
   SeedPlannerLib/anatomy/roles.py
   SeedPlannerLib/anatomy/sampling.py
@@ -104,6 +105,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/planning/planner.py
   SeedPlannerLib/planning/positioning.py
   SeedPlannerLib/planning/priorities.py
+  SeedPlannerLib/planning/probe_angle.py
   SeedPlannerLib/planning/remedies.py
   SeedPlannerLib/planning/replanning.py
   SeedPlannerLib/planning/search.py

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -15,6 +16,7 @@ from ..errors import InputError, require_range
 from .frame import Frame, Grid
 from .image import Image
 from .plausibility import contour_warnings, gland_warnings, rectum_warnings
+from .reslicing import resliced
 from .roi import Roi
 from .roles import MAIN_ROLES, NO_STRUCTURE, ROLES, candidates, find_name, match_roles, quoted
 from .sampling import Samples, sample
@@ -70,8 +72,31 @@ class Case:
     image: Image | None = None
     bladder: Structure | None = None
     arches: tuple[Structure, ...] = ()  # the pubic arch, which may be drawn in parts
+    probe_angle_deg: float = 0.0
+    unturned: Case | None = None  # with a probe angle, the case on its own planes
+    _turned: dict[float, Case] = field(default_factory=dict, repr=False, init=False)
     _structures: dict[str, Structure] = field(default_factory=dict, repr=False, init=False)
     _samples: dict[str, Samples] = field(default_factory=dict, repr=False, init=False)
+
+    @property
+    def as_drawn(self) -> Case:
+        """The case on the planes of its contours, which gives every volume and scored point, and is exported."""
+        return self.unturned or self
+
+    def at_angle(self, angle_deg: float) -> Case:
+        """Return the case on the planes that a probe sees, its tip turned `angle_deg` to anterior of their normal."""
+        drawn, turn = self.as_drawn, np.radians(angle_deg)
+        if angle_deg in (0, self.probe_angle_deg):
+            return self if angle_deg else drawn
+        if angle_deg not in drawn._turned:
+            normal = np.cos(turn) * drawn.frame.axes[2] - np.sin(turn) * drawn.frame.axes[1]
+            frame = Frame(drawn.frame.origin_mm, Frame.along(normal).axes)
+            organs: dict[str, Any] = {role: resliced(drawn.roles[role], drawn.frame, frame) for role in drawn.organs}
+            arches = tuple(resliced(arch, drawn.frame, frame) for arch in drawn.arches)
+            drawn._turned[angle_deg] = replace(
+                drawn, frame=frame, arches=arches, probe_angle_deg=angle_deg, unturned=drawn, **organs
+            )
+        return drawn._turned[angle_deg]
 
     @property
     def arch(self) -> Structure | None:
@@ -105,6 +130,8 @@ class Case:
         """Return a structure by its role or its name."""
         if name in self.roles:
             return self.roles[name]
+        if name not in self._structures and self.unturned is not None:
+            self._structures[name] = resliced(self.unturned.structure(name), self.unturned.frame, self.frame)
         if name not in self._structures:
             drawn = {roi.name: roi for roi in self.rois}
             roi = drawn[find_name(list(drawn), name)]
@@ -113,6 +140,11 @@ class Case:
 
     def samples(self, name: str) -> Samples:
         """Return the points at which a structure is scored. Of the urethra, only its part within the gland."""
+        if name not in self._samples and self.unturned is not None:
+            own = self.unturned.samples(name)
+            self._samples[name] = Samples(
+                self.frame.from_patient(self.unturned.frame.to_patient(own.points_mm)), own.volumes_cc
+            )
         if name not in self._samples:
             self._samples[name] = sample(self.structure(name), within=self.prostate if name == "urethra" else None)
         return self._samples[name]
@@ -131,6 +163,8 @@ class Case:
         return self.fingerprint_of([role for role in self.roles if role in MAIN_ROLES])
 
     def fingerprint_of(self, names: Sequence[str]) -> str:
+        if self.unturned is not None:
+            return self.unturned.fingerprint_of(names)
         figures = [
             [one.volume_cc, *self.frame.to_patient(one.centre_mm), *np.ptp(one.bounds_mm, axis=0)]
             for one in map(self.structure, names)

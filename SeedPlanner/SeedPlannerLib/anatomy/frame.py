@@ -45,6 +45,11 @@ class Frame:
         return matrix
 
     @property
+    def elevation_deg(self) -> float:
+        """How steeply the needles rise toward anterior as they go in: for a supine patient, against the table."""
+        return float(np.degrees(np.arctan2(-self.axes[2, 1], self.axes[2, 2]))) + 0.0
+
+    @property
     def tilt_deg(self) -> float:
         """The angle between the needles and the patient's long axis."""
         return float(np.degrees(np.arccos(np.clip(self.axes[2, 2], -1, 1))))

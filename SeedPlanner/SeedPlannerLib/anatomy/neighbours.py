@@ -16,6 +16,7 @@ def neighbouring_organs(case: Case) -> list[str]:
 
     One that lies mostly in the gland, or holds much of it, is a target or an aid to planning and no organ.
     """
+    case = case.as_drawn
     found, gland = [], case.gland_mask
     taken = {*case.chosen_roles.values(), *case.roles, *(arch.name for arch in case.arches)}
     for roi in case.rois:

@@ -15,6 +15,7 @@ HALVES = {"left": 1, "right": -1}  # along the planning frame's first axis
 HOLDS_GLAND = 0.9  # a target with this share of the gland in it is no partial one
 LESION_SHARE, LESION_MARGIN_MM = 0.25, 5.0  # one with less than this share is a lesion
 ONE_SIDED = 0.95  # a larger one with this share of itself on one side is a half
+URETHRA_GAP_MM = 2.0  # a lesion's margin stops this short of the urethra
 FALL_OFF_MM = 5.0
 
 
@@ -51,10 +52,10 @@ def planning_target(case: Case, margins: Margins, part: str | None = None) -> Ta
     sides = {name: sign * from_midline_mm + sign * 1e-3 > 0 for name, sign in HALVES.items()}
     if half := half_named(case, part):
         name, core = f"the gland's {half} half", gland & sides[half]
-        core_cc = case.prostate.volume_cc * core.sum() / gland.sum()
+        core_cc = case.as_drawn.prostate.volume_cc * core.sum() / gland.sum()
     else:
         structure = case.structure(part or "prostate")
-        name, core_cc = f"'{structure.name}'", structure.volume_cc
+        name, core_cc = f"'{structure.name}'", case.as_drawn.structure(part or "prostate").volume_cc
         core = (
             gland if structure is case.prostate or structure.name == case.prostate.name else structure.mask(case.grid)
         )
@@ -65,6 +66,8 @@ def planning_target(case: Case, margins: Margins, part: str | None = None) -> Ta
         margin = core
     elif margins.automatic and share < LESION_SHARE:
         margin = grow(core, margins.all_round(LESION_MARGIN_MM)) & grow(gland, margins)
+        if case.urethra is not None:
+            margin &= distance_to(case.urethra.mask(case.grid)) > URETHRA_GAP_MM
     else:
         margin = grow(core, margins)
     for side in sides.values():

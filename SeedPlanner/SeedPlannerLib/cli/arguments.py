@@ -81,6 +81,13 @@ def _strength(text: str) -> dict[str, float]:
         raise argparse.ArgumentTypeError(f"'{text}' is not a strength such as 0.5, 0.5U or 0.4mCi") from None
 
 
+def _angle(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _preference(text: str) -> tuple[str, str | float]:
     name, sign, value = text.partition("=")
     if not sign:
@@ -127,11 +134,19 @@ def _dose(command: argparse.ArgumentParser) -> None:
         "--strength", type=_strength, metavar="U", help="each seed's strength in U, or as 0.4mCi (0.5 U for I-125)"
     )
     _setting(group, "--formalism", "formalism", "the TG-43 formalism (1D)", choices=FORMALISMS, type=str.upper)
-    group = command.add_argument_group("target")
+    group = command.add_argument_group("target and probe")
     _setting(group, "--target", "target", "a PTV or a lesion to treat, or left or right for a half", metavar="NAME")
     group.add_argument("--margin", type=float, metavar="MM", help="the same margin on every side (to suit the target)")
     _setting(group, "--boost", "boost.structure", "a structure that is to get more", metavar="NAME")
     _setting(group, "--boost-dose", "boost.dose_gy", "its D90", type=float, metavar="GY")
+    _setting(
+        group,
+        "--probe-angle",
+        "template.probe_angle_deg",
+        "the probe's tip toward anterior, or auto (0)",
+        type=_angle,
+        metavar="DEG",
+    )
     group = command.add_argument_group("placement error (the protocol sets the displacements)")
     _setting(group, "--swelling", "placement.swelling_pct", "the gland's gain in volume (0)", type=float, metavar="PCT")
     _setting(

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from ..about import DISCLAIMER
 from ..anatomy.case import Case
 from ..evaluation.evaluation import Evaluation
-from ..evaluation.result_tables import goal_rows, goals_line, solver_line, structure_lines, target_line
+from ..evaluation.result_tables import goal_rows, goals_line, probe_line, solver_line, structure_lines, target_line
 from ..solver.watch import Progress
 
 _PROGRESS_EVERY_S = 1.0
@@ -85,6 +85,7 @@ def plan_text(evaluation: Evaluation) -> str:
         f"{len(plan.seeds)} seeds of {strengths} U ({protocol.source}, {protocol.formalism}) in {len(plan.needles)} "
         f"needles, for {protocol.rx_gy:g} Gy.",
         f"Target: {target_line(evaluation)}",
+        *filter(None, [probe_line(evaluation)]),
         *([f"Pattern: {evaluation.pattern}"] if evaluation.pattern else []),
         *([f"Pubic arch: {evaluation.arch}"] if evaluation.arch else []),
         "",

@@ -161,6 +161,8 @@ class Evaluation:
                 "with_margins_cc": round(self.regions.volume_cc("target"), 3),
                 "is_partial": self.regions.target.is_partial,
             },
+            "probe_angle_deg": self.case.probe_angle_deg,
+            "angle_to_table_deg": round(self.case.frame.elevation_deg, 2),
             "urethra_is_estimated": self.case.urethra_is_estimated,
             "warnings": list(self.warnings),
             "structures": {name: {k: round(v, 3) for k, v in row.items()} for name, row in self.structures.items()},
@@ -220,7 +222,8 @@ def evaluate(case: Case, plan: Plan) -> Evaluation:
     if not plan.seeds:
         raise InputError("The plan has no seeds.")
     require_seeds_near_gland(case, plan.seeds)
-    record, earlier = CaseRecord.of(case), plan.case
+    regions = Regions(case, plan.protocol)
+    record, earlier = CaseRecord.of(regions.case), plan.case
     if earlier is not None:
         notes = []
         if earlier.fingerprint and earlier.fingerprint != record.fingerprint:
@@ -233,4 +236,4 @@ def evaluate(case: Case, plan: Plan) -> Evaluation:
         elif len({earlier.frame_of_reference_uid, record.frame_of_reference_uid} - {""}) > 1:
             notes.append("The plan is in another frame of reference than the contours. Check that they are registered.")
         plan = replace(plan, warnings=tuple(dict.fromkeys((*notes, *plan.warnings))))
-    return Evaluation(Regions(case, plan.protocol), replace(plan, case=record))
+    return Evaluation(regions, replace(plan, case=record))

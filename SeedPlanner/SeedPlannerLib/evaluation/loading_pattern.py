@@ -36,7 +36,7 @@ def usual_needles(case: Case, protocol: Protocol) -> int:
     isotope = protocol.isotope
     weakness = protocol.rx_gy / isotope.prescription_gy * isotope.strength_u / protocol.seed_strength_u
     # The 1 % keeps the count within the formula by another program's measure of the volume.
-    return int((20 + 0.99 * case.prostate.volume_cc / 6) * max(1, weakness))
+    return int((20 + 0.99 * case.as_drawn.prostate.volume_cc / 6) * max(1, weakness))
 
 
 @dataclass(frozen=True)

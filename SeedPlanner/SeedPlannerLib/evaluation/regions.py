@@ -23,16 +23,21 @@ EXPORTED_TARGET_NAME = "PTV (SeedPlanner)"
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """A case seen through a protocol. Names are roles, "target", "boost", or the names of drawn structures."""
+    """A case at a protocol's probe angle. Names are roles, "target", "boost", or those of drawn structures."""
 
     case: Case
     protocol: Protocol
     _masks: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
     _samples: dict[str, Samples] = field(default_factory=dict, init=False, repr=False)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "case", self.case.at_angle(self.protocol.angle_deg))
+
     def under(self, protocol: Protocol) -> Regions:
         """Return the regions for another protocol with the same target and margins, without drawing them again."""
         regions = Regions(self.case, protocol)
+        if regions.case is not self.case:
+            return regions
         regions._masks.update(self._masks)
         regions.__dict__["target"] = self.target
         return regions
@@ -160,7 +165,7 @@ class Regions:
             return self.target.core_cc
         if self._is_derived(name):
             return float(self._derived_samples(name).volumes_cc.sum())
-        return self.structure(name).volume_cc
+        return self.case.as_drawn.structure(self._drawn_name(name)).volume_cc
 
     def _derived_samples(self, name: str) -> Samples:
         if name not in self._samples:

@@ -95,6 +95,16 @@ def target_line(evaluation: Evaluation) -> str:
     return f"{target.name}, {target.core_cc:.1f} cc, {margins}."
 
 
+def probe_line(evaluation: Evaluation) -> str:
+    """Say how the needles lie, unless that is straight along the patient."""
+    case = evaluation.case
+    if not case.probe_angle_deg and abs(case.frame.elevation_deg) < 0.5:
+        return ""
+    table = f"{abs(case.frame.elevation_deg):.0f} degrees {'up' if case.frame.elevation_deg >= 0 else 'down'}"
+    slices = f"{case.probe_angle_deg:g} degrees to the slices' normal"
+    return f"The probe is at {slices}: its tip points {table} against the table."
+
+
 def solver_line(plan: Plan) -> str:
     record = plan.solver
     if record is None:

@@ -40,6 +40,8 @@ def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **set
     if path.suffix.lower() == ".json" or read_text(path).lstrip().startswith("{"):
         plan = read_plan_json(path)
         new = changed(protocol or plan.protocol, settings).resolved()
+        if plan.template is not None:  # its needles lie as they were planned, whatever the new settings say
+            new = new.at_angle(plan.protocol.angle_deg)
         _require_isotope(path, plan.protocol.seed_model.isotope, new)
         # How placement error is simulated and which isodoses are drawn has no bearing on what the solver proved.
         shown = replace(plan.protocol, placement=new.placement, isodose_levels_pct=new.isodose_levels_pct)

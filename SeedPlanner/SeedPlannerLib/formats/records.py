@@ -40,7 +40,9 @@ def require_known_version(version: Any, newest: int) -> None:
 
 
 def _converted(kind: Any, value: Any, where: str) -> Any:
-    if isinstance(kind, UnionType):  # always "something or None"
+    if kind == float | str:
+        return value if isinstance(value, str) else _converted(float, value, where)
+    if isinstance(kind, UnionType):  # else always "something or None"
         return None if value is None else _converted(get_args(kind)[0], value, where)
     if isinstance(kind, type) and is_dataclass(kind):
         return from_plain(kind, value, where + ".")

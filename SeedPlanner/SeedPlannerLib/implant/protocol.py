@@ -14,6 +14,7 @@ from .goals import Goal, default_goals
 from .pattern import HARD_RULE, PREFERENCES, PatternSettings
 from .template import hole_number
 
+AUTO = "auto"
 METHODS = ("gland", "slices")
 PAPER_MODELS = ("1", "2", "composite", "seeds")
 FORMALISMS = ("1D", "2D")
@@ -66,10 +67,18 @@ class TemplateSettings:
     behind_gland_mm: float | None = None
     below_base_mm: float | None = None
     blocked_holes: tuple[str, ...] = ()
+    probe_angle_deg: float | str = 0.0
 
     def __post_init__(self) -> None:
         for name in ("left_of_midline_mm", "behind_gland_mm", "below_base_mm"):
             _require_range_if_set(f"template.{name}", getattr(self, name), -40, 40, "mm")
+        if isinstance(self.probe_angle_deg, str):
+            if self.probe_angle_deg != AUTO:
+                raise InputError(
+                    f"template.probe_angle_deg is '{self.probe_angle_deg}', and must be a number or '{AUTO}'."
+                )
+        else:
+            require_range("template.probe_angle_deg", self.probe_angle_deg, -45, 45, "degrees")
         for label in self.blocked_holes:
             hole_number(label)
 
@@ -220,6 +229,14 @@ class Protocol:
         if self.boost is not None and not any(goal.structure == "boost" and goal.is_floor for goal in goals):
             goals += (Goal.parse(f"boost D90 >= {self.boost.dose_gy:g} Gy"),)
         return goals
+
+    @property
+    def angle_deg(self) -> float:
+        """The probe's angle in force: 0 while it is still to be chosen."""
+        return 0.0 if isinstance(self.template.probe_angle_deg, str) else self.template.probe_angle_deg
+
+    def at_angle(self, angle_deg: float) -> Protocol:
+        return replace(self, template=replace(self.template, probe_angle_deg=angle_deg))
 
     def resolved(self) -> Protocol:
         """Return the protocol with nothing left to the isotope's defaults, as a plan stores it."""

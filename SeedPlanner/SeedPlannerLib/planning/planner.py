@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from ..anatomy.case import Case
 from ..evaluation.regions import Regions
 from ..implant.plan import Plan
-from ..implant.protocol import Protocol
+from ..implant.protocol import AUTO, Protocol
 from ..paper.slices import solve_by_slices
 from ..solver.problem import Problem
 from ..solver.watch import Progress, Watch
 from .budget import ROBUST, STANDARD, Budget
 from .gland import solve_gland
 from .job import Job
+from .probe_angle import with_angle_chosen
 
 
 def plan_implant(
@@ -39,9 +41,11 @@ def plan_implant(
 
 def solve(case: Case, protocol: Protocol, watch: Watch, budget: Budget | None = None) -> tuple[Plan, Problem | None]:
     """Return the plan and, for the whole-gland method, the problem whose objective and bound it records."""
-    job = Job(Regions(case, protocol))
+    job = Job(Regions(case, with_angle_chosen(case, protocol, watch)))
     if protocol.method == "slices":
         (template,) = job.templates(1, in_pairs=False)
         return job.plan(template, solve_by_slices(job.regions, job.sites(template), watch), watch), None
     budget = budget or (ROBUST if protocol.robust else STANDARD)
+    if protocol.template.probe_angle_deg == AUTO:  # the drafts of the angle have had their share of the work
+        budget = replace(budget, templates=min(budget.templates, 2), persistence=min(budget.persistence, 2))
     return solve_gland(job, budget.scaled_to(protocol.time_limit_s), watch)

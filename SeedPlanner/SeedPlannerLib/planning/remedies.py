@@ -11,11 +11,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .. import limits
+from ..errors import InfeasibleError
 from ..evaluation.obstacles import obstacles
 from ..implant.goals import Goal
 from ..implant.pattern import PREFER, PREFERENCES
 from ..implant.plan import MissedGoal
-from ..implant.protocol import Protocol, TemplateSettings
+from ..implant.protocol import Protocol
 from ..solver.watch import Watch
 from .aims import Standing
 from .budget import Budget
@@ -61,9 +62,10 @@ class Remedies:
     def _explained(self, index: int) -> MissedGoal:
         failures: list[str] = []
         goal, families = str(self._gauge.aims[index].goal), [*self._rule_changes(), *self._opposing_goals(index)]
+        suspects = [*self._out_of_reach(index), *dict.fromkeys(family[0].obstacle for family in families)]
+        families += self._probe_angles()
         if found := self._remedy([index], families, failures):
             return MissedGoal(goal, *found, tuple(failures))
-        suspects = [*self._out_of_reach(index), *dict.fromkeys(family[0].obstacle for family in families)]
         return MissedGoal(goal, ", or ".join(suspects) or "the spacing of the template's sites", None, tuple(failures))
 
     def _remedy(self, wanted: list[int], families: list[list[Change]], failures: list[str]) -> tuple[str, str] | None:
@@ -85,14 +87,19 @@ class Remedies:
         """Return how a trial stands if it meets the wanted goals, and loses none but those that the change lets go."""
         self._trials_left -= 1
         self._search.report(f"trying {change.text}")
-        job, is_moved = self._search.job, change.protocol.template != self._protocol.template
+        job, regions = self._search.job, self._search.job.regions.under(change.protocol)
+        is_moved, is_turned = change.protocol.template != self._protocol.template, regions.case is not job.regions.case
         template = job.given_template if is_moved else self._plan.layout.template
-        job = replace(job, regions=job.regions.under(change.protocol), given_template=template, like=job)
-        is_near = not change.loosened and max(self._plan.standing.misses_pct[index] for index in wanted) < FAR_PCT
-        trial = GlandSearch(job, self._budget, self._watch.part(), self._plan.positions_mm if is_near else None)
+        job = replace(job, regions=regions, given_template=template, like=None if is_turned else job)
+        is_near = max(self._plan.standing.misses_pct[index] for index in wanted) < FAR_PCT
+        start_mm = self._plan.positions_mm if is_near and not (change.loosened or is_turned) else None
+        try:
+            trial = GlandSearch(job, self._budget, self._watch.part(), start_mm)
+        except InfeasibleError:  # no needle reaches the target
+            return None
         excused = {*self._missed, *change.loosened} - set(wanted)
         found = trial.trial(excused, change.loosened, TRIAL_STAGES)
-        standing = self._gauge.confirmed(found.standing, found.layout.sites.positions_mm[found.chosen], everything=True)
+        standing = job.gauge.confirmed(found.standing, found.layout.sites.positions_mm[found.chosen], everything=True)
         is_met = all(met or index in excused for index, met in enumerate(self._gauge.met(standing)))
         return standing if is_met and not found.rank.broken_rules else None
 
@@ -129,7 +136,7 @@ class Remedies:
             softened: dict[str, Any] = {key: PREFER}
             relaxed = replace(protocol, pattern=replace(protocol.pattern, **softened))
             yield [Change(f"the rule of {PREFERENCES[key]}", f"pattern.{key} only preferred", relaxed)]
-        free = TemplateSettings(blocked_holes=protocol.template.blocked_holes)
+        free = replace(protocol.template, left_of_midline_mm=None, behind_gland_mm=None, below_base_mm=None)
         if protocol.template != free and self._search.job.given_template is None:
             yield [
                 Change(
@@ -138,6 +145,16 @@ class Remedies:
                     replace(protocol, template=free),
                 )
             ]
+
+    def _probe_angles(self) -> list[list[Change]]:
+        """On CT and MR the planes are an accident of the scan. On ultrasound they are the probe's own."""
+        job, image = self._search.job, self._search.job.regions.case.image
+        if job.given_template is not None or self._protocol.angle_deg or (image is not None and image.modality == "US"):
+            return []
+        return [
+            [Change("the probe's angle", f"the probe at {angle:g} degrees", self._protocol.at_angle(angle))]
+            for angle in (10.0, -10.0)
+        ]
 
     def _opposing_goals(self, index: int) -> list[list[Change]]:
         """Let go of the goals that pull the other way and are at their limit: one structure's, then all of them."""

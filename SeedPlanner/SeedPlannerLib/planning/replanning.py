@@ -15,7 +15,7 @@ from ..evaluation.evaluation import Evaluation
 from ..evaluation.regions import Regions
 from ..implant.pattern import PREFER
 from ..implant.plan import Plan, Seed, require_seeds_near_gland
-from ..implant.protocol import Protocol
+from ..implant.protocol import AUTO, Protocol
 from ..implant.template import Template, as_point, hole_label, hole_number
 from ..solver.problem import Solution
 from ..solver.watch import Progress, Watch
@@ -49,6 +49,8 @@ def replan(
     """
     protocol = replace(protocol or earlier.protocol, method="gland")
     watch = Watch(on_progress, should_stop, protocol.time_limit_s)
+    protocol = protocol.at_angle(earlier.protocol.angle_deg) if protocol.template.probe_angle_deg == AUTO else protocol
+    case = case.at_angle(protocol.angle_deg)
     earlier, notes = _carried_to(case, earlier)
     fixed = _fixed_seeds(case, earlier, implanted, locked_holes, notes)
     if fixed and protocol.rules.symmetric:

@@ -69,6 +69,11 @@ class GlandSearch:
             if was_met:  # room to spare is worth one more round, and no more
                 return
 
+    def draft(self) -> float:
+        """Make a quick plan, and return how promising it is: lower is better."""
+        self._run(self.leader, cooling(5, replace(DRAFT, detail=1.0), replace(COOL, moves=250)), GOALS)
+        return self.leader.promise
+
     def adapt(self) -> None:
         """Change an earlier plan until it meets the goals, giving up its pattern a step at a time."""
         attempt = self.leader

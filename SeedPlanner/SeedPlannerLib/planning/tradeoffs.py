@@ -18,6 +18,7 @@ from ..solver.watch import Progress, Watch
 from .budget import Budget
 from .gland import solve_gland
 from .job import Job
+from .probe_angle import with_angle_chosen
 
 _STANDARD = Budget(effort=0.7, templates=2, persistence=1, polish=3, simplex_iterations=400, tries_remedies=False)
 _ROBUST = replace(_STANDARD, effort=1.0, templates=1, annealing=7)
@@ -40,6 +41,7 @@ def alternatives(
     """
     base = replace(protocol or Protocol(), method="gland", robust=False)
     whole = Watch(on_progress, should_stop, base.time_limit_s)
+    base = with_angle_chosen(case, base, whole)
     factor = (base.time_limit_s or _NOMINAL_S) / _NOMINAL_S
     found: list[Evaluation] = []
 

@@ -19,7 +19,15 @@ from ..about import DISCLAIMER, VERSION
 from ..appearance import Colour, colour_of, isodose_colour
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.hand_check import hand_check
-from ..evaluation.result_tables import goal_rows, goals_line, placement_rows, solver_line, structure_lines, target_line
+from ..evaluation.result_tables import (
+    goal_rows,
+    goals_line,
+    placement_rows,
+    probe_line,
+    solver_line,
+    structure_lines,
+    target_line,
+)
 from ..formats.dicom.rtdose_reader import describe_comparison
 from ..implant.loading_table import SPACER, loading_table
 from ..planning.positioning import template_offsets_mm
@@ -47,6 +55,7 @@ def report_html(evaluation: Evaluation, dose_comparison: dict[str, Any] | None =
         settings=_settings(evaluation),
         offsets=plan.template and template_offsets_mm(case, plan.template),
         target=target_line(evaluation),
+        probe=probe_line(evaluation),
         verdict=goals_line(evaluation),
         solver=solver_line(plan),
         comparison=dose_comparison and describe_comparison(dose_comparison),

@@ -13,7 +13,7 @@ import vtk
 
 from ..appearance import colour_of
 from ..evaluation.evaluation import Evaluation
-from ..evaluation.result_tables import goal_rows, needle_rows, placement_rows, target_line
+from ..evaluation.result_tables import goal_rows, needle_rows, placement_rows, probe_line, target_line
 from ..formats.plan_file import plan_from_json, plan_to_json
 from ..implant.plan import Plan
 from .dose_nodes import isodose_mesh, show_as_wash, style_isodose
@@ -98,7 +98,7 @@ class PlanNodes:
         self.write("warnings", evaluation.warnings)
         self.write("pattern", evaluation.pattern and f"Pattern: {evaluation.pattern}")
         self.write("arch", evaluation.arch and f"Pubic arch: {evaluation.arch}")
-        self.write("target", f"Target: {target_line(evaluation)}")
+        self.write("target", f"Target: {target_line(evaluation)} {probe_line(evaluation)}".strip())
         self.write("focus", evaluation.regions.focus)
         self.write("v100_p5_pct", evaluation.placement.v100_p5_pct if with_placement else None)
         self._node("seeds", "vtkMRMLMarkupsFiducialNode", lambda node: set_up_seeds(node, evaluation.plan.seeds))

@@ -71,7 +71,7 @@ class Workspace:
         )
 
     def open_case(self, case: Case, needed: tuple[str, ...] = ()) -> None:
-        structures, image = add_case(self.scene, case, needed)
+        structures, image = add_case(self.scene, case.as_drawn, needed)
         if (earlier := self.node("structures")) is not None and earlier.GetDisplayNode():
             earlier.GetDisplayNode().SetVisibility(False)
         self.set_node("structures", structures)
@@ -87,6 +87,9 @@ class Workspace:
         nodes.write("settings", settings and asdict(settings))
         nodes.write("anatomy", evaluation.regions.fingerprint)
         self.select(nodes)
+        if evaluation.case.probe_angle_deg or self.read("views_are_turned"):
+            self.write("views_are_turned", bool(evaluation.case.probe_angle_deg))
+            aim_views(self.scene, evaluation.case.frame, evaluation.case.prostate.bounds_mm)
         return nodes
 
     def select(self, current: PlanNodes | None, wash: str = "dose") -> None:

@@ -20,7 +20,7 @@ from ..formats.demo import write_synthetic_case
 from ..formats.inputs import read_case
 from ..formats.protocol_file import changed, load_protocol, save_protocol
 from ..implant.goals import Goal
-from ..implant.protocol import Protocol
+from ..implant.protocol import AUTO, Protocol
 from ..implant.template import Template
 from ..planning.positioning import Positioner, template_offsets_mm
 from ..planning.sites import Access
@@ -175,16 +175,21 @@ class CasePresenter:
         nodes = self.workspace.current_plan
         if nodes is not None and (plan := nodes.plan).template is not None:
             is_same_case = plan.case is not None and plan.case.fingerprint == self.case.fingerprint
-            if is_same_case and all(
-                getattr(plan.protocol.template, key) == getattr(self.protocol.template, key) for key in _OFFSETS
-            ):
+            then, now = plan.protocol.template, self.protocol.template
+            now = replace(now, probe_angle_deg=then.probe_angle_deg) if now.probe_angle_deg == AUTO else now
+            if is_same_case and then == replace(now, blocked_holes=then.blocked_holes):
                 return plan.template
         return Positioner(Access(Regions(self.case, replace(self.protocol, goals=())))).first_choice()
 
     def shift_template(self, left_mm: float = 0, posterior_mm: float = 0, inferior_mm: float = 0) -> None:
         """Move the template from where it is, and fix it there."""
-        offsets_mm = np.add(template_offsets_mm(self.case, self.next_template()), (left_mm, posterior_mm, inferior_mm))
-        self.change(template=dict(zip(_OFFSETS, offsets_mm.tolist())))
+        template, angle_deg = self.next_template(), self.protocol.angle_deg
+        if (nodes := self.workspace.current_plan) is not None and template == nodes.plan.template:
+            angle_deg = nodes.plan.protocol.angle_deg
+        offsets_mm = np.add(
+            template_offsets_mm(self.case.at_angle(angle_deg), template), (left_mm, posterior_mm, inferior_mm)
+        )
+        self.change(template=dict(zip(_OFFSETS, offsets_mm.tolist()), probe_angle_deg=angle_deg))
 
     def free_template(self) -> None:
         """Let the planner place the template."""

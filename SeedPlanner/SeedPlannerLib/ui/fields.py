@@ -9,7 +9,7 @@ from typing import Any
 from ..dose.sources import source_names
 from ..errors import InputError
 from ..implant.pattern import FIRMNESS, PREFERENCES
-from ..implant.protocol import FORMALISMS, METHODS, PAPER_MODELS, Protocol
+from ..implant.protocol import AUTO, FORMALISMS, METHODS, PAPER_MODELS, Protocol
 
 PRESCRIPTION, TEMPLATE, RESULTS = "Prescription", "Template", "Results"
 MARGINS, NEEDLES, PATTERN, TARGETS, PLACEMENT, PAPER = FOLDED = (
@@ -60,7 +60,8 @@ class Field:
             return [part.strip() for part in re.split(separators, text) if part.strip()]
         if not text:
             return self._value_in(Protocol())
-        return number(text, self.label) if self.kind == "number" else text
+        is_auto = self.key.endswith("angle_deg") and text.lower() == AUTO
+        return AUTO if is_auto else number(text, self.label) if self.kind == "number" else text
 
     def _value_in(self, protocol: Protocol) -> Any:
         value: Any = protocol
@@ -194,6 +195,12 @@ FIELDS = (
     Field(TEMPLATE, "template.left_of_midline_mm", "Left of midline (mm)", "Column D from the gland's midline."),
     Field(TEMPLATE, "template.behind_gland_mm", "Behind gland (mm)", "Row 1.0 from the gland's posterior edge."),
     Field(TEMPLATE, "template.below_base_mm", "Below base (mm)", "The base plane from the gland's base."),
+    Field(
+        TEMPLATE,
+        "template.probe_angle_deg",
+        "Probe angle (degrees)",
+        "Its tip toward anterior of the slices' normal; or auto.",
+    ),
     Field(TEMPLATE, "template.blocked_holes", "Blocked holes", "For example: c2.5 D4.0. Case matters.", "names"),
     Field(
         RESULTS,

@@ -177,5 +177,6 @@ class Presenter(PlanPresenter):
                 nodes.set_isodose_levels(self.protocol.isodose_levels_pct)
                 if self._has_evaluation:
                     self.evaluation.plan = replace(self.evaluation.plan, protocol=nodes.plan.protocol)
-        case = None if self.case_problem else self.case
+        angle_deg = (nodes.plan.protocol if nodes and template else self.protocol).angle_deg
+        case = None if self.case_problem else self.case.at_angle(angle_deg)
         self.workspace.show_template(template or (self.next_template() if case else None), case)

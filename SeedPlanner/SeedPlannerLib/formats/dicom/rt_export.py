@@ -26,7 +26,7 @@ LABEL_FOLDER = "label_images"
 
 def write_dicom(evaluation: Evaluation, folder: Path) -> None:
     """Write RTSTRUCT.dcm, RTPLAN.dcm and RTDOSE.dcm; and a label map's images, if the case came with no study."""
-    case = evaluation.case
+    case = evaluation.case.as_drawn
     study = completed(case.study)
     if not case.study.get("StudyInstanceUID"):
         study = write_images(
@@ -42,7 +42,7 @@ def write_dicom(evaluation: Evaluation, folder: Path) -> None:
 
 def _exported_rois(evaluation: Evaluation) -> list[ExportedRoi]:
     """Return the gland first, then the other structures that the plan used, then the planning target."""
-    case, protocol = evaluation.case, evaluation.plan.protocol
+    case, protocol = evaluation.case.as_drawn, evaluation.plan.protocol
     structures = {structure.name: (role, structure) for role, structure in case.roles.items()}
     for name in [*evaluation.regions.drawn_names, *evaluation.regions.neighbours, *(arch.name for arch in case.arches)]:
         structure = case.structure(name)
@@ -59,12 +59,15 @@ def _exported_rois(evaluation: Evaluation) -> list[ExportedRoi]:
 
 def _exported_target(evaluation: Evaluation) -> list[ExportedRoi]:
     """Outline the target on the gland's own planes, since many systems drop contours that lie between the images."""
-    case = evaluation.case
+    case, regions = evaluation.case.as_drawn, evaluation.regions
     step_mm, grid = case.prostate.spacing_mm, case.grid
     heights_mm = case.contour_lattice(GRID_MARGIN_MM)[0].z_mm
     layers = np.clip(np.rint(heights_mm - grid.z_mm[0]).astype(int), 0, len(grid.z_mm) - 1)
     matrix = case.frame.voxel_to_patient((*grid.first_mm[:2], heights_mm[0]), (1, 1, step_mm))
-    target = Roi.from_mask(EXPORTED_TARGET_NAME, evaluation.regions.mask("target")[layers], matrix)
+    mask = regions.mask("target")
+    if case is not regions.case:
+        mask = regions.case.grid.lookup(mask, _grid_points_mm(evaluation)).reshape(grid.shape)
+    target = Roi.from_mask(EXPORTED_TARGET_NAME, mask[layers], matrix)
     if target.is_empty:
         return []
     return [
@@ -74,10 +77,36 @@ def _exported_target(evaluation: Evaluation) -> list[ExportedRoi]:
     ]
 
 
+def _grid_points_mm(evaluation: Evaluation) -> np.ndarray:
+    """Return the grid of the case as drawn, in the frame of the needles."""
+    drawn = evaluation.case.as_drawn
+    return evaluation.case.frame.from_patient(
+        drawn.frame.to_patient(drawn.grid.points_mm(np.ones(drawn.grid.shape, bool)))
+    )
+
+
+def _dose_on_the_contours_planes_gy(evaluation: Evaluation) -> np.ndarray:
+    case, plan = evaluation.case, evaluation.plan
+    if case is case.as_drawn:
+        return evaluation.dose_gy
+    dose_gy = plan.protocol.kernel.dose_gy(
+        _grid_points_mm(evaluation), case.frame.from_patient(plan.positions_mm), plan.strengths_u
+    )
+    return dose_gy.reshape(case.as_drawn.grid.shape)
+
+
 def _rt_dose(evaluation: Evaluation, study: Study, plan: Dataset, description: str) -> Dataset:
-    dataset, dose_gy = new_object(study, RTDoseStorage, "RTDOSE", 903, description), evaluation.dose_gy
+    dataset, dose_gy = (
+        new_object(study, RTDoseStorage, "RTDOSE", 903, description),
+        _dose_on_the_contours_planes_gy(evaluation),
+    )
+    drawn = evaluation.case.as_drawn
     step_gy = np.ceil(1e4 * dose_gy.max() / (2**16 - 1)) / 1e4  # 16 bits, since dciodvfy cannot check 32
-    add_pixels(dataset, np.rint(np.maximum(dose_gy, 0) / step_gy).astype(np.uint16), evaluation.voxel_to_patient)
+    add_pixels(
+        dataset,
+        np.rint(np.maximum(dose_gy, 0) / step_gy).astype(np.uint16),
+        drawn.frame.voxel_to_patient(drawn.grid.first_mm),
+    )
     dataset.update(
         item(
             NumberOfFrames=len(dose_gy),
