@@ -84,6 +84,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/implant/loading_table.py
   SeedPlannerLib/implant/pattern.py
   SeedPlannerLib/implant/plan.py
+  SeedPlannerLib/implant/plate.py
   SeedPlannerLib/implant/protocol.py
   SeedPlannerLib/implant/template.py
   SeedPlannerLib/limits.py

@@ -13,6 +13,7 @@ IMAGE_VOXELS = 600_000_000
 GLAND_EXTENT_MM = 150
 COORDINATE_MM = 10_000
 SEEDS = 1_000
+NEEDLES = 625
 
 
 def require_at_most(count: float, limit: float, what: str) -> None:

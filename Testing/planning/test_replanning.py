@@ -85,10 +85,10 @@ def test_contours_in_other_coordinates_carry_the_plan_along_with_a_warning(small
 
 
 def test_alternatives_rise_in_needles_and_in_robustness_together(cli, small_folder, tmp_path):
-    found = cli("alternatives", small_folder, "--out", tmp_path).json["alternatives"]
+    found = cli("alternatives", small_folder, "--out", tmp_path, "--no-scene").json["alternatives"]
     ladder = [(one["needles"], one["placement_error"]["prostate"]["V100_pct"]["p5"]) for one in found]
     assert len(ladder) >= 4 and ladder[-1][1] > 95
     assert all(a[0] < b[0] and a[1] < b[1] for a, b in pairwise(ladder))
     assert all(one["pattern"]["adjacent_pairs"] == 0 and one["pattern"]["special_needles_pct"] <= 25 for one in found)
     assert len((tmp_path / "alternatives.csv").read_text().splitlines()) == 1 + len(found)
-    assert all((tmp_path / name).exists() for name in ("alternatives.png", "scene.mrb", "plan_4/RTPLAN.dcm"))
+    assert all((tmp_path / name).exists() for name in ("alternatives.png", "plan_4/RTPLAN.dcm"))

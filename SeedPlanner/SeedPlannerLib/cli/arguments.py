@@ -14,6 +14,7 @@ from ..dose.sources import source_names
 from ..errors import InputError
 from ..formats.protocol_file import shipped_protocols
 from ..implant.pattern import FIRMNESS, PREFERENCES
+from ..implant.plate import PLATES
 from ..implant.protocol import FORMALISMS, METHODS, PAPER_MODELS
 from ..paper.strategies import DIRECTIONS, NODE_SELECTIONS, SCALINGS, STRATEGIES, VARIABLE_SELECTIONS
 
@@ -134,7 +135,7 @@ def _dose(command: argparse.ArgumentParser) -> None:
         "--strength", type=_strength, metavar="U", help="each seed's strength in U, or as 0.4mCi (0.5 U for I-125)"
     )
     _setting(group, "--formalism", "formalism", "the TG-43 formalism (1D)", choices=FORMALISMS, type=str.upper)
-    group = command.add_argument_group("target and probe")
+    group = command.add_argument_group("target, probe and template")
     _setting(group, "--target", "target", "a PTV or a lesion to treat, or left or right for a half", metavar="NAME")
     group.add_argument("--margin", type=float, metavar="MM", help="the same margin on every side (to suit the target)")
     _setting(group, "--boost", "boost.structure", "a structure that is to get more", metavar="NAME")
@@ -147,6 +148,7 @@ def _dose(command: argparse.ArgumentParser) -> None:
         type=_angle,
         metavar="DEG",
     )
+    _setting(group, "--template", "template.kind", "how the holes are named (A-G)", choices=PLATES)
     group = command.add_argument_group("placement error (the protocol sets the displacements)")
     _setting(group, "--swelling", "placement.swelling_pct", "the gland's gain in volume (0)", type=float, metavar="PCT")
     _setting(
@@ -162,7 +164,7 @@ def _limits(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("needle rules (hard) and the loading pattern")
     for flag, key, help in (
         ("--regular-strands", "regular_strands", "seeds exactly 10 mm apart"),
-        ("--symmetric", "symmetric", "mirror the plan about column D"),
+        ("--symmetric", "symmetric", "mirror the plan left to right"),
         ("--no-plane-neighbours", "no_plane_neighbours", "no seeds in adjacent holes of one plane"),
     ):
         _setting(group, flag, f"needles.{key}", help, action="store_true")

@@ -13,7 +13,7 @@ from ..anatomy.case import Case
 from ..anatomy.frame import transformed
 from ..anatomy.image import Image
 from ..implant.plan import Plan
-from ..implant.template import HOLES, Template, hole_label
+from ..implant.template import Template
 from .obstacles import SEED_HALF_LENGTH_MM, Obstacle
 
 BONE_HU = 200.0
@@ -39,9 +39,9 @@ class ArchShadow:
 
 
 def blocked_holes(case: Case, template: Template, clearance_mm: float) -> tuple[str, ...]:
-    lines_mm = case.frame.from_patient(template.positions_mm(np.arange(HOLES), 0))[:, :2]
+    lines_mm = case.frame.from_patient(template.positions_mm(np.arange(template.plate.holes), 0))[:, :2]
     is_blocked = _deepest_mm(case, lines_mm, clearance_mm) < case.prostate.bounds_mm[1, 2]
-    return tuple(hole_label(int(hole)) for hole in np.flatnonzero(is_blocked))
+    return tuple(template.plate.label(int(hole)) for hole in np.flatnonzero(is_blocked))
 
 
 def arch_shadow(case: Case, plan: Plan) -> ArchShadow | None:
@@ -79,8 +79,8 @@ def bone_warnings(case: Case, plan: Plan) -> list[str]:
         if (image.voxels[voxels] >= BONE_HU).any() and (is_hit := _bone(image)[voxels]).any():
             below_mm = apex_mm - points_mm[is_inside][is_hit, 2].min()
             where = f"{abs(below_mm):.0f} mm {'below' if below_mm >= 0 else 'above'} the apex"
-            notes.append(f"{needle} meets bone on the CT, {where}. Draw the pubic arch, or block the hole.")
-    return notes
+            notes.append(f"{needle} meets bone on the CT, {where}.")
+    return notes + ["To keep needles from bone, draw the pubic arch, block holes or turn the probe."] * bool(notes)
 
 
 @lru_cache(maxsize=1)

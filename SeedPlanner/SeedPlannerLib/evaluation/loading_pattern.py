@@ -18,7 +18,7 @@ def pattern_of(plan: Plan, planes: Collection[int]) -> Pattern:
     """Return the pattern of the needles that are still to be implanted, each seed taken to its nearest site."""
     assert plan.template is not None
     holes, depths = plan.template.nearest([seed.position_mm for seed in plan.seeds if not seed.implanted])
-    return Pattern.of(list(zip(holes.tolist(), depths.tolist())), planes)
+    return Pattern.of(list(zip(holes.tolist(), depths.tolist())), planes, plan.plate)
 
 
 def gland_planes(regions: Regions, template: Template) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..implant.loading_table import is_on_template
 from ..implant.plan import Plan
 from ..implant.protocol import NeedleRules
-from ..implant.template import PITCH_MM, Template, adjacent_holes, hole_label, hole_number
+from ..implant.template import PLANE_MM, Template
 from .loading_pattern import PatternReview
 from .obstacles import obstacles
 from .regions import Regions
@@ -36,18 +36,18 @@ def _counts(plan: Plan) -> Iterator[str]:
 
 def _loadings(plan: Plan, template: Template) -> Iterator[str]:
     rules: NeedleRules = plan.protocol.needles
-    blocked = {hole_label(hole_number(label)) for label in plan.protocol.template.blocked_holes}
+    blocked = {plan.plate.label(plan.plate.number(label)) for label in plan.protocol.template.blocked_holes}
     for needle in plan.needles:
         if plan.seeds[needle.seeds[0]].implanted:
             continue
         steps_mm = np.diff(template.retractions_mm(plan.positions_mm[list(needle.seeds)]))
         if len(needle.seeds) < rules.min_seeds_per_needle:
             yield f"{needle} has fewer than {rules.min_seeds_per_needle} seeds."
-        if (steps_mm < PITCH_MM - 0.5).any():
+        if (steps_mm < PLANE_MM - 0.5).any():
             yield f"{needle} has seeds that overlap."
-        elif rules.no_back_to_back and (steps_mm < 2 * PITCH_MM - 1).any():
+        elif rules.no_back_to_back and (steps_mm < 2 * PLANE_MM - 1).any():
             yield f"{needle} has seeds back to back."
-        elif rules.regular_strands and (np.abs(steps_mm - 2 * PITCH_MM) > 0.5).any():
+        elif rules.regular_strands and (np.abs(steps_mm - 2 * PLANE_MM) > 0.5).any():
             yield f"{needle} is not a regular 10 mm strand."
         if needle.hole in blocked:
             yield f"{needle} is in a blocked hole."
@@ -59,11 +59,11 @@ def _pattern(plan: Plan, template: Template, review: PatternReview) -> Iterator[
     places = set(zip(holes.tolist(), planes.tolist()))
     if rules.no_plane_neighbours:
         for a, b in sorted(
-            {(h, n) for h, plane in places for n in adjacent_holes(h) if n > h and (n, plane) in places}
+            {(h, n) for h, plane in places for n in plan.plate.adjacent(h) if n > h and (n, plane) in places}
         ):
-            yield f"Holes {hole_label(a)} and {hole_label(b)} have neighbouring seeds in one plane."
+            yield f"Holes {plan.plate.label(a)} and {plan.plate.label(b)} have neighbouring seeds in one plane."
     if rules.symmetric and review.pattern.unmirrored_seeds:
-        yield "The plan is not symmetric about column D."
+        yield f"The plan is not symmetric about {plan.plate.middle}."
     if (most := rules.max_special_needles) is not None and review.pattern.special_needles > most:
         yield f"The plan has {review.pattern.special_needles} special needles, and the limit is {most}."
     yield from (f"A hard rule is broken: {text}." for text in review.broken.values())

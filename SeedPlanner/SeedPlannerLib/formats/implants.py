@@ -10,6 +10,7 @@ from typing import Any
 from ..dose.sources import source_names
 from ..errors import InputError, Question
 from ..implant.plan import Plan, Seed
+from ..implant.plate import PLATES, STANDARD
 from ..implant.protocol import PRESCRIPTION_RANGE_GY, Protocol
 from .dicom.files import looks_like_dicom, reading
 from .dicom.rtplan_reader import read_rtplan
@@ -41,7 +42,11 @@ def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **set
         plan = read_plan_json(path)
         new = changed(protocol or plan.protocol, settings).resolved()
         if plan.template is not None:  # its needles lie as they were planned, whatever the new settings say
-            new = new.at_angle(plan.protocol.angle_deg)
+            own = {
+                key: getattr(plan.protocol.template, key)
+                for key in ("kind", "columns", "rows", "pitch_mm", "probe_angle_deg")
+            }
+            new = replace(new, template=replace(new.template, **own))
         _require_isotope(path, plan.protocol.seed_model.isotope, new)
         # How placement error is simulated and which isodoses are drawn has no bearing on what the solver proved.
         shown = replace(plan.protocol, placement=new.placement, isodose_levels_pct=new.isodose_levels_pct)
@@ -49,6 +54,7 @@ def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **set
         return replace(plan, protocol=new, solver=plan.solver if new == shown else None)
     rows = read_rows(path)
     protocol = _protocol_for(path, protocol, {"source": named_source(rows)}, settings)
+    protocol = _with_plate_of(protocol, {cells.get("hole", "") for _, cells in rows} - {""})
     seeds = seeds_from_rows(path, rows, protocol)
     return Plan(seeds, protocol.resolved(), warnings=_strength_notes(seeds, settings, protocol))
 
@@ -60,15 +66,37 @@ def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]
     recorded = {"source": implant.source, "prescription_gy": stated_gy[0] if is_clear else None}
     protocol = _protocol_for(path, protocol, recorded, settings, implant.isotope)
     _require_isotope(path, implant.isotope, protocol)
+    labels = {seed.hole for seed in implant.seeds if seed.hole}
+    protocol = _with_plate_of(protocol, labels)
+    # A vendor's applicator IDs need not be holes at all.
+    seeds = tuple(seed if _is_hole(seed.hole, protocol) else replace(seed, hole=None) for seed in implant.seeds)
     notes = [*implant.warnings, *_strength_notes(implant.seeds, settings, protocol)]
     if implant.source not in (None, protocol.source):
         notes.append(f"The RT Plan names the seed model {implant.source}, but {protocol.source} is used.")
     if protocol.prescription_gy is None:
         stated = "the prescriptions " + ", ".join(f"{gy:g}" for gy in stated_gy[:5]) if stated_gy else "no prescription"
         notes.append(f"The RT Plan states {stated}; {protocol.rx_gy:g} Gy is assumed. Set it with --rx.")
-    return Plan(
-        implant.seeds, protocol.resolved(), implant.case, warnings=tuple(notes), strength_date=implant.strength_date
-    )
+    return Plan(seeds, protocol.resolved(), implant.case, warnings=tuple(notes), strength_date=implant.strength_date)
+
+
+def _with_plate_of(protocol: Protocol, labels: set[str]) -> Protocol:
+    """Where the labels are not the standard template's, take the shipped one that has them all."""
+    if (
+        protocol.template.plate == STANDARD
+        and not protocol.template.blocked_holes
+        and not all(_is_hole(label, protocol) for label in labels)
+    ):
+        # One or two strange labels are more likely slips of the pen.
+        for kind in (kind for kind, plate in PLATES.items() if len(labels) > 2 and all(map(plate.has, labels))):
+            return replace(protocol, template=replace(protocol.template, kind=kind))
+    return protocol
+
+
+def _is_hole(label: str | None, protocol: Protocol) -> bool:
+    try:
+        return label is not None and protocol.template.plate.number(label) >= 0
+    except InputError:
+        return False
 
 
 def _strength_notes(seeds: tuple[Seed, ...], settings: dict[str, Any], protocol: Protocol) -> tuple[str, ...]:

@@ -86,7 +86,7 @@ def _seed(cells: dict[str, str], protocol: Protocol) -> Seed:
     if strength_u is None:
         raise InputError("The seed has no strength. Add a column strength_u, or give --strength.")
     is_implanted = cells.get("state", "").lower() == "implanted"
-    return Seed(as_point(position_mm), strength_u, cells.get("hole") or None, is_implanted)
+    return Seed(as_point(position_mm), strength_u, cells.get("hole") or None, is_implanted).on(protocol.template.plate)
 
 
 def _data_rows(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .plan import Plan, Seed
-from .template import PITCH_MM, as_point, hole_label
+from .template import PLANE_MM, as_point
 
 
 def moved_seed(plan: Plan, position_mm: np.ndarray, strength_u: float, snap: bool, implanted_in: str | None) -> Seed:
@@ -18,6 +18,6 @@ def moved_seed(plan: Plan, position_mm: np.ndarray, strength_u: float, snap: boo
     (hole,), (plane,) = plan.template.nearest(position_mm)
     site_mm = np.round(plan.template.positions_mm(hole, plane), 4)
     if snap:
-        return Seed(as_point(site_mm), strength_u, hole_label(hole))
-    is_over_template = np.linalg.norm(site_mm - position_mm) <= PITCH_MM
-    return Seed(as_point(position_mm), strength_u, hole_label(hole) if is_over_template else None)
+        return Seed(as_point(site_mm), strength_u, plan.plate.label(hole))
+    is_over_template = np.linalg.norm(site_mm - position_mm) <= max(plan.plate.pitch_mm, PLANE_MM)
+    return Seed(as_point(position_mm), strength_u, plan.plate.label(hole) if is_over_template else None)

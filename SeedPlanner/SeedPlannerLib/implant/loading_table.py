@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .plan import Needle, Plan
-from .template import PITCH_MM, hole_label
+from .template import PLANE_MM
 
 SEED, SPACER = "S", "-"
 ON_TEMPLATE_MM = 0.05
@@ -28,7 +28,7 @@ def loading_table(plan: Plan) -> list[Loading]:
         if plan.template is not None:
             depths_mm = plan.template.retractions_mm(plan.positions_mm[seeds])
             retraction_mm = round(float(depths_mm[0]), 1) + 0
-            cells = set(np.rint((depths_mm - depths_mm[0]) / PITCH_MM).astype(int).tolist())
+            cells = set(np.rint((depths_mm - depths_mm[0]) / PLANE_MM).astype(int).tolist())
             if fits[seeds].all() and len(cells) == len(seeds):
                 train = "".join(SEED if cell in cells else SPACER for cell in range(max(cells) + 1))
         table.append(Loading(needle, retraction_mm, train, plan.seeds[seeds[0]].implanted))
@@ -41,4 +41,6 @@ def is_on_template(plan: Plan) -> np.ndarray:
         return np.zeros(len(plan.seeds), bool)
     holes, planes = plan.template.nearest(plan.positions_mm)
     off_mm = np.linalg.norm(plan.template.positions_mm(holes, planes) - plan.positions_mm, axis=1)
-    return (off_mm < ON_TEMPLATE_MM) & np.array([s.hole == hole_label(h) for s, h in zip(plan.seeds, holes)], bool)
+    return (off_mm < ON_TEMPLATE_MM) & np.array(
+        [s.hole == plan.plate.label(h) for s, h in zip(plan.seeds, holes)], bool
+    )

@@ -7,8 +7,10 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
 
+from .. import limits
 from ..errors import require_choice, require_range
-from .template import MIDDLE_COLUMN, PITCH_MM, SIDE, adjacent_holes, mirrored
+from .plate import Plate
+from .template import PLANE_MM
 
 PREFER, HARD_RULE, OFF = FIRMNESS = ("prefer", "hard", "off")
 PREFERENCES = {
@@ -17,7 +19,7 @@ PREFERENCES = {
     "short_gaps": "no long gaps in a needle",
     "few_kinds": "few kinds of train",
     "even_planes": "evenly loaded planes",
-    "empty_column_d": "column D empty",
+    "empty_column_d": "the middle column empty",
     "mirrored": "left and right mirrored",
 }
 STRAND_STEP = 2  # planes between the seeds of a plain strand
@@ -46,11 +48,11 @@ class PatternSettings:
             require_choice(f"pattern.{name}", getattr(self, name), FIRMNESS)
         require_range("pattern.special_needles_pct", self.special_needles_pct, 0, 100, "%")
         require_range("pattern.longest_gap_mm", self.longest_gap_mm, 10, 150, "mm")
-        require_range("pattern.kinds_of_train", self.kinds_of_train, 1, 169)
+        require_range("pattern.kinds_of_train", self.kinds_of_train, 1, limits.NEEDLES)
 
     @property
     def longest_step(self) -> int:
-        return int(self.longest_gap_mm / PITCH_MM + 1e-9)
+        return int(self.longest_gap_mm / PLANE_MM + 1e-9)
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class Pattern:
     uneven_seeds: int
 
     @staticmethod
-    def of(places: Collection[Place], gland_planes: Collection[int]) -> Pattern:
+    def of(places: Collection[Place], gland_planes: Collection[int], plate: Plate) -> Pattern:
         """Only `gland_planes` need be evenly loaded: beyond the gland's ends the seeds thin out."""
         used, needles = set(places), dict[int, list[int]]()
         for hole, plane in sorted(used):
@@ -75,10 +77,10 @@ class Pattern:
             seeds=len(used),
             trains=tuple(tuple(b - a for a, b in pairwise(planes)) for planes in needles.values()),
             adjacent_pairs=sum(
-                (other, k) in used for hole, k in used for other in adjacent_holes(hole) if other > hole
+                (other, k) in used for hole, k in used for other in plate.adjacent(hole) if other > hole
             ),
-            unmirrored_seeds=sum((mirrored(hole), plane) not in used for hole, plane in used),
-            column_d_needles=sum(hole % SIDE == MIDDLE_COLUMN for hole in needles),
+            unmirrored_seeds=sum((plate.mirrored(hole), plane) not in used for hole, plane in used),
+            column_d_needles=sum(plate.mirrored(hole) == hole for hole in needles),
             uneven_seeds=sum(
                 max(loads[a] - PLANE_RATIO * loads[b] - PLANE_EXTRA, 0) for a, b in neighbouring_planes(gland_planes)
             ),
@@ -94,7 +96,7 @@ class Pattern:
 
     @property
     def longest_gap_mm(self) -> float:
-        return PITCH_MM * max((step for train in self.trains for step in train), default=0)
+        return PLANE_MM * max((step for train in self.trains for step in train), default=0)
 
     @property
     def special_needles_pct(self) -> float:

@@ -14,8 +14,9 @@ from .. import limits
 from ..anatomy.case import Case
 from ..anatomy.frame import Frame
 from ..errors import InputError, require_range
+from .plate import Plate
 from .protocol import Protocol
-from .template import Point, Template, as_point, hole_label, hole_number
+from .template import Point, Template, as_point
 
 SAME_NEEDLE_MM = 0.2
 
@@ -36,8 +37,14 @@ class Seed:
         for coordinate in self.position_mm:
             require_range("A seed's coordinate", coordinate, -limits.COORDINATE_MM, limits.COORDINATE_MM, "mm")
         require_range("A seed's strength", self.strength_u, 0.01, 10, "U")
-        if self.hole is not None:
-            object.__setattr__(self, "hole", hole_label(hole_number(self.hole)))
+
+    def on(self, plate: Plate) -> Seed:
+        """Return the seed with its hole spelt as the plate spells it."""
+        return (
+            self
+            if self.hole is None or plate.has(self.hole)
+            else replace(self, hole=plate.label(plate.number(self.hole)))
+        )
 
 
 @dataclass(frozen=True)
@@ -147,6 +154,15 @@ class Plan:
 
     def __post_init__(self) -> None:
         limits.require_at_most(len(self.seeds), limits.SEEDS, "seeds")
+        if self.template is not None and self.template.plate != self.protocol.template.plate:
+            raise InputError(
+                "The plan was made on another template than the protocol's. Keep its columns, rows and pitch."
+            )
+        object.__setattr__(self, "seeds", tuple(seed.on(self.plate) for seed in self.seeds))
+
+    @property
+    def plate(self) -> Plate:
+        return self.protocol.template.plate
 
     @cached_property
     def positions_mm(self) -> np.ndarray:
@@ -173,7 +189,8 @@ class Plan:
         def place(key: str | int) -> tuple[float, ...]:
             if isinstance(key, int):
                 return 1, local_mm[key, 1], local_mm[key, 0]
-            return 0, -float(key[1:]), hole_number(key)
+            row, column = divmod(self.plate.number(key), len(self.plate.columns))
+            return 0, -row, column
 
         return tuple(
             Needle(number, key if isinstance(key, str) else None, tuple(groups[key]))

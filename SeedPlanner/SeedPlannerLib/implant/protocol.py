@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 from .. import limits
 from ..anatomy.margins import Margins
@@ -12,13 +13,14 @@ from ..dose.tg43 import Kernel, kernel_for
 from ..errors import InputError, require_choice, require_range
 from .goals import Goal, default_goals
 from .pattern import HARD_RULE, PREFERENCES, PatternSettings
-from .template import hole_number
+from .plate import PLATES, Plate
 
 AUTO = "auto"
 METHODS = ("gland", "slices")
 PAPER_MODELS = ("1", "2", "composite", "seeds")
 FORMALISMS = ("1D", "2D")
 PRESCRIPTION_RANGE_GY = (20.0, 300.0)
+_plate = lru_cache(maxsize=16)(Plate)
 
 
 def _require_range_if_set(name: str, value: float | None, low: float, high: float, unit: str = "") -> None:
@@ -49,8 +51,8 @@ class NeedleRules:
 
     def __post_init__(self) -> None:
         _require_range_if_set("needles.max_seeds", self.max_seeds, 1, limits.SEEDS)
-        _require_range_if_set("needles.max_needles", self.max_needles, 1, 169)
-        _require_range_if_set("needles.max_special_needles", self.max_special_needles, 0, 169)
+        _require_range_if_set("needles.max_needles", self.max_needles, 1, limits.NEEDLES)
+        _require_range_if_set("needles.max_special_needles", self.max_special_needles, 0, limits.NEEDLES)
         require_range("needles.min_seeds_per_needle", self.min_seeds_per_needle, 1, 8)
         for name in ("urethra_clearance_mm", "rectum_clearance_mm", "bladder_clearance_mm", "avoid_clearance_mm"):
             require_range(f"needles.{name}", getattr(self, name), 0, 20, "mm")
@@ -68,6 +70,10 @@ class TemplateSettings:
     below_base_mm: float | None = None
     blocked_holes: tuple[str, ...] = ()
     probe_angle_deg: float | str = 0.0
+    kind: str = "A-G"
+    columns: tuple[str, ...] = ()
+    rows: tuple[str, ...] = ()
+    pitch_mm: float = 5.0
 
     def __post_init__(self) -> None:
         for name in ("left_of_midline_mm", "behind_gland_mm", "below_base_mm"):
@@ -79,8 +85,15 @@ class TemplateSettings:
                 )
         else:
             require_range("template.probe_angle_deg", self.probe_angle_deg, -45, 45, "degrees")
+        require_choice("template.kind", self.kind, PLATES)
+        plate = self.plate
         for label in self.blocked_holes:
-            hole_number(label)
+            plate.number(label)
+
+    @property
+    def plate(self) -> Plate:
+        """The plate of `kind`, with the centre's own columns, rows and pitch where they are given."""
+        return _plate(self.columns or PLATES[self.kind].columns, self.rows or PLATES[self.kind].rows, self.pitch_mm)
 
 
 @dataclass(frozen=True)

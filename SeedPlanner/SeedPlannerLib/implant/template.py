@@ -1,8 +1,7 @@
-"""The template: 13 x 13 holes at 5 mm, and the planes 5 mm apart on which seeds lie."""
+"""Where the template lies, and the planes 5 mm apart on which seeds lie."""
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..anatomy.frame import Frame
 from ..errors import InputError
+from .plate import STANDARD, Plate
 
-PITCH_MM = 5.0
-COLUMNS = "AaBbCcDdEeFfG"  # from the patient's right
-SIDE = len(COLUMNS)
-HOLES = SIDE * SIDE  # numbered row by row, from the probe up
-MIDDLE_COLUMN = SIDE // 2
+PLANE_MM = 5.0
 
 Point = tuple[float, float, float]
 
@@ -25,38 +21,13 @@ def as_point(values: ArrayLike) -> Point:
     return float(x), float(y), float(z)
 
 
-def row_label(row: int) -> str:
-    return f"{1 + row / 2:.1f}"
-
-
-def hole_label(hole: int) -> str:
-    return COLUMNS[hole % SIDE] + row_label(hole // SIDE)
-
-
-def hole_number(label: str) -> int:
-    """Return the number of a hole such as "c2.5". Case matters."""
-    parts = re.fullmatch(rf"([{COLUMNS}])\s*([1-7])(?:[.,]([05])0?)?", label.strip())
-    row = 2 * (int(parts[2]) - 1) + (parts[3] == "5") if parts else SIDE
-    if parts is None or row >= SIDE:
-        raise InputError(f"'{label}' is not a hole. Columns are {' '.join(COLUMNS)} and rows 1.0 to 7.0, as in 'c2.5'.")
-    return row * SIDE + COLUMNS.index(parts[1])
-
-
-def mirrored(hole: int) -> int:
-    return hole + 2 * (MIDDLE_COLUMN - hole % SIDE)
-
-
-def adjacent_holes(hole: int) -> list[int]:
-    across = [hole + step for step in (-1, 1) if 0 <= hole % SIDE + step < SIDE]
-    return across + [hole + step for step in (-SIDE, SIDE) if 0 <= hole + step < HOLES]
-
-
 @dataclass(frozen=True)
 class Template:
-    """Where the template is: hole D1.0 on the base plane, in LPS, and the axes of the planning frame."""
+    """The middle of the plate's lowest row on the base plane, in LPS, and the axes of the planning frame."""
 
     origin_mm: Point
     axes: tuple[Point, Point, Point]
+    plate: Plate = STANDARD
 
     def __post_init__(self) -> None:
         axes = np.array(self.axes)
@@ -64,9 +35,9 @@ class Template:
             raise InputError("The template's axes are not a right-handed set of unit vectors.")
 
     @staticmethod
-    def at(frame: Frame, origin_in_frame_mm: ArrayLike) -> Template:
+    def at(frame: Frame, origin_in_frame_mm: ArrayLike, plate: Plate) -> Template:
         x, y, z = (as_point(axis) for axis in frame.axes)
-        return Template(as_point(frame.to_patient(origin_in_frame_mm)), (x, y, z))
+        return Template(as_point(frame.to_patient(origin_in_frame_mm)), (x, y, z), plate)
 
     @property
     def frame(self) -> Frame:
@@ -74,15 +45,13 @@ class Template:
 
     def positions_mm(self, holes: ArrayLike, planes: ArrayLike) -> np.ndarray:
         """Return the LPS position of each hole on each plane. Planes count from 0 at the base toward the apex."""
-        rows, columns = np.divmod(holes, SIDE)
-        steps = np.stack(np.broadcast_arrays(columns - MIDDLE_COLUMN, -rows, -np.asarray(planes)), axis=-1)
-        return self.frame.to_patient(PITCH_MM * steps)
+        offsets_mm = *self.plate.offsets_mm(holes), -PLANE_MM * np.asarray(planes)
+        return self.frame.to_patient(np.stack(np.broadcast_arrays(*offsets_mm), axis=-1))
 
     def nearest(self, positions_mm: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         """Return the hole and the plane nearest to each LPS position."""
-        steps = np.rint(self.frame.from_patient(np.reshape(positions_mm, (-1, 3))) / PITCH_MM).astype(int)
-        rows, columns = np.clip(-steps[:, 1], 0, SIDE - 1), np.clip(steps[:, 0] + MIDDLE_COLUMN, 0, SIDE - 1)
-        return rows * SIDE + columns, -steps[:, 2]
+        left_mm, behind_mm, up_mm = self.frame.from_patient(np.reshape(positions_mm, (-1, 3))).T
+        return self.plate.nearest(left_mm, behind_mm), np.rint(-up_mm / PLANE_MM).astype(int)
 
     def retractions_mm(self, positions_mm: ArrayLike) -> np.ndarray:
         """Return how far each LPS position lies from the base plane toward the apex."""
@@ -90,5 +59,5 @@ class Template:
 
     def planes_within(self, apex_mm: ArrayLike, base_mm: ArrayLike) -> tuple[int, ...]:
         """Return the planes that lie well between two LPS points, by at least half their spacing."""
-        first, last = self.retractions_mm(np.array([base_mm, apex_mm])) / PITCH_MM
+        first, last = self.retractions_mm(np.array([base_mm, apex_mm])) / PLANE_MM
         return tuple(range(int(np.ceil(first + 0.49)), int(np.floor(last - 0.49)) + 1))

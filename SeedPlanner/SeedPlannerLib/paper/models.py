@@ -11,8 +11,8 @@ from ..anatomy.margins import distance_to
 from ..dose.sources import PAPER_SOURCE
 from ..evaluation.regions import Regions
 from ..implant.plan import relative_gap
+from ..implant.plate import STANDARD
 from ..implant.protocol import NeedleRules, PaperSettings, Protocol
-from ..implant.template import HOLES, MIDDLE_COLUMN, PITCH_MM, SIDE
 from ..solver.problem import HARD, DoseRows, Problem, Sites, Solution
 
 PAPER_BOUNDS_GY = {"target": 145.0, "transition": 140.0, "urethra": 240.0, "rectum": 112.0}
@@ -72,10 +72,11 @@ def middle_slice(regions: Regions) -> Geometry:
 
 def _lattice_sites(points_mm: np.ndarray) -> Sites:
     """Return the points that lie on the 5 mm lattice through the origin."""
-    on_lattice_mm = points_mm[(points_mm % PITCH_MM == 0).all(axis=1)]
-    columns, rows = (MIDDLE_COLUMN + on_lattice_mm[:, :2] / (PITCH_MM, -PITCH_MM)).astype(int).T
-    order = np.argsort(rows * SIDE + columns)
-    return Sites((rows * SIDE + columns)[order], np.zeros(len(order), int), on_lattice_mm[order])
+    width = len(STANDARD.columns)
+    on_lattice_mm = points_mm[(points_mm % STANDARD.pitch_mm == 0).all(axis=1)]
+    columns, rows = (width // 2 + on_lattice_mm[:, :2] / (STANDARD.pitch_mm, -STANDARD.pitch_mm)).astype(int).T
+    order = np.argsort(rows * width + columns)
+    return Sites((rows * width + columns)[order], np.zeros(len(order), int), on_lattice_mm[order])
 
 
 def bounds_gy(protocol: Protocol) -> dict[str, float]:
@@ -117,7 +118,7 @@ def paper_problem(geometry: Geometry, protocol: Protocol, background_gy: Points 
         title = f"{name} {'>=' if is_floor else '<='} {bound_gy:g} Gy"
         rows.append(DoseRows(title, dose_gy, levels_gy, is_floor, underdose_cost if is_floor else HARD))
     rules = protocol.rules
-    return Problem(sites, tuple(rows), seed_costs, np.full(HOLES, rules.needle_cost), rules)
+    return Problem(sites, tuple(rows), seed_costs, np.full(sites.plate.holes, rules.needle_cost), rules)
 
 
 def region_doses_gy(points_mm: Points, seeds_mm: np.ndarray, protocol: Protocol) -> Points:

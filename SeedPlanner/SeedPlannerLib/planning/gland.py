@@ -77,8 +77,10 @@ def _polished_and_bounded(search: GlandSearch, budget: Budget, watch: Watch) -> 
     if _hard_misses(search, best) or np.isinf(problem.objective(best.chosen)):
         search.best = best = settled
     goal_rows = [
-        calibrated(rows, best.chosen, pressure.slope * miss_pct)
-        for rows, pressure, miss_pct in zip(problem.rows, pressures, best.standing.misses_pct)
+        calibrated(rows, best.chosen, pressure.slope * (min(miss_pct, 0) if is_met else miss_pct))
+        for rows, pressure, miss_pct, is_met in zip(
+            problem.rows, pressures, best.standing.misses_pct, search.job.gauge.met(best.standing)
+        )
     ]
     problem = replace(problem, rows=(*goal_rows, *problem.rows[len(goal_rows) :]))
     return problem, best, relaxation.certified_bound(problem)

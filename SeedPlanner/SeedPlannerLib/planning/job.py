@@ -14,7 +14,7 @@ from ..evaluation.loading_pattern import gland_planes, pattern_of
 from ..evaluation.regions import Regions
 from ..implant.plan import CaseRecord, Plan, Seed, SolverRecord
 from ..implant.protocol import NeedleRules
-from ..implant.template import HOLES, Template, as_point, hole_label
+from ..implant.template import Template, as_point
 from ..solver.problem import DoseRows, Sites, Solution
 from ..solver.watch import Watch
 from .aims import Gauge
@@ -129,7 +129,7 @@ class Job:
                 gland_planes=() if self.fixed else gland_planes(self.regions, template),
                 cushion=(self._cushion.rows(sites.positions_mm),) if self._has_cushion else (),
                 seed_costs=np.full(len(sites), rules.seed_cost),
-                needle_costs=np.full(HOLES, rules.needle_cost),
+                needle_costs=np.full(template.plate.holes, rules.needle_cost),
                 offset=0.0,
                 is_beside_fixed=is_beside(sites, template, self.fixed),
             )
@@ -140,7 +140,7 @@ class Job:
                     seed_costs=np.where(kept, -CHANGE_COST, CHANGE_COST),
                     needle_costs=NEW_NEEDLE_FACTOR
                     * layout.needle_costs
-                    * ~np.isin(np.arange(HOLES), sites.holes[kept]),
+                    * ~np.isin(np.arange(template.plate.holes), sites.holes[kept]),
                     offset=CHANGE_COST * float(kept.sum()),
                 )
             self._layouts[template] = layout
@@ -165,7 +165,7 @@ class Job:
         positions_mm = np.round(template.positions_mm(used.holes, used.planes), 4)
         return (
             *self.fixed,
-            *(Seed(as_point(mm), strength_u, hole_label(h)) for h, mm in zip(used.holes, positions_mm)),
+            *(Seed(as_point(mm), strength_u, template.plate.label(h)) for h, mm in zip(used.holes, positions_mm)),
         )
 
     def plan(self, template: Template, solution: Solution, watch: Watch) -> Plan:

@@ -12,7 +12,7 @@ from ..anatomy.case import Case
 from ..anatomy.margins import shell
 from ..anatomy.sampling import spread
 from ..implant.pattern import OFF
-from ..implant.template import MIDDLE_COLUMN, PITCH_MM, SIDE, Template, as_point, mirrored
+from ..implant.template import Template, as_point
 from .sites import Access
 
 LEFT_MM = (0.0, -1.0, 1.0)
@@ -55,7 +55,7 @@ class Positioner:
 
     def _choices(self) -> tuple[tuple[float, ...], ...]:
         settings, bounds_mm = self._access.protocol.template, self._access.case.prostate.bounds_mm
-        spare_mm = (SIDE - 1) * PITCH_MM - np.ptp(bounds_mm[:, 1])
+        spare_mm = (len(settings.plate.rows) - 1) * settings.plate.pitch_mm - np.ptp(bounds_mm[:, 1])
         behinds = tuple(float(mm + min(spare_mm / 2 - 2, 0)) for mm in BEHIND_MM)  # a tall gland is centred
         given = settings.left_of_midline_mm, settings.behind_gland_mm, settings.below_base_mm
         return tuple(free if mm is None else (mm,) for mm, free in zip(given, (LEFT_MM, behinds, BELOW_BASE_MM)))
@@ -64,12 +64,14 @@ class Positioner:
         gland, (left_mm, behind_mm, below_mm) = self._access.case.prostate, offsets
         _, posterior_mm, base_mm = gland.bounds_mm[1]
         origin_mm = gland.centre_mm[0] + left_mm, posterior_mm + behind_mm, base_mm - below_mm
-        return Template.at(self._access.case.frame, origin_mm)
+        return Template.at(self._access.case.frame, origin_mm, self._access.protocol.template.plate)
 
     def _distance_mm(self, template: Template, in_pairs: bool) -> float:
         sites = self._access.sites(template)
         if in_pairs:
-            paired = [mirrored(hole) != hole and (mirrored(hole), plane) in sites.index for hole, plane in sites.index]
+            paired = [
+                (twin := sites.plate.mirrored(h)) != h and (twin, plane) in sites.index for h, plane in sites.index
+            ]
             sites = sites.where(np.array(paired, bool)) if sum(paired) >= _NEAREST_SITES else sites
         if len(sites) < _NEAREST_SITES:
             return 1000.0 - len(sites)
@@ -87,13 +89,13 @@ class Positioner:
 def template_warnings(case: Case, template: Template) -> list[str]:
     """Say so if the gland reaches beyond the template's outer holes."""
     corners_mm = template.frame.from_patient(case.frame.to_patient(case.prostate.bounds_mm))
-    notes = []
-    beyond_mm = np.abs(corners_mm[:, 0]).max() - MIDDLE_COLUMN * PITCH_MM
+    notes, (last_left_mm, last_behind_mm) = [], template.plate.offsets_mm(template.plate.holes - 1)
+    beyond_mm = np.abs(corners_mm[:, 0]).max() - last_left_mm
     if beyond_mm > 0:
         notes.append(f"The gland is wider than the template: it reaches {beyond_mm:.1f} mm past the outer column.")
-    beyond_mm = -corners_mm[0, 1] - (SIDE - 1) * PITCH_MM
+    beyond_mm = -corners_mm[0, 1] + last_behind_mm
     if beyond_mm > 0:
-        notes.append(f"The gland is taller than the template: it reaches {beyond_mm:.1f} mm past row 7.0.")
+        notes.append(f"The gland is taller than the template: it reaches {beyond_mm:.1f} mm past its top row.")
     return notes
 
 

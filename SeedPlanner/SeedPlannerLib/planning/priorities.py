@@ -124,7 +124,9 @@ class Judge:
 
     def candidate(self, layout: Layout, chosen: np.ndarray, standing: Standing) -> Candidate:
         holes, tidiness = layout.sites.holes[chosen], self.tidiness(layout, NOTHING)
-        pattern = Pattern.of(list(zip(holes.tolist(), layout.sites.planes[chosen].tolist())), layout.gland_planes)
+        pattern = Pattern.of(
+            list(zip(holes.tolist(), layout.sites.planes[chosen].tolist())), layout.gland_planes, layout.sites.plate
+        )
         breaches = tidiness.breaches(pattern)
         breaches["no_neighbours"] += layout.is_beside_fixed[chosen].sum()
         breaches = {name: float(amount * (name in self.wanted)) for name, amount in breaches.items()}

@@ -118,9 +118,9 @@ class Remedies:
             return replace(protocol, needles=replace(protocol.needles, **settings))
 
         for what, used, steps, most in (
-            ("needles", len(pattern.trains), (1, 2, 3, 4, 6, 8, 12, 24), 169),
+            ("needles", len(pattern.trains), (1, 2, 3, 4, 6, 8, 12, 24), limits.NEEDLES),
             ("seeds", pattern.seeds, (2, 4, 8, 12, 20, 30, 50, 100), limits.SEEDS),
-            ("special_needles", pattern.special_needles, (2, 4, 8), 169),
+            ("special_needles", pattern.special_needles, (2, 4, 8), limits.NEEDLES),
         ):
             limit, name = getattr(protocol.needles, f"max_{what}"), what.replace("_", " ")
             if limit is not None and used >= getattr(left, f"max_{what}") - 1:

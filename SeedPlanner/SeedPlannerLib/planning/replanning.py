@@ -16,7 +16,7 @@ from ..evaluation.regions import Regions
 from ..implant.pattern import PREFER
 from ..implant.plan import Plan, Seed, require_seeds_near_gland
 from ..implant.protocol import AUTO, Protocol
-from ..implant.template import Template, as_point, hole_label, hole_number
+from ..implant.template import Template, as_point
 from ..solver.problem import Solution
 from ..solver.watch import Progress, Watch
 from .budget import Budget
@@ -51,6 +51,8 @@ def replan(
     watch = Watch(on_progress, should_stop, protocol.time_limit_s)
     protocol = protocol.at_angle(earlier.protocol.angle_deg) if protocol.template.probe_angle_deg == AUTO else protocol
     case = case.at_angle(protocol.angle_deg)
+    if earlier.template is not None and protocol.template.plate != earlier.plate:
+        raise InputError("The earlier plan was made on another template than the protocol's. Plan afresh on that one.")
     earlier, notes = _carried_to(case, earlier)
     fixed = _fixed_seeds(case, earlier, implanted, locked_holes, notes)
     if fixed and protocol.rules.symmetric:
@@ -100,7 +102,7 @@ def _carried_to(case: Case, earlier: Plan) -> tuple[Plan, list[str]]:
     moved_mm = new.to_patient(record.frame.from_patient(earlier.positions_mm))
     seeds = tuple(replace(seed, position_mm=as_point(mm)) for seed, mm in zip(earlier.seeds, moved_mm))
     return replace(
-        earlier, seeds=seeds, template=Template.at(new, record.frame.from_patient(template.origin_mm))
+        earlier, seeds=seeds, template=Template.at(new, record.frame.from_patient(template.origin_mm), template.plate)
     ), notes
 
 
@@ -108,7 +110,9 @@ def _fixed_seeds(
     case: Case, earlier: Plan, implanted: Sequence[Seed], locked_holes: Collection[str], notes: list[str]
 ) -> list[Seed]:
     """Return the implanted seeds, each with its hole, then those of the locked needles."""
-    fixed = [replace(seed, implanted=True) for seed in implanted] or [s for s in earlier.seeds if s.implanted]
+    fixed = [replace(seed.on(earlier.plate), implanted=True) for seed in implanted] or [
+        s for s in earlier.seeds if s.implanted
+    ]
     if implanted:
         require_seeds_near_gland(case, implanted)
     if any(seed.hole is None for seed in fixed):
@@ -116,7 +120,7 @@ def _fixed_seeds(
         notes.append(
             "Some implanted seeds name no hole, and were matched to the nearest planned ones. Check the holes."
         )
-    locked = {hole_label(hole_number(label)) for label in locked_holes}
+    locked = {earlier.plate.label(earlier.plate.number(label)) for label in locked_holes}
     if unknown := locked - {seed.hole for seed in earlier.seeds}:
         raise InputError(f"The earlier plan has no needle to lock in {', '.join(sorted(unknown))}.")
     locked -= {seed.hole for seed in fixed}
@@ -128,7 +132,7 @@ def _with_holes(seeds: list[Seed], earlier: Plan) -> list[Seed]:
     assert earlier.template is not None
     positions_mm = [seed.position_mm for seed in seeds]
     real_mm, planned_mm = (earlier.template.frame.from_patient(mm) for mm in (positions_mm, earlier.positions_mm))
-    holes: list[str | None] = [hole_label(hole) for hole in earlier.template.nearest(positions_mm)[0]]
+    holes: list[str | None] = [earlier.plate.label(hole) for hole in earlier.template.nearest(positions_mm)[0]]
     for real, planned in zip(*linear_sum_assignment(cdist(real_mm * (1, 1, 0.5), planned_mm * (1, 1, 0.5)) ** 2)):
         holes[real] = earlier.seeds[planned].hole or holes[real]
     return [replace(seed, hole=seed.hole or hole) for seed, hole in zip(seeds, holes)]

@@ -14,14 +14,7 @@ from ..evaluation.obstacles import Obstacle, obstacles
 from ..evaluation.regions import Regions
 from ..implant.plan import Seed
 from ..implant.protocol import Protocol
-from ..implant.template import (
-    HOLES,
-    PITCH_MM,
-    Template,
-    adjacent_holes,
-    hole_number,
-    mirrored,
-)
+from ..implant.template import PLANE_MM, Template
 from ..solver.problem import Sites
 
 
@@ -61,28 +54,28 @@ class Access:
         """Return every site of the template that lies in reach, outside the holes of the `fixed` seeds."""
         case, rules = self.case, self.protocol.rules
         length_mm = template.retractions_mm(case.frame.to_patient(case.prostate.bounds_mm[0])) + 12
-        planes = np.arange(max(1, int(length_mm // PITCH_MM) + 1))
-        positions_mm = case.frame.from_patient(template.positions_mm(np.arange(HOLES)[:, None], planes))
+        planes = np.arange(max(1, int(length_mm // PLANE_MM) + 1))
+        positions_mm = case.frame.from_patient(template.positions_mm(np.arange(template.plate.holes)[:, None], planes))
         is_open = case.grid.lookup(self.seed_region, positions_mm)
         is_open &= positions_mm[..., 2] <= self._deepest_seeds_mm(positions_mm[:, 0, :2])[:, None]
         closed = [*self.protocol.template.blocked_holes, *(seed.hole for seed in fixed if seed.hole)]
-        is_open[[hole_number(label) for label in closed]] = False
+        is_open[[template.plate.number(label) for label in closed]] = False
         if rules.symmetric:
-            is_open &= is_open[[mirrored(hole) for hole in range(HOLES)]]
+            is_open &= is_open[[template.plate.mirrored(hole) for hole in range(template.plate.holes)]]
         holes, planes = np.nonzero(is_open)
-        sites = Sites(holes, planes, positions_mm[is_open])
+        sites = Sites(holes, planes, positions_mm[is_open], template.plate)
         return sites.where(~is_beside(sites, template, fixed)) if rules.no_plane_neighbours else sites
 
     def _deepest_seeds_mm(self, lines_mm: np.ndarray) -> np.ndarray:
         """Templates that differ only in their base plane share the answer."""
         if (key := (np.round(lines_mm, 5) + 0.0).tobytes()) not in self._depths_mm:
             limits_mm = [obstacle.deepest_seed_mm(np.round(lines_mm, 6)) for obstacle in self.obstacles]
-            self._depths_mm[key] = np.min([np.full(HOLES, np.inf), *limits_mm], axis=0)
+            self._depths_mm[key] = np.min([np.full(len(lines_mm), np.inf), *limits_mm], axis=0)
         return self._depths_mm[key]
 
 
 def is_beside(sites: Sites, template: Template, seeds: Sequence[Seed]) -> np.ndarray:
     """Mark the sites that are one hole from any of the seeds, on its plane."""
     taken = zip(*(part.tolist() for part in template.nearest([seed.position_mm for seed in seeds])))
-    beside = {(neighbour, plane) for hole, plane in taken for neighbour in adjacent_holes(hole)}
+    beside = {(neighbour, plane) for hole, plane in taken for neighbour in template.plate.adjacent(hole)}
     return np.array([place in beside for place in sites.index], bool) if beside else np.zeros(len(sites), bool)

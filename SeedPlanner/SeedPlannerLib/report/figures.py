@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from ..anatomy.structure import Structure
 from ..appearance import colour_of, isodose_colour
 from ..evaluation.evaluation import Evaluation
-from ..implant.template import COLUMNS, HOLES, MIDDLE_COLUMN, PITCH_MM, SIDE, Template, hole_number, row_label
+from ..implant.template import PLANE_MM, Template
 
 PAGE_WIDTH_IN = 7.2
 PLANES_ACROSS = 3
@@ -26,8 +26,8 @@ def as_text(name: str) -> str:
 
 
 def dvh_figure(evaluation: Evaluation) -> Figure:
-    figure = Figure((PAGE_WIDTH_IN, 3.3))
-    axes = figure.add_axes((0.08, 0.14, 0.9, 0.83))
+    figure = Figure((PAGE_WIDTH_IN, 2.6))
+    axes = figure.add_axes((0.08, 0.18, 0.9, 0.79))
     doses_gy = evaluation.dvh_doses_gy
     lines = [
         axes.plot(doses_gy, dvh.curve_pct(doses_gy), color=colour_of(name))[0] for name, dvh in evaluation.dvhs.items()
@@ -44,24 +44,37 @@ def dvh_figure(evaluation: Evaluation) -> Figure:
 def template_figure(evaluation: Evaluation, template: Template) -> Figure:
     """Draw the template as the operator faces it, with each needle's number and, below that, its count of seeds."""
     case, plan = evaluation.case, evaluation.plan
+    plate, width = template.plate, len(template.plate.columns)
+    across = max(width, len(plate.rows)) + 0.6
+    half_mm, scale = across * plate.pitch_mm / 2, min(13.6 / across, 1.3)
     figure = Figure((5.6, 5.6))
     axes = figure.add_axes((0.08, 0.08, 0.86, 0.86))
-    holes_mm = case.frame.from_patient(template.positions_mm(np.arange(HOLES), 0))
+    holes_mm = case.frame.from_patient(template.positions_mm(np.arange(plate.holes), 0))
     axes.plot(*holes_mm[:, :2].T, ".", color="0.7", markersize=3)
     for role, structure in case.roles.items():
         _outline(axes, structure, max(case.prostate.slabs, key=lambda slab: slab.volume_cc).z_mm, role)
     for label in (*plan.protocol.template.blocked_holes, *(evaluation.arch.blocked_holes if evaluation.arch else ())):
-        axes.plot(*holes_mm[hole_number(label), :2], "kx")
+        axes.plot(*holes_mm[plate.number(label), :2], "kx")
     for needle in (needle for needle in plan.needles if needle.hole):
-        x_mm, y_mm, _ = holes_mm[hole_number(needle.hole or "")]
+        x_mm, y_mm, _ = holes_mm[plate.number(needle.hole or "")]
         fill = "0.8" if plan.seeds[needle.seeds[0]].implanted else "white"
-        axes.plot(x_mm, y_mm, "o", markersize=21, markerfacecolor=fill, markeredgecolor="black")
-        axes.text(x_mm, y_mm - 0.7, str(needle.number), ha="center", va="center", fontsize=8, weight="bold")
-        axes.text(x_mm, y_mm + 1.15, f"×{len(needle.seeds)}", ha="center", va="center", fontsize=6.5)
-    axes.set_xticks(holes_mm[:SIDE, 0], list(COLUMNS))
-    axes.set_yticks(holes_mm[::SIDE, 1], [row_label(row) for row in range(SIDE)])
+        axes.plot(x_mm, y_mm, "o", markersize=21 * scale, markerfacecolor=fill, markeredgecolor="black")
+        axes.text(
+            x_mm,
+            y_mm - 0.14 * plate.pitch_mm,
+            str(needle.number),
+            ha="center",
+            va="center",
+            fontsize=8 * scale,
+            weight="bold",
+        )
+        axes.text(
+            x_mm, y_mm + 0.23 * plate.pitch_mm, f"×{len(needle.seeds)}", ha="center", va="center", fontsize=6.5 * scale
+        )
+    axes.set_xticks(holes_mm[:width, 0], plate.columns)
+    axes.set_yticks(holes_mm[::width, 1], plate.rows)
     axes.tick_params(top=True, labeltop=True, length=0)
-    middle_mm, half_mm = holes_mm[HOLES // 2], (MIDDLE_COLUMN + 0.8) * PITCH_MM
+    middle_mm = holes_mm.mean(axis=0)
     axes.set(xlim=middle_mm[0] + np.array([-1, 1]) * half_mm, ylim=middle_mm[1] + np.array([1, -1]) * half_mm)
     figure.text(0.08, 0.01, "Patient's right")
     figure.text(0.94, 0.01, "Patient's left", ha="right")
@@ -74,8 +87,8 @@ def plane_heights_mm(evaluation: Evaluation) -> np.ndarray:
     apex_mm, base_mm = case.prostate.bounds_mm[:, 2]
     top_mm = base_mm if plan.template is None else case.frame.from_patient(plan.template.origin_mm)[2]
     seeds_mm = np.clip(case.frame.from_patient(plan.positions_mm)[:, 2], apex_mm - 15, base_mm + 15)
-    steps = np.rint((top_mm - np.append(seeds_mm, [apex_mm + 2, base_mm - 2])) / PITCH_MM)
-    return top_mm - PITCH_MM * np.arange(steps.min(), steps.max() + 1)
+    steps = np.rint((top_mm - np.append(seeds_mm, [apex_mm + 2, base_mm - 2])) / PLANE_MM)
+    return top_mm - PLANE_MM * np.arange(steps.min(), steps.max() + 1)
 
 
 def planes_figure(evaluation: Evaluation, heights_mm: Sequence[float]) -> Figure:
@@ -114,7 +127,7 @@ def planes_figure(evaluation: Evaluation, heights_mm: Sequence[float]) -> Figure
                 linewidths=0.9,
                 linestyles="dashed",
             )
-        near_mm = seeds_mm[np.abs(seeds_mm[:, 2] - z_mm) <= PITCH_MM / 2]
+        near_mm = seeds_mm[np.abs(seeds_mm[:, 2] - z_mm) <= PLANE_MM / 2]
         axes.plot(
             *near_mm[:, :2].T,
             "o",

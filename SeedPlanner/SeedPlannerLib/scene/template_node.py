@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import vtk
 
-from ..implant.template import COLUMNS, HOLES, MIDDLE_COLUMN, PITCH_MM, SIDE, Template, hole_number, row_label
+from ..implant.template import Template
 from .geometry import output_of, placed, tubes
 from .nodes import new_node
 
@@ -30,13 +30,13 @@ def new_template_node(scene: Any) -> Any:
 
 def template_mesh(template: Template, blocked_holes: Collection[str]) -> Any:
     """Draw a dot for each hole, an X over a blocked one, the columns' letters and the rows' numbers."""
-    rows, columns = np.divmod(np.arange(HOLES), SIDE)
-    holes_mm = PITCH_MM * np.column_stack([columns - MIDDLE_COLUMN, -rows])
-    ends_mm = [np.column_stack([holes_mm, np.full(HOLES, z)]) for z in (_ABOVE_BASE_MM, _ABOVE_BASE_MM - _LENGTH_MM)]
-    labels = [(letter, holes_mm[HOLES - SIDE + column] - (0, 3.5)) for column, letter in enumerate(COLUMNS)]
-    labels += [(letter, holes_mm[column] + (0, 3.5)) for column, letter in enumerate(COLUMNS)]
-    labels += [(row_label(row), holes_mm[row * SIDE] - (4.5, 0)) for row in range(SIDE)]
-    labels += [("X", holes_mm[hole_number(label)]) for label in blocked_holes]
+    plate = template.plate
+    holes_mm, width = np.column_stack(plate.offsets_mm(np.arange(plate.holes))), len(plate.columns)
+    ends_mm = [np.insert(holes_mm, 2, z, axis=1) for z in (_ABOVE_BASE_MM, _ABOVE_BASE_MM - _LENGTH_MM)]
+    labels = [(letter, holes_mm[column - width] - (0, 3.5)) for column, letter in enumerate(plate.columns)]
+    labels += [(letter, holes_mm[column] + (0, 3.5)) for column, letter in enumerate(plate.columns)]
+    labels += [(name, holes_mm[row * width] - (4.5, 0)) for row, name in enumerate(plate.rows)]
+    labels += [("X", holes_mm[plate.number(label)]) for label in blocked_holes]
     whole = vtk.vtkAppendPolyData()
     for mesh in (tubes(np.stack(ends_mm, axis=1), 0.2), *(_lettering(*label) for label in labels)):
         whole.AddInputData(mesh)

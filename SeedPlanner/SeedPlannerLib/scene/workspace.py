@@ -108,7 +108,9 @@ class Workspace:
             node.GetDisplayNode().SetVisibility(template is not None and self.read("show_template", True))
         if template is not None:
             behind_arch = blocked_holes(case, template, self.protocol.needles.avoid_clearance_mm) if case else ()
-            node.SetAndObservePolyData(template_mesh(template, {*self.protocol.template.blocked_holes, *behind_arch}))
+            settings = self.protocol.template
+            blocked = settings.blocked_holes if settings.plate == template.plate else ()
+            node.SetAndObservePolyData(template_mesh(template, {*blocked, *behind_arch}))
 
     def show_alternatives(self, plans: list[PlanNodes], rows: list[Row]) -> None:
         """Keep the comparison as a table and a chart."""

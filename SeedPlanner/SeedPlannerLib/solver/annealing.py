@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..implant.template import SIDE
 from .ledger import BARRED, Ledger, Prices
 from .loadings import Slot, slots
 from .pattern_rows import plane_loads
@@ -63,11 +62,13 @@ class Annealer:
         effects, excess, self._caps = _scaled_rows(problem, hard_cost_per_gy)
         self._groups, self._knees = _groups(problem, len(excess))
         self._ones = np.ones(len(self._knees))
-        self._options = _options(self._slots, effects, problem.rules.no_back_to_back)
+        self._options = _options(self._slots, effects, problem.rules.no_back_to_back, len(problem.sites.plate.columns))
         self._state = state = _State(Ledger(Prices(problem, self._slots)), {}, excess)
         if start is not None:
             for index, slot in enumerate(self._slots):
-                if (given := start[slot.sites[0]]).any() and (costs := state.ledger.quote(index, SIDE**2)) is not None:
+                if (given := start[slot.sites[0]]).any() and (
+                    costs := state.ledger.quote(index, len(self._slots) * 2)
+                ) is not None:
                     for loading in np.flatnonzero(
                         (slot.loadings.filled == given).all(axis=1) & (costs[:-1] < BARRED / 4)
                     ):
@@ -194,8 +195,8 @@ class Annealer:
             self._best, self._best_cost = state, cost
 
 
-def _options(found: list[Slot], effects: np.ndarray, is_spaced: bool) -> list[_Option]:
-    rows, columns = np.divmod(np.array([slot.holes[0] for slot in found], int), SIDE)
+def _options(found: list[Slot], effects: np.ndarray, is_spaced: bool, width: int) -> list[_Option]:
+    rows, columns = np.divmod(np.array([slot.holes[0] for slot in found], int), width)
     options = []
     for slot, distances in zip(found, (rows[:, None] - rows) ** 2 + (columns[:, None] - columns) ** 2):
         filled = slot.loadings.filled

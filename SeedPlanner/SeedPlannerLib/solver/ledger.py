@@ -7,7 +7,6 @@ from collections import defaultdict
 import numpy as np
 
 from ..implant.pattern import PatternSettings
-from ..implant.template import adjacent_holes, mirrored
 from .loadings import Slot
 from .problem import Problem
 from .tidiness import Tidiness
@@ -36,12 +35,17 @@ class Prices:
         self.seeds = [slot.loadings.filled.sum(axis=1) * len(slot.holes) for slot in found]
         self.own = [self._own_costs(problem, tidiness, slot) for slot in found]
         slot_of = {slot.holes[0]: index for index, slot in enumerate(found)}
-        self.adjacent = [[slot_of[h] for h in adjacent_holes(slot.holes[0]) if h in slot_of] for slot in found]
-        self.twins = [slot_of.get(mirrored(slot.holes[0])) for slot in found]
+        self.adjacent = [
+            [slot_of[h] for h in problem.sites.plate.adjacent(slot.holes[0]) if h in slot_of] for slot in found
+        ]
+        self.twins = [slot_of.get(problem.sites.plate.mirrored(slot.holes[0])) for slot in found]
 
     def _own_costs(self, problem: Problem, tidiness: Tidiness, slot: Slot) -> np.ndarray:
         loadings, hole = slot.loadings, slot.holes[0]
-        each = tidiness.loading_costs(hole, loadings.is_special, loadings.longest_steps)
+        plate = problem.sites.plate
+        each = tidiness.loading_costs(plate.mirrored(hole) == hole, loadings.is_special, loadings.longest_steps)
+        if slot.holes[-1] in plate.adjacent(hole):  # with no middle column, a pair may be its own neighbours
+            each = each + self.of["no_neighbours"] * loadings.filled.sum(axis=1) / 2
         seeds = (loadings.filled * problem.seed_costs[slot.sites].sum(axis=0)).sum(axis=1)
         return seeds + problem.needle_costs[list(slot.holes)].sum() + len(slot.holes) * each
 

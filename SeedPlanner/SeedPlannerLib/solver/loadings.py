@@ -11,7 +11,6 @@ import numpy as np
 
 from ..implant.pattern import STRAND_STEP, is_special
 from ..implant.protocol import NeedleRules
-from ..implant.template import mirrored
 from .problem import HARD, Problem
 
 MOST_LOADINGS = 110  # for each needle
@@ -47,9 +46,11 @@ def slots(problem: Problem, start: np.ndarray | None = None, in_pairs: bool = Tr
     is_mirrored = rules.symmetric or bool(tidiness and tidiness.price("mirrored") == HARD)
     found = []
     for hole, members in sites.by_hole.items():
-        twin = mirrored(hole) if is_mirrored else hole
+        twin = sites.plate.mirrored(hole) if is_mirrored else hole
         holes = (hole, twin) if in_pairs and twin != hole else (hole,)
-        if hole > holes[-1] or (mirrored(hole) == hole and tidiness and tidiness.price("empty_column_d") == HARD):
+        if hole > holes[-1] or (
+            sites.plate.mirrored(hole) == hole and tidiness and tidiness.price("empty_column_d") == HARD
+        ):
             continue
         planes = tuple(plane for plane in sites.planes[members].tolist() if (twin, plane) in sites.index)
         given = () if start is None else tuple(plane for plane in planes if start[sites.index[hole, plane]])

@@ -17,7 +17,6 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from ..implant.template import hole_label
 from .needle_rows import as_matrix, loading_rules, plan_rules
 from .pattern_rows import PatternRows
 from .problem import TOLERANCE_GY, Problem
@@ -53,8 +52,8 @@ class Model:
             self.highs.setOptionValue(name, value)
         sites, rules = problem.sites, problem.rules
         self._holes = list(sites.by_hole) if problem.has_needle_variables else []
-        self.names = [f"x_{hole_label(hole)}_{plane}" for hole, plane in sites.index]
-        self.names += [f"y_{hole_label(hole)}" for hole in self._holes]
+        self.names = [f"x_{sites.plate.label(hole)}_{plane}" for hole, plane in sites.index]
+        self.names += [f"y_{sites.plate.label(hole)}" for hole in self._holes]
         self.costs = np.concatenate([problem.seed_costs, problem.needle_costs[self._holes]])
         self.uppers, is_integer = np.ones(len(self.costs)), [True] * len(self.costs)
         rows, self.equations = list(plan_rules(sites, rules)), 0

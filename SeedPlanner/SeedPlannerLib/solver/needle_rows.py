@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from ..implant.protocol import NeedleRules
-from ..implant.template import adjacent_holes, mirrored
 from .problem import Sites
 
 Row = tuple[dict[int, float], float]  # sum of coefficient * column <= bound
@@ -47,16 +46,16 @@ def regular_strands(sites: Sites) -> Iterator[Row]:
 def no_neighbours_in_a_plane(sites: Sites) -> Iterator[Row]:
     """x + (the x one hole across or up) <= 1."""
     for (hole, plane), site in sites.index.items():
-        for neighbour in adjacent_holes(hole):
+        for neighbour in sites.plate.adjacent(hole):
             if neighbour > hole and (neighbour, plane) in sites.index:
                 yield {site: 1, sites.index[neighbour, plane]: 1}, 1
 
 
 def left_right_symmetry(sites: Sites) -> Iterator[Row]:
-    """x <= its mirror image in column D, both ways."""
+    """x <= its mirror image, both ways."""
     for (hole, plane), site in sites.index.items():
-        if mirrored(hole) != hole:
-            twin = sites.index.get((mirrored(hole), plane))
+        if sites.plate.mirrored(hole) != hole:
+            twin = sites.index.get((sites.plate.mirrored(hole), plane))
             yield {site: 1, **({} if twin is None else {twin: -1})}, 0
 
 

@@ -11,7 +11,6 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..implant.pattern import PLANE_EXTRA, PLANE_RATIO, neighbouring_planes
-from ..implant.template import hole_label
 from .loadings import Slot, slots
 from .needle_rows import Row, left_right_symmetry, needle_columns, no_neighbours_in_a_plane
 from .problem import HARD, DoseRows, Problem
@@ -48,12 +47,13 @@ class PatternRows:
     def _each_needle_has_one_loading(self, found: list[Slot]) -> None:
         """y = sum of z, and x = sum of the z that fill it. A z bears the cost of being special, gapped or in D."""
         sums: dict[int, dict[int, float]] = {c: {c: -1} for c in range(len(self._problem.sites) + len(self._y))}
+        plate = self._problem.sites.plate
         for slot in found:
             hole, loadings = slot.holes[0], slot.loadings
             for number, cost in enumerate(
-                self._tidiness.loading_costs(hole, loadings.is_special, loadings.longest_steps)
+                self._tidiness.loading_costs(plate.mirrored(hole) == hole, loadings.is_special, loadings.longest_steps)
             ):
-                z = self._column(f"z_{hole_label(hole)}_{number}", cost, 1, True)
+                z = self._column(f"z_{plate.label(hole)}_{number}", cost, 1, True)
                 for column in (self._y[hole], *slot.sites[0, loadings.filled[number]].tolist()):
                     sums[column][z] = 1
                 self._of_kind.setdefault(loadings.trains[number], []).append(z)

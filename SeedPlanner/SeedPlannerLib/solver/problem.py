@@ -15,8 +15,8 @@ from functools import cached_property
 import numpy as np
 
 from ..implant.pattern import Pattern
+from ..implant.plate import STANDARD, Plate
 from ..implant.protocol import NeedleRules
-from ..implant.template import HOLES
 from .tidiness import Tidiness
 
 HARD = np.inf
@@ -30,12 +30,13 @@ class Sites:
     holes: np.ndarray
     planes: np.ndarray
     positions_mm: np.ndarray
+    plate: Plate = STANDARD
 
     def __len__(self) -> int:
         return len(self.holes)
 
     def where(self, kept: np.ndarray) -> Sites:
-        return Sites(self.holes[kept], self.planes[kept], self.positions_mm[kept])
+        return Sites(self.holes[kept], self.planes[kept], self.positions_mm[kept], self.plate)
 
     @cached_property
     def index(self) -> dict[tuple[int, int], int]:
@@ -142,7 +143,7 @@ class Problem:
 
     def pattern(self, chosen: np.ndarray) -> Pattern:
         places = zip(self.sites.holes[chosen].tolist(), self.sites.planes[chosen].tolist())
-        return Pattern.of(list(places), self.tidiness.gland_planes if self.tidiness else ())
+        return Pattern.of(list(places), self.tidiness.gland_planes if self.tidiness else (), self.sites.plate)
 
     def objective(self, chosen: np.ndarray) -> float:
         """Return the cost of a choice of sites, whether or not it keeps the hard rows."""
@@ -150,7 +151,7 @@ class Problem:
         penalties = self.stack.costs[soft] * np.maximum(self.stack.excess_gy(chosen)[soft], 0)
         totals = np.bincount(self.stack.group[soft], penalties, len(self.rows))
         penalties = np.maximum(totals - [rows.allowance for rows in self.rows], 0)
-        needles = np.bincount(self.sites.holes[chosen], minlength=HOLES) > 0
+        needles = np.bincount(self.sites.holes[chosen], minlength=len(self.needle_costs)) > 0
         hardware = self.seed_costs[chosen].sum() + self.needle_costs[needles].sum()
         untidiness = self.tidiness.cost(self.pattern(chosen)) if self.tidiness else 0.0
         return float(self.offset + hardware + untidiness + penalties.sum())

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..implant.pattern import Pattern, PatternSettings
-from ..implant.template import mirrored
 
 
 @dataclass(frozen=True)
@@ -34,9 +33,9 @@ class Tidiness:
         charges = (self.price(name) * amount for name, amount in self.breaches(pattern).items() if amount)
         return self.special_needle_cost * pattern.special_needles + sum(charges)
 
-    def loading_costs(self, hole: int, is_special: np.ndarray, longest_steps: np.ndarray) -> np.ndarray:
+    def loading_costs(self, is_in_middle: bool, is_special: np.ndarray, longest_steps: np.ndarray) -> np.ndarray:
         """Return what each of a hole's loadings costs by itself. Those that a constraint forbids are not offered."""
-        costs = self.special_needle_cost * is_special + (self.price("empty_column_d") if mirrored(hole) == hole else 0)
+        costs = self.special_needle_cost * is_special + (self.price("empty_column_d") if is_in_middle else 0)
         return costs + np.where(longest_steps > self.settings.longest_step, self.price("short_gaps"), 0)
 
     def allowing(self, pattern: Pattern, price: float) -> Tidiness:

@@ -9,13 +9,15 @@ from typing import Any
 from ..dose.sources import source_names
 from ..errors import InputError
 from ..implant.pattern import FIRMNESS, PREFERENCES
+from ..implant.plate import PLATES
 from ..implant.protocol import AUTO, FORMALISMS, METHODS, PAPER_MODELS, Protocol
 
 PRESCRIPTION, TEMPLATE, RESULTS = "Prescription", "Template", "Results"
-MARGINS, NEEDLES, PATTERN, TARGETS, PLACEMENT, PAPER = FOLDED = (
+MARGINS, NEEDLES, PATTERN, PLATE, TARGETS, PLACEMENT, PAPER = FOLDED = (
     "Margins",
     "Needle rules",
     "Loading pattern",
+    "Template holes",
     "Target and boost",
     "Placement error",
     "The paper's models",
@@ -131,7 +133,9 @@ FIELDS = (
         "flag",
     ),
     Field(NEEDLES, "needles.regular_strands", "Regular strands", "Seeds exactly 10 mm apart.", "flag"),
-    Field(NEEDLES, "needles.symmetric", "Left-right symmetry", "Mirror the plan about column D.", "flag"),
+    Field(
+        NEEDLES, "needles.symmetric", "Left-right symmetry", "Mirror the plan about the middle of the template.", "flag"
+    ),
     Field(
         NEEDLES,
         "needles.urethra_clearance_mm",
@@ -192,8 +196,19 @@ FIELDS = (
     Field(
         PAPER, "anisotropy_constant", "Anisotropy constant", "For the paper's source only. Empty: 0.993, as printed."
     ),
-    Field(TEMPLATE, "template.left_of_midline_mm", "Left of midline (mm)", "Column D from the gland's midline."),
-    Field(TEMPLATE, "template.behind_gland_mm", "Behind gland (mm)", "Row 1.0 from the gland's posterior edge."),
+    Field(
+        PLATE, "template.kind", "Labels", "A a B b ... G by 1.0 to 7.0, or A to M by 1 to 13.", "choice", tuple(PLATES)
+    ),
+    Field(PLATE, "template.columns", "Own columns", "From the patient's right, separated by semicolons.", "names"),
+    Field(PLATE, "template.rows", "Own rows", "From the probe up, separated by semicolons.", "names"),
+    Field(PLATE, "template.pitch_mm", "Pitch (mm)", "Between holes. Planes are always 5 mm apart."),
+    Field(
+        TEMPLATE,
+        "template.left_of_midline_mm",
+        "Left of midline (mm)",
+        "The template's middle from the gland's midline.",
+    ),
+    Field(TEMPLATE, "template.behind_gland_mm", "Behind gland (mm)", "The lowest row from the gland's posterior edge."),
     Field(TEMPLATE, "template.below_base_mm", "Below base (mm)", "The base plane from the gland's base."),
     Field(
         TEMPLATE,

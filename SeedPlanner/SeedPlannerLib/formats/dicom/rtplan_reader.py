@@ -14,7 +14,8 @@ from ... import limits
 from ...dose.sources import ISOTOPES, load_source, source_names
 from ...errors import InputError
 from ...implant.plan import CaseRecord, Seed
-from ...implant.template import as_point, hole_number
+from ...implant.plate import LABEL
+from ...implant.template import as_point
 from .files import read_whole, reading, text_of
 from .writing import MANUFACTURER
 
@@ -113,11 +114,7 @@ def _dwell_positions_mm(channel: pydicom.Dataset) -> list[np.ndarray]:
 
 def _hole(channel: pydicom.Dataset) -> str | None:
     label = text_of(channel, "SourceApplicatorID")
-    try:
-        hole_number(label)
-    except InputError:
-        return None
-    return label
+    return label if LABEL.fullmatch(label) else None
 
 
 def _letters(text: str) -> str:
