@@ -4,12 +4,13 @@ import pytest
 from SeedPlannerLib import InputError
 from SeedPlannerLib.anatomy.case import build_case
 from SeedPlannerLib.anatomy.frame import Frame, Grid
-from SeedPlannerLib.anatomy.margins import Margins, planning_target
+from SeedPlannerLib.anatomy.margins import Margins
 from SeedPlannerLib.anatomy.polygons import area_and_centre, outline, rasterise
 from SeedPlannerLib.anatomy.roi import Roi
 from SeedPlannerLib.anatomy.roles import match_roles
 from SeedPlannerLib.anatomy.sampling import sample
 from SeedPlannerLib.anatomy.structure import Structure
+from SeedPlannerLib.anatomy.target import planning_target
 from support.dicom import PLANES, box_anatomy, circle, square
 
 AXIAL = Frame.along((0, 0, 1))
@@ -69,7 +70,7 @@ def test_each_margin_grows_the_target_on_its_own_side_of_the_patient(side, axis,
     case = box_case(Rectum=[])
     margins = Margins(**dict.fromkeys(Margins.__dataclass_fields__, 0.0) | {f"{side}_mm": 4.0})
     gland, target = (
-        case.frame.to_patient(case.grid.points_mm(m)) for m in (case.gland_mask, planning_target(case, margins))
+        case.frame.to_patient(case.grid.points_mm(m)) for m in (case.gland_mask, planning_target(case, margins).mask)
     )
     expected = np.zeros((2, 3))
     expected[int(sign > 0), axis] = 4 * sign
@@ -81,7 +82,7 @@ def test_no_margin_is_added_near_the_rectum_or_in_the_bladder():
 
     def reach(gap_mm):
         points = case.frame.to_patient(
-            case.grid.points_mm(planning_target(case, Margins(posterior_mm=3, rectum_gap_mm=gap_mm)))
+            case.grid.points_mm(planning_target(case, Margins(posterior_mm=3, rectum_gap_mm=gap_mm)).mask)
         )
         return points[(np.abs(points[:, 0]) < 1) & (np.abs(points[:, 2] - 12) < 3), 1].max(), points[:, 2].max()
 

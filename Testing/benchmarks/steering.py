@@ -9,10 +9,10 @@ import tarfile
 from pathlib import Path
 from statistics import median
 
-from benchmarks.measuring import needs_reference, span, synthetic_case, table
+from benchmarks.measuring import measured, needs_reference, span, synthetic_case, table
 from SeedPlannerLib import InfeasibleError, evaluate, load_protocol, plan_implant, read_case, save_plan
 from SeedPlannerLib.formats.protocol_file import shipped_protocols
-from support.plans import figures, is_tidy
+from support.plans import BARE, figures, is_tidy
 from support.reference import CASES, REAL_CASES, ROOT, missed_by_referee, referee
 
 RELEASE = "f4b3138"
@@ -113,4 +113,30 @@ def release(scratch):
     return table(rows)
 
 
-BENCHMARKS = {"reachable": reachable, "protocols": protocols, "cohort": cohort, "release": release}
+@needs_reference
+def focal(scratch):
+    rows = []
+    for name in REAL_CASES[:2]:
+        whole = measured("plan", CASES / name, "--out", scratch / name, *BARE)
+        for side in ("left", "right"):
+            half = measured(
+                "plan", CASES / name, "--out", scratch / name / side, "--target", side, "--margin", 0, *BARE
+            )
+            row = {
+                "Case": name,
+                "Half": side,
+                "Seeds": f"{half['seeds']} of {whole['seeds']}, {half['seeds'] / whole['seeds']:.0%}",
+            }
+            row |= {"Its V100 %": f"{half['structures']['target']['V100_pct']:.1f}"}
+            rows.append(row | {"Adjacent pairs": half["pattern"]["adjacent_pairs"]})
+    folder = CASES / "ct_41cc"
+    ours = measured("plan", folder, "--out", scratch / "auto", "--max-needles", 20, "--probe-angle", "auto", *BARE)
+    score = referee(folder / "RTSTRUCT.dcm", scratch / "auto" / "RTPLAN.dcm")
+    angle = (
+        f"On ct_41cc with 20 needles, `--probe-angle auto` chooses {ours['probe_angle_deg']:g} degrees, and gives V100 "
+        f"{score['V100']:.1f} % and urethra D10 {score['urethra_D10']:.0f} %. The command takes {ours['seconds']:.0f} s."
+    )
+    return {"halves": table(rows), "probe-angle": angle}
+
+
+BENCHMARKS = {"focal": focal, "reachable": reachable, "protocols": protocols, "cohort": cohort, "release": release}
