@@ -7,6 +7,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/__main__.py
   SeedPlannerLib/about.py
   SeedPlannerLib/anatomy/__init__.py
+  SeedPlannerLib/anatomy/building.py
   SeedPlannerLib/anatomy/case.py
   SeedPlannerLib/anatomy/frame.py
   SeedPlannerLib/anatomy/image.py

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from SeedPlannerLib import InputError
-from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.frame import Frame, Grid
 from SeedPlannerLib.anatomy.margins import Margins
 from SeedPlannerLib.anatomy.polygons import area_and_centre, outline, rasterise
@@ -101,7 +101,7 @@ def test_no_margin_is_added_near_the_rectum_or_in_the_bladder():
     ],
 )
 def test_the_gland_is_not_mistaken_for_a_structure_made_from_it(names, gland):
-    assert match_roles(names, {}) == {"prostate": gland, "urethra": None, "rectum": None}
+    assert match_roles(names, {}) == {"prostate": gland, "urethra": None, "rectum": None, "bladder": None, "arch": None}
 
 
 @pytest.mark.parametrize("names", [["Central gland", "PZ"], ["PTV (SeedPlanner)"], ["Prostate old", "CTV"]])

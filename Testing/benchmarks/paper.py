@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.measuring import IMAGES, table
 from SeedPlannerLib import InfeasibleError
-from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.evaluation.regions import Regions
 from SeedPlannerLib.implant.protocol import PaperSettings

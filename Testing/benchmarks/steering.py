@@ -134,7 +134,7 @@ def focal(scratch):
     score = referee(folder / "RTSTRUCT.dcm", scratch / "auto" / "RTPLAN.dcm")
     angle = (
         f"On ct_41cc with 20 needles, `--probe-angle auto` chooses {ours['probe_angle_deg']:g} degrees, and gives V100 "
-        f"{score['V100']:.1f} % and urethra D10 {score['urethra_D10']:.0f} %. The command takes {ours['seconds']:.0f} s."
+        f"{score['V100']:.1f} % and urethra D10 {score['urethra_D10']:.0f} %. It takes {ours['seconds']:.0f} s."
     )
     return {"halves": table(rows), "probe-angle": angle}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from SeedPlannerLib import evaluate
-from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.image import Image
 from SeedPlannerLib.anatomy.roi import Roi
 from support.plans import quick_plan

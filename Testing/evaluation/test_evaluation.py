@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from SeedPlannerLib import InputError, Plan, Seed, evaluate, load_plan, load_protocol
-from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.frame import transformed
 from SeedPlannerLib.anatomy.roi import Roi
 from support.dicom import box_anatomy

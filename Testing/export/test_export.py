@@ -10,7 +10,7 @@ import pydicom
 import pytest
 
 from SeedPlannerLib import InputError, evaluate, load_plan, read_case, save_plan
-from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.child_process import child_environment
 from SeedPlannerLib.export import extras
 from SeedPlannerLib.export.ownership import DICOM_FILES

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from SeedPlannerLib import InfeasibleError, InputError, evaluate, load_protocol, plan_implant
-from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.anatomy.roi import Roi
 from SeedPlannerLib.planning.planner import solve

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from SeedPlannerLib import InfeasibleError, Plan, Seed, evaluate, load_protocol
-from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.roi import Roi
 from SeedPlannerLib.formats.plan_file import plan_from_json, plan_to_json
 from SeedPlannerLib.planning.planner import solve

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from SeedPlannerLib import InfeasibleError, InputError, evaluate, load_protocol, replan
-from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.building import build_case
 from support.operating_room import half_implanted, swollen
 from support.plans import is_tidy
 

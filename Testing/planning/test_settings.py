@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from SeedPlannerLib import evaluate, load_protocol
-from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.anatomy.roi import Roi
 from SeedPlannerLib.formats.protocol_file import shipped_protocols

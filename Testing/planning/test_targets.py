@@ -7,7 +7,7 @@ import pytest
 import SimpleITK
 
 from SeedPlannerLib import InputError, evaluate, load_protocol, read_case
-from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.roi import Roi
 from SeedPlannerLib.evaluation.regions import Regions
 from SeedPlannerLib.formats.protocol_file import changed

@@ -7,7 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from SeedPlannerLib import Plan, Seed, evaluate, load_protocol, replan
-from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.report.html import report_html
 from support.operating_room import half_implanted
 from support.plans import quick_plan, scattered_plan

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from SeedPlannerLib.anatomy.case import build_case
+from SeedPlannerLib.anatomy.building import build_case
 
 
 def swollen(case, volume_factor=1.1):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import slicer
 import vtk
+from vtk.util.numpy_support import vtk_to_numpy
 
 from SeedPlannerLib import evaluate, load_plan, load_protocol, save_plan
 from SeedPlannerLib.export.ownership import PLAN_FILES
@@ -371,3 +372,32 @@ def test_slicers_self_test_passes_and_the_module_describes_itself(module, capsys
     assert capsys.readouterr().out.endswith("Test passed\n")
     module.entry.SeedPlanner(described := SimpleNamespace())
     assert "not a medical device" in described.helpText
+
+
+def test_a_focal_plan_at_an_angle_on_another_template_is_made_and_shown_from_the_panel(planned):
+    planned.type("template.probe_angle_deg", "10")
+    planned.type("target", "left")
+    planned.choose("template.kind", "A-M")
+    planned.presenter.change(time_limit_s=2)
+    planned.plan()
+    text, plan = planned["Plan text"].text, planned.presenter.current.plan
+    assert planned.errors == [] and planned["Out of date"].text == ""
+    assert "left half" in text and "10 degrees up" in text and "the target's V100" in text
+    assert all(re.fullmatch(r"[A-M]\d+", row[1]) for row in planned.cells("Needle table")[1:])
+    to_ras = planned.scene.GetSingletonNode("Red", "vtkMRMLSliceNode").GetSliceToRAS()
+    assert [to_ras.GetElement(k, 2) for k in range(3)] == pytest.approx(np.multiply(plan.template.axes[2], (-1, -1, 1)))
+    planned.click("Left")
+    moved_mm = np.subtract(planned.presenter.next_template().origin_mm, plan.template.origin_mm)
+    assert moved_mm == pytest.approx((1, 0, 0), abs=2e-3)
+
+
+def test_the_panel_warns_of_bone_on_a_ct(planned):
+    volume = planned.presenter.workspace.node("image")
+    voxels = vtk_to_numpy(volume.GetImageData().GetPointData().GetScalars()).reshape(
+        volume.GetImageData().GetDimensions()[::-1]
+    )
+    voxels[:] = 30
+    voxels[:2] = 250
+    volume.SetAttribute("SeedPlanner.Modality", "CT")
+    planned.click("Recalculate")
+    assert planned["Warnings"].text.count("meets bone") == len(planned.presenter.current.plan.needles)

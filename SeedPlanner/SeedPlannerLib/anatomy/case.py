@@ -11,22 +11,15 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .. import limits
-from ..errors import InputError, require_range
 from .frame import Frame, Grid
 from .image import Image
-from .plausibility import contour_warnings, gland_warnings, rectum_warnings
 from .reslicing import resliced
 from .roi import Roi
-from .roles import MAIN_ROLES, NO_STRUCTURE, ROLES, candidates, find_name, match_roles, quoted
+from .roles import MAIN_ROLES, ROLES, find_name
 from .sampling import Samples, sample
 from .structure import Structure
-from .urethra import ESTIMATED_NAME, estimated_urethra
 
 GRID_MARGIN_MM = 20
-ESTIMATED_URETHRA_WARNING = (
-    "The urethra is ESTIMATED from the gland's shape, not drawn. Its doses and clearances may be far from the truth."
-)
 
 
 @dataclass(frozen=True)
@@ -171,135 +164,3 @@ class Case:
         ]
         # The odd offset keeps round figures, which are common, away from the edges of the rounding.
         return hashlib.sha256(np.floor(100 * np.array(figures) + 0.37).astype("<i8").tobytes()).hexdigest()[:16]
-
-
-def build_case(
-    rois: Sequence[Roi],
-    chosen: Mapping[str, str | None] | None = None,
-    *,
-    estimate_urethra: bool = False,
-    study: Study | None = None,
-    warnings: Sequence[str] = (),
-) -> Case:
-    """Give the regions their roles, and set up the planning frame on the gland."""
-    drawn, warnings = _usable(rois, chosen or {}, warnings)
-    names = match_roles(list(drawn), chosen or {})
-    gland_roi = drawn[str(names["prostate"])]
-    frame = _planning_frame(gland_roi)
-    prostate = Structure.from_roi(gland_roi, frame)
-    urethra, rectum = (
-        Structure.from_roi(drawn[name], frame, prostate.spacing_mm) if name else None
-        for name in (names["urethra"], names["rectum"])
-    )
-    for organ in (urethra, rectum):
-        if organ is not None:
-            reach_mm = float(np.abs(organ.bounds_mm).max())
-            require_range(f"The distance from the gland to the far end of '{organ.name}'", reach_mm, 0, 400, "mm")
-    if gland_roi.thickness_mm is not None:  # where a voxel has one label, the urethra or a lesion cuts a hole
-        prostate = prostate.without_holes()
-    notes = []
-    covered = _covered_fraction(urethra, prostate)
-    is_estimated = estimate_urethra and covered < 0.9
-    if is_estimated:
-        urethra = estimated_urethra(prostate, urethra if covered else None)
-    if urethra is not None and urethra.name == ESTIMATED_NAME:  # also one that an earlier run exported
-        is_estimated = True
-        notes.append(ESTIMATED_URETHRA_WARNING)
-    elif urethra is None:
-        notes.append("No urethra is drawn. Planning needs one: choose it with --urethra, or use --estimate-urethra.")
-    elif not covered:
-        raise InputError(f"The urethra '{urethra.name}' lies wholly outside the gland '{prostate.name}'.")
-    elif covered < 0.9:
-        notes.append(
-            f"The urethra is drawn over only {covered:.0%} of the gland's length; the rest of it is not protected. "
-            "--estimate-urethra extends it."
-        )
-    notes += rectum_warnings(rectum, prostate) + gland_warnings(prostate, frame)
-    for one in filter(None, (prostate, urethra, rectum)):
-        notes += contour_warnings(one, is_from_mask=one.name not in drawn or drawn[one.name].thickness_mm is not None)
-    bladders, arches = (
-        _optional(role, drawn, names, chosen or {}, frame, prostate, notes) for role in ("bladder", "arch")
-    )
-    bladder = bladders[0] if bladders else None
-    choice = {role: names[role] or NO_STRUCTURE for role in MAIN_ROLES}
-    choice |= {
-        role: found[0].name if found else NO_STRUCTURE for role, found in (("bladder", bladders), ("arch", arches))
-    }
-    return Case(
-        frame,
-        prostate,
-        urethra,
-        rectum,
-        tuple(drawn.values()),
-        choice,
-        study or Study(),
-        input_warnings=tuple(warnings),
-        anatomy_warnings=tuple(notes),
-        urethra_is_estimated=is_estimated,
-        bladder=bladder,
-        arches=arches,
-    )
-
-
-def _optional(
-    role: str,
-    drawn: Mapping[str, Roi],
-    names: Mapping[str, str | None],
-    chosen: Mapping[str, str | None],
-    frame: Frame,
-    gland: Structure,
-    notes: list[str],
-) -> tuple[Structure, ...]:
-    """Return the bladder, or the parts of the arch. Unless it was chosen, a fault in one costs only a warning."""
-    name, found = names[role], []
-    fitting = candidates([one for one in drawn if one == name or one not in names.values()], role)
-    if name is None and fitting and not chosen.get(role):
-        notes.append(f"Any of {quoted(fitting)} could be the {role}, so none is spared. Choose one for that role.")
-    for part in (
-        [] if name is None else [name, *(one for one in fitting if one != name and name in fitting and role == "arch")]
-    ):
-        try:
-            found.append(Structure.from_roi(drawn[part], frame, gland.spacing_mm))
-        except InputError as error:
-            if part == chosen.get(role):
-                raise
-            notes.append(f"The {role} is not spared. {error}")
-    return tuple(found)
-
-
-def _usable(
-    rois: Sequence[Roi], chosen: Mapping[str, str | None], warnings: Sequence[str]
-) -> tuple[dict[str, Roi], list[str]]:
-    """Return the regions that enclose something. A damaged one costs a warning, unless it may have a role."""
-    drawn, notes = {}, list(warnings)
-    for roi in rois:
-        try:
-            if not roi.is_empty:
-                drawn[roi.name] = roi
-        except InputError as error:
-            if roi.name in chosen.values() or any(
-                not chosen.get(role) and candidates([roi.name], role) for role in MAIN_ROLES
-            ):
-                raise
-            notes.append(f"{error} It is left out.")
-    return drawn, notes
-
-
-def _planning_frame(gland: Roi) -> Frame:
-    """Centre the frame on the gland, with the gland's base on a voxel face, so that the grid moves with the case."""
-    frame = Frame.along(gland.normal())
-    structure = Structure.from_roi(gland, frame)
-    require_range(f"The volume of the gland '{gland.name}'", round(structure.volume_cc, 2), 5, 250, "cc")
-    extent_mm = np.ptp(structure.bounds_mm, axis=0)
-    require_range(f"The extent of the gland '{gland.name}'", extent_mm.max(), 0, limits.GLAND_EXTENT_MM, "mm")
-    z_mm = structure.bounds_mm[1, 2] - 0.5 - np.floor(extent_mm[2] / 2 + 0.01)
-    return frame.moved_to([*structure.centre_mm[:2], z_mm])
-
-
-def _covered_fraction(urethra: Structure | None, prostate: Structure) -> float:
-    """Return the share of the gland's length along which the urethra is drawn; 0 if it never enters the gland."""
-    if urethra is None or not len(sample(urethra, within=prostate).points_mm):
-        return 0.0
-    apex_mm, base_mm = prostate.bounds_mm[:, 2]
-    heights_mm = np.linspace(apex_mm, base_mm, 201)[1::2]
-    return float(np.mean([urethra.slab_at(z_mm) is not None for z_mm in heights_mm]))

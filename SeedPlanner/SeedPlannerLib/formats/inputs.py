@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
-from ..anatomy.case import Case, Study, build_case
+from ..anatomy.building import build_case
+from ..anatomy.case import Case, Study
 from ..anatomy.roi import Roi
 from ..anatomy.roles import candidates
 from ..errors import InputError, Question

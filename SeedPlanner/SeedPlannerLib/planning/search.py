@@ -91,9 +91,8 @@ class GlandSearch:
         """Where not all can be met, stop pressing for some, so that the others are: the least priority first."""
         aims, leader = self.job.gauge.aims, self.leader
         orders = [[aim.tier for aim in aims]]
-        if (
-            len({aim.tier for aim in aims} - {0}) > 1
-        ):  # a goal that is out of reach anyway must not cost the lesser ones
+        # A goal that is out of reach anyway must not cost the lesser ones, so try without the priorities too.
+        if len({aim.tier for aim in aims} - {0}) > 1:
             orders.append([min(aim.tier, 1) for aim in aims])
         for tiers in orders:
             attempt = self._like(leader, RELUCTANTLY if self._budget.gives_up_pattern else MIRROR)

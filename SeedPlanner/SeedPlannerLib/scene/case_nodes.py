@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from vtk.util.numpy_support import vtk_to_numpy
 
-from ..anatomy.case import Case, ImageReference, Study, build_case
+from ..anatomy.building import build_case
+from ..anatomy.case import Case, ImageReference, Study
 from ..anatomy.image import Image
 from ..anatomy.roi import Roi
 from ..anatomy.structure import Structure
