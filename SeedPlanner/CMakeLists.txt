@@ -120,16 +120,20 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/scene/__init__.py
   SeedPlannerLib/scene/bundle.py
   SeedPlannerLib/scene/case_nodes.py
+  SeedPlannerLib/scene/dicom_database.py
   SeedPlannerLib/scene/dose_nodes.py
   SeedPlannerLib/scene/geometry.py
   SeedPlannerLib/scene/headless.py
+  SeedPlannerLib/scene/identity.py
   SeedPlannerLib/scene/nodes.py
   SeedPlannerLib/scene/plan_nodes.py
+  SeedPlannerLib/scene/provenance.py
   SeedPlannerLib/scene/screenshot.py
   SeedPlannerLib/scene/seed_nodes.py
   SeedPlannerLib/scene/segments.py
   SeedPlannerLib/scene/tables.py
   SeedPlannerLib/scene/template_node.py
+  SeedPlannerLib/scene/translation.py
   SeedPlannerLib/scene/views.py
   SeedPlannerLib/scene/workspace.py
   SeedPlannerLib/solver/__init__.py
