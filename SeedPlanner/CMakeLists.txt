@@ -153,6 +153,9 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/ui/case_presenter.py
   SeedPlannerLib/ui/case_sections.py
   SeedPlannerLib/ui/desktop.py
+  SeedPlannerLib/ui/dicom_loading.py
+  SeedPlannerLib/ui/dicom_offers.py
+  SeedPlannerLib/ui/dicom_plugin.py
   SeedPlannerLib/ui/fields.py
   SeedPlannerLib/ui/panel.py
   SeedPlannerLib/ui/plan_presenter.py
@@ -161,6 +164,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/ui/readout.py
   SeedPlannerLib/ui/self_test.py
   SeedPlannerLib/ui/solve_job.py
+  SeedPlannerLib/ui/startup.py
   SeedPlannerLib/ui/widgets.py
   SeedPlannerLib/ui/worker.py
   )

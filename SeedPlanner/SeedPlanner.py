@@ -11,6 +11,7 @@ from slicer.ScriptedLoadableModule import (
 )
 
 from SeedPlannerLib.about import DISCLAIMER
+from SeedPlannerLib.ui import startup
 
 # The rest is imported when the module is first opened, so that it adds nothing to Slicer's start-up.
 
@@ -31,6 +32,7 @@ class SeedPlanner(ScriptedLoadableModule):
             "After Meyer, D'Souza, Ferris and Thomadsen, MIP Models and BB Strategies in Brachytherapy "
             "Treatment Optimization (2001). Solved with HiGHS. Seed data from the AAPM TG-43 reports."
         )
+        startup.register_dicom_plugin()
 
 
 class SeedPlannerLogic(ScriptedLoadableModuleLogic):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
+from .. import limits
 from ..anatomy.building import build_case
 from ..anatomy.case import Case, Study
 from ..anatomy.roi import Roi
@@ -91,6 +92,14 @@ def open_input(path: Path, chosen: dict[str, str | None]) -> Input:
     except InputError as error:
         files, notes = [], [f"The structure set's folder was not searched for images. {error}"]
     return _open_structure_set(file, files or [file], chosen, notes)
+
+
+def open_listed(structure_set: Path, others: list[Path]) -> Input:
+    """Open an RT Structure Set with the files that go with it, wherever each lies."""
+    limits.require_at_most(len(others), limits.FILES, "images")
+    file = read_header(structure_set)
+    files, notes = scan(others)
+    return _open_structure_set(file, [file, *files], {}, notes)
 
 
 def _listing(files: list[DicomFile]) -> str:

@@ -9,6 +9,7 @@ import slicer
 
 TAGS = {
     "Modality": "0008,0060",
+    "PatientID": "0010,0020",
     "SeriesInstanceUID": "0020,000E",
     "StudyInstanceUID": "0020,000D",
     "FrameOfReferenceUID": "0020,0052",
