@@ -171,6 +171,7 @@ set(MODULE_PYTHON_SCRIPTS
 
 set(MODULE_PYTHON_RESOURCES
   Resources/Icons/SeedPlanner.png
+  Resources/Icons/SeedPlannerDemo.png
   Resources/requirements.txt
   SeedPlannerLib/dose/data/Cs131_CS-1_Rev2.json
   SeedPlannerLib/dose/data/I125_6711.json

@@ -18,6 +18,7 @@ import SeedPlannerLib
 from SeedPlannerLib.scene.headless import HeadlessSlicer
 from support import pythonqt
 from support.pythonqt import QtCore, QtWidgets
+from support.slicer_app import entry_stand_ins
 
 QT, CTK = pythonqt.make_qt(), pythonqt.make_ctk()
 
@@ -182,7 +183,9 @@ def open_module():
     sys.modules.update(qt=QT, ctk=CTK)
     with HeadlessSlicer() as host, ExitStack() as stack:
         module = Module(host)
-        for owner, name, value in _stand_ins(module):
+        stand_ins = _stand_ins(module)
+        app = next(value for owner, name, value in stand_ins if (owner, name) == (slicer, "app"))
+        for owner, name, value in stand_ins + entry_stand_ins(module, app):
             stack.enter_context(patch.object(owner, name, value, create=True))
             if isinstance(value, types.ModuleType):
                 sys.modules[value.__name__] = value

@@ -1,11 +1,10 @@
 """What the entry file needs of the desktop application at start-up, and the DICOM browser's way with plugins.
 
-Written from Slicer's DICOMPlugin.py, DICOMUtils.py, qSlicerCoreApplication.h and util.py.
+Written from Slicer's DICOMPlugin.py, DICOMUtils.py, SampleData.py, qSlicerCoreApplication.h and util.py.
 """
 
 import types
 from contextlib import contextmanager
-from unittest.mock import patch
 
 import slicer
 import slicer.util
@@ -30,15 +29,35 @@ class DICOMPlugin:
 DICOM_LIB.DICOMLoadable, DICOM_LIB.DICOMPlugin = DICOMLoadable, DICOMPlugin
 
 
-def entry_stand_ins(module, app):
+def _register_source(
+    category="Custom", sampleName=None, uris=None, fileNames=None, customDownloader=None, thumbnailFileName=None
+):
+    assert len(uris) == len(fileNames)  # so neither can be left out
+    source = types.SimpleNamespace(
+        sampleName=sampleName, uris=uris, customDownloader=customDownloader, thumbnailFileName=thumbnailFileName
+    )
+    vars(slicer.modules).setdefault("sampleDataSources", {}).setdefault(category, []).append(source)
+
+
+SAMPLE_DATA = types.ModuleType("SampleData")
+SAMPLE_DATA.SampleDataLogic = types.SimpleNamespace(registerCustomSampleDataSource=_register_source)
+
+
+def entry_stand_ins(module, app, version=(5, 12)):
     """Return (owner, name, value) for what the entry file needs. `app` is what stands in for `slicer.app`."""
 
     def logic_of(name):
         assert name == "SeedPlanner"
         return module.widget.logic
 
+    slots = {"startupCompleted()": []}
     return [
+        (app, "majorVersion", version[0]),
+        (app, "minorVersion", version[1]),
+        (app, "connect", lambda signal, slot: slots[signal].append(slot)),
+        (app, "startupCompleted", lambda: [slot() for slot in slots["startupCompleted()"]]),
         (module, "DICOMLib", DICOM_LIB),
+        (module, "SampleData", SAMPLE_DATA),
         (slicer.util, "getModuleLogic", logic_of),
     ]
 
@@ -46,20 +65,16 @@ def entry_stand_ins(module, app):
 def start_up(entry):
     """Create the module as Slicer does, and return what it says of itself."""
     entry.SeedPlanner(described := types.SimpleNamespace())
+    slicer.app.startupCompleted()
     return described
 
 
 @contextmanager
 def open_slicer():
     """Open the module after a whole start-up."""
-    from support import desktop
+    from support.desktop import open_module
 
-    def stand_ins(module, others=desktop._stand_ins):
-        found = others(module)
-        app = next(value for owner, name, value in found if (owner, name) == (slicer, "app"))
-        return [each for each in found if each[0] is not module] + entry_stand_ins(module, app)
-
-    with patch.object(desktop, "_stand_ins", stand_ins), desktop.open_module() as module:
+    with open_module() as module:
         module.described = start_up(module.entry)
         yield module
 

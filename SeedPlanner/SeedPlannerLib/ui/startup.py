@@ -1,11 +1,40 @@
-"""What the module does as Slicer starts. It imports nothing slow."""
+"""What the module does as Slicer starts. It imports nothing slow, and runs on the Python 3.9 of Slicer 5.8."""
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import slicer
 
+from ..scene.translation import _
 
-def register_dicom_plugin() -> None:
+OLDEST_SLICER = (5, 12)
+_THUMBNAIL = Path(__file__).resolve().parents[2] / "Resources" / "Icons" / "SeedPlannerDemo.png"
+
+
+def version_problem() -> str:
+    """Return why this Slicer cannot run the module; empty if it can."""
+    found = (slicer.app.majorVersion, slicer.app.minorVersion)
+    if found >= OLDEST_SLICER:
+        return ""
+    return _("SeedPlanner needs 3D Slicer {needed} or later, and this is {found}. Install a newer Slicer.").format(
+        needed=".".join(map(str, OLDEST_SLICER)), found=".".join(map(str, found))
+    )
+
+
+def require_version() -> None:
+    if problem := version_problem():
+        raise RuntimeError(problem)
+
+
+def register() -> None:
+    """Offer the DICOM reader and the demo case, if this Slicer can run them."""
+    if not version_problem():
+        _register_dicom_plugin()
+        slicer.app.connect("startupCompleted()", _register_sample)
+
+
+def _register_dicom_plugin() -> None:
     """Join the DICOM module's list, which the first plugin to be loaded makes."""
     try:
         from .dicom_plugin import SeedPlannerDICOMPlugin
@@ -16,3 +45,29 @@ def register_dicom_plugin() -> None:
     if not hasattr(slicer.modules, "dicomPlugins"):
         slicer.modules.dicomPlugins = {}
     slicer.modules.dicomPlugins["SeedPlannerDICOMPlugin"] = SeedPlannerDICOMPlugin
+
+
+def _register_sample() -> None:
+    try:
+        import SampleData  # type: ignore[import-not-found]
+    except ImportError:  # or without Sample Data
+        return
+    SampleData.SampleDataLogic.registerCustomSampleDataSource(
+        category="SeedPlanner",
+        sampleName="SeedPlannerDemo",
+        uris=[],
+        fileNames=[],
+        thumbnailFileName=str(_THUMBNAIL),
+        customDownloader=_load_sample,
+    )
+
+
+def _load_sample(source: object) -> None:
+    """Make the synthetic case on this computer. Nothing is downloaded."""
+    from ..errors import SeedPlannerError
+    from . import desktop
+
+    try:
+        slicer.util.getModuleLogic("SeedPlanner").presenter.load_demo()
+    except SeedPlannerError as error:
+        desktop.show_error(str(error))
