@@ -36,6 +36,8 @@ PROVING = {
     "mip_find_analytic_centre": False,
     "parallel": "off",
 }
+# HiGHS 1.12 has neither. They only save time, so a version that lacks one does without it.
+_NEWER_OPTIONS = ("mip_allow_cut_separation_at_nodes", "mip_find_analytic_centre")
 
 
 class Model:
@@ -48,8 +50,8 @@ class Model:
         self.problem = problem
         self.rows = np.zeros(0, int)
         self.highs = highspy.Highs()
-        for name, value in {"output_flag": False, **options}.items():
-            self.highs.setOptionValue(name, value)
+        for name, value in {"output_flag": False, "threads": 1, **options}.items():
+            self._set_option(name, value)
         sites, rules = problem.sites, problem.rules
         self._holes = list(sites.by_hole) if problem.has_needle_variables else []
         self.names = [f"x_{sites.plate.label(hole)}_{plane}" for hole, plane in sites.index]
@@ -120,7 +122,17 @@ class Model:
         self.highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
 
     def run(self) -> highspy.HighsModelStatus:
-        self.highs.run()
+        """Solve on the calling thread alone, and leave no scheduler on it.
+
+        HiGHS keeps a scheduler for each thread that calls it. On Windows its workers can crash a MIP, or hang the
+        thread or the process as it ends. Hence `threads` is 1, and the scheduler goes afterwards, as in highspy's own
+        solver thread. One that other code left here goes first: HiGHS does not run on a scheduler of another size.
+        """
+        self.highs.resetGlobalScheduler(False)  # despite its name, only this thread's
+        try:
+            self.highs.run()
+        finally:
+            self.highs.resetGlobalScheduler(False)
         return self.highs.getModelStatus()
 
     @property
@@ -130,6 +142,12 @@ class Model:
     @property
     def site_values(self) -> np.ndarray:
         return np.array(self.highs.getSolution().col_value[: len(self.problem.sites)])
+
+    def _set_option(self, name: str, value: object) -> None:
+        if name in _NEWER_OPTIONS and self.highs.getOptionType(name)[0] != highspy.HighsStatus.kOk:
+            return
+        if self.highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise RuntimeError(f"HiGHS {self.highs.version()} refuses the option {name} = {value!r}")
 
     def _add_columns(self, costs: np.ndarray, upper: float | np.ndarray) -> None:
         count, none = len(costs), np.zeros(0, np.int32)
