@@ -5,6 +5,7 @@ from SeedPlannerLib import InputError
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.frame import Frame, Grid
 from SeedPlannerLib.anatomy.margins import Margins
+from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.anatomy.polygons import area_and_centre, outline, rasterise
 from SeedPlannerLib.anatomy.roi import Roi
 from SeedPlannerLib.anatomy.roles import match_roles
@@ -122,3 +123,12 @@ def test_a_doubtful_gland_is_a_question(names):
 def test_an_implausible_anatomy_gets_a_warning(more, warning):
     assert box_case().warnings == ()
     assert warning in " ".join(box_case(**more).warnings)
+
+
+def test_the_demo_case_has_no_warnings_and_a_whole_rectum_around_the_probe():
+    case = build_case(SyntheticPatient().rois())
+    assert case.warnings == ()
+    # The probe, 10 mm in radius, lies along the z axis, and the wall is 4 mm thick.
+    low_mm, high_mm = case.frame.to_patient(case.rectum.bounds_mm)
+    assert [*low_mm[:2], *high_mm[:2]] == pytest.approx([-14, -14, 14, 16], abs=0.05)
+    assert case.rectum.volume_cc == pytest.approx(np.pi * 14 * 15 * (high_mm - low_mm)[2] / 1000, rel=0.01)

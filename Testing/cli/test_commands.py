@@ -12,7 +12,7 @@ from SeedPlannerLib.cli.arguments import parse, settings_of
 from SeedPlannerLib.formats.plan_file import plan_to_json
 from SeedPlannerLib.formats.seed_csv import seeds_to_csv
 from SeedPlannerLib.implant.protocol import NeedleRules
-from support.dicom import box_anatomy, write_structures
+from support.dicom import PLANES, box_anatomy, circle, write_structures
 from support.operating_room import half_implanted
 from support.plans import BARE
 from support.reference import COMMAND, run
@@ -21,6 +21,7 @@ from support.reference import COMMAND, run
 def test_the_demo_writes_every_file_and_prints_one_json_object(tmp_path):
     done = run("demo", "--out", tmp_path / "démo", "--write-model", tmp_path / "démo" / "model.mps", "--json")
     found = json.loads(done.stdout)
+    assert found["warnings"] == []
     assert (found["pattern"]["mirrored_pct"], found["pattern"]["adjacent_pairs"]) == (100, 0)
     assert (
         done.returncode == 0 and "goals met" in done.stderr and "ERR" not in done.stderr and "WARN" not in done.stderr
@@ -92,13 +93,13 @@ def test_an_input_that_is_missing_or_empty_is_named(cli, tmp_path, name):
     assert refused.status == 2 and str(tmp_path) in refused.err
 
 
-def test_inspect_shows_series_structures_roles_and_warnings(cli, small_folder):
+def test_inspect_shows_series_structures_roles_and_warnings(cli, small_folder, tmp_path):
     found = cli("inspect", small_folder).json
     assert {series["modality"] for series in found["series"]} == {"US", "RTSTRUCT"}
-    assert (
-        found["rois"][0] == {"name": "Prostate", "role": "prostate", "volume_cc": 22.0}
-        and "wall" in found["warnings"][0]
-    )
+    assert found["rois"][0] == {"name": "Prostate", "role": "prostate", "volume_cc": 22.0} and found["warnings"] == []
+    wall = [circle(radius_mm, z, 0, 30) for z in PLANES for radius_mm in (10, 8)]
+    write_structures(tmp_path, box_anatomy() | {"Rectum": wall})
+    assert "wall" in cli("inspect", tmp_path).json["warnings"][0]
 
 
 def test_a_console_that_lacks_a_names_letters_still_gets_its_text(tmp_path):

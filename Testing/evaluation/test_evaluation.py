@@ -20,20 +20,30 @@ def stored_plan():
     return load_plan(ROOT / "Testing" / "fixtures" / "v1")
 
 
+@pytest.fixture(scope="module")
+def stored_case(small_case):
+    """The anatomy of the stored plan, whose rectum is the anterior wall alone, 10 to 14 mm from the probe's axis."""
+    *others, rectum = small_case.rois
+    arc = np.exp(1j * np.radians(np.linspace(-165, -15, 24)))
+    wall = np.concatenate([14 * arc, 10 * arc[::-1]])
+    contours = [np.column_stack([wall.real, wall.imag, np.full(48, one[0, 2])]) for one in rectum.contours]
+    return build_case([*others, Roi("Rectum", contours)])
+
+
 def with_error(plan, **placement):
     return replace(plan, protocol=load_protocol(placement=placement))
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_rigid_motion_of_the_case_leaves_the_metrics_alone(small_case, stored_plan, seed):
+def test_a_rigid_motion_of_the_case_leaves_the_metrics_alone(stored_case, stored_plan, seed):
     rng, motion = np.random.default_rng(seed), np.eye(4)
     motion[:3, :3], motion[:3, 3] = Rotation.random(random_state=seed).as_matrix(), rng.uniform(-300, 300, 3)
     seeds = [Seed(tuple(transformed(motion, s.position_mm).tolist()), s.strength_u) for s in stored_plan.seeds]
     protocol = load_protocol(formalism="2D" if seed % 2 else "1D")
     moved = evaluate(
-        build_case([roi.transformed(motion) for roi in small_case.rois]), Plan(tuple(seeds), protocol)
+        build_case([roi.transformed(motion) for roi in stored_case.rois]), Plan(tuple(seeds), protocol)
     ).structures
-    still = evaluate(small_case, replace(stored_plan, protocol=protocol)).structures
+    still = evaluate(stored_case, replace(stored_plan, protocol=protocol)).structures
     for name, key in [("prostate", "volume_cc"), ("prostate", "D90_gy"), ("urethra", "D10_gy"), ("rectum", "D2cc_gy")]:
         assert moved[name][key] == pytest.approx(still[name][key], rel=0.01)
     for key in ("V100_pct", "V150_pct", "V200_pct"):

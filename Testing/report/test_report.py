@@ -87,7 +87,8 @@ def test_the_printed_factor_follows_the_dose_beside_a_seed(small_case, small_pla
 
 def test_the_report_stands_alone_and_carries_every_warning_and_change(small_case, small_plan):
     implanted = half_implanted(small_plan, np.random.default_rng(0))
-    found = evaluate(small_case, replan(small_case, small_plan, implanted=implanted))
+    doubtful = replace(small_case, input_warnings=("A file was skipped.",), anatomy_warnings=("The gland is odd.",))
+    found = evaluate(doubtful, replan(small_case, small_plan, implanted=implanted))
     html = report_html(found)
     assert {source[:11] for source in re.findall(r'(?:src|href)="([^"]*)"', html)} == {"data:image/"}
     assert element(html, "warnings").count("<li>") == len(found.warnings) > 0

@@ -1,4 +1,4 @@
-"""Synthetic patients: a gland with a curved urethra over a rectal wall, and an ultrasound picture of it."""
+"""Synthetic patients: a gland with a curved urethra over a rectum around the probe, and an ultrasound picture of it."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,7 @@ from .roi import Roi
 
 PROBE_RADIUS_MM = 10.0
 WALL_MM = 4.0
+_SLACK_MM = 2.0  # between the probe and the posterior wall
 _TURN = np.linspace(0, 2 * np.pi, 64, endpoint=False)
 
 
@@ -44,14 +45,11 @@ class SyntheticPatient:
         urethra_y_mm = middle_y_mm - depth_mm * (0.05 + 0.04 * vary[5] + 0.07 * along + 0.08 * along**2)
         urethra_y_mm = np.clip(urethra_y_mm, centres_y_mm - 0.3 * girth * depth_mm, centres_y_mm + 0.3 * depth_mm)
         circle = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
-        arc = np.radians(np.linspace(-165, -15, 24))
-        arch = np.column_stack([np.cos(arc), np.sin(arc)])
-        wall = np.vstack([-wall_top_mm * arch, PROBE_RADIUS_MM * arch[::-1]])
-        wall_heights_mm = -self.spacing_mm * np.arange(-2, planes + 2)
+        rectum_heights_mm = -self.spacing_mm * np.arange(-2, planes + 2)
         return [
             Roi("Prostate", [_at(g * section + (0, y), z) for g, y, z in zip(girth, centres_y_mm, heights_mm)]),
             Roi("Urethra", [_at(2.5 * circle[::4] + (0.4 + vary[6], y), z) for y, z in zip(urethra_y_mm, heights_mm)]),
-            Roi("Rectum", [_at(wall, z) for z in wall_heights_mm]),
+            Roi("Rectum", [_at(_rectum_section(), z) for z in rectum_heights_mm]),
         ]
 
     def ultrasound(self) -> Image:
@@ -85,6 +83,14 @@ def _cross_section(width_to_depth: float, lopsided: float) -> np.ndarray:
     x, y = np.cos(_TURN), np.sin(_TURN)
     dent = 0.24 * np.exp(-((x / 0.55) ** 2)) * (y > 0)
     return np.column_stack([width_to_depth * 0.88 * x * (1 + 0.16 * y), y * (1 - dent) * (1 + lopsided * x)])
+
+
+def _rectum_section() -> np.ndarray:
+    """Return the outside of the wall: stretched over the probe in front, and hanging slack behind it."""
+    front, back = np.linspace(-165, -15, 24), np.linspace(-15, 195, 29)[1:-1]
+    turn = np.radians(np.concatenate([front, back]))
+    x, y = np.cos(turn), np.sin(turn)
+    return (PROBE_RADIUS_MM + WALL_MM) * np.column_stack([x, y]) + np.outer(np.maximum(y, 0), (0, _SLACK_MM))
 
 
 def _at(polygon: np.ndarray, z_mm: float) -> np.ndarray:
