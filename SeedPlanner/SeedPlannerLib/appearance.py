@@ -2,6 +2,8 @@
 
 Colour = tuple[float, float, float]
 
+TEMPLATE_COLOUR: Colour = (0.4, 1.0, 1.0)
+
 _STRUCTURES: dict[str, Colour] = {
     "prostate": (0.9, 0.1, 0.15),
     "target": (1.0, 0.6, 0.65),

@@ -12,7 +12,7 @@ from ..appearance import isodose_colour
 from .geometry import FLIP, output_of, placed, voxel_to_ras
 from .nodes import new_node
 
-_WASH = "SeedPlanner wash"
+_WASH_NAME, _IS_WASH = "SeedPlanner wash", "SeedPlanner.Wash"
 _WASH_STOPS = ((0.1, 0.2, 0.9), (0.0, 0.8, 0.9), (0.1, 0.85, 0.2), (1.0, 0.9, 0.0), (1.0, 0.45, 0.0), (0.9, 0.0, 0.2))
 
 
@@ -29,10 +29,14 @@ def show_as_wash(volume: Any, low: float, high: float, legend_title: str) -> Non
     legend.SetTitleText(legend_title)
     legend.SetLabelFormat("%.4g")
     legend.SetNumberOfLabels(4)
-    legend.GetTitleTextProperty().SetFontSize(9)
-    legend.GetLabelTextProperty().SetFontSize(8)
-    legend.SetSize(0.11, 0.5)
-    legend.SetPosition(0.97, 0.9)
+    for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
+        text.SetFontFamilyToArial()
+        text.BoldOn()
+        text.ShadowOff()
+        text.SetBackgroundColor(0, 0, 0)
+        text.SetBackgroundOpacity(1.0)
+    legend.SetSize(0.12, 0.5)  # Slicer fits the text to this, whatever its font size
+    legend.SetPosition(0.985, 0.74)  # below the depth that scanners print in the corner, which would read as a dose
     legend.SetVisibility(True)
 
 
@@ -57,9 +61,13 @@ def style_isodose(model: Any, level_pct: float) -> None:
 
 
 def _wash_colours(scene: Any) -> Any:
-    node = scene.GetFirstNodeByName(_WASH)
+    """Return the scene's one colour table for washes. In a stored scene it may have only its name to go by."""
+    kind = "vtkMRMLColorTableNode"
+    tables = [scene.GetNthNodeByClass(index, kind) for index in range(scene.GetNumberOfNodesByClass(kind))]
+    found = [table for table in tables if table.GetAttribute(_IS_WASH)]
+    node = next(iter(found or [table for table in tables if table.GetName() == _WASH_NAME]), None)
     if node is None:
-        node = new_node(scene, "vtkMRMLColorTableNode", _WASH)
+        node = new_node(scene, kind, _WASH_NAME)
         node.SetTypeToUser()
         node.SetNumberOfColors(256)
         node.GetLookupTable().SetTableRange(0, 255)
@@ -67,4 +75,5 @@ def _wash_colours(scene: Any) -> Any:
         for index in range(256):
             node.SetColor(index, str(index), *(np.interp(index, stops, part) for part in zip(*_WASH_STOPS)), 1.0)
         node.SetHideFromEditors(False)  # or it would not be saved with the scene
+    node.SetAttribute(_IS_WASH, "1")
     return node

@@ -18,6 +18,7 @@ from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from ..appearance import Colour, isodose_colour
 from ..implant.plan import Plan
 from .headless import VIEW_PIXELS, HeadlessSlicer
+from .template_node import fit_axial_view
 from .views import jump_views
 from .workspace import Workspace
 
@@ -58,7 +59,7 @@ class _View:
         actor.SetPosition(x * VIEW_PIXELS, y * VIEW_PIXELS)
         actor.GetTextProperty().SetFontSize(16)
         actor.GetTextProperty().SetColor(*colour)
-        actor.GetTextProperty().SetBackgroundOpacity(0.6)
+        actor.GetTextProperty().SetBackgroundOpacity(0.8)
         self.renderer.AddViewProp(actor)
 
     def pixels(self) -> np.ndarray:
@@ -76,11 +77,14 @@ def render_and_exit(scene_path: Path, path: Path) -> NoReturn:
     host = HeadlessSlicer()
     views = {name: _slice_view(host, name) for name in _CAPTIONS}  # first, or they would never hear of the legend
     host.open(scene_path)
-    nodes = Workspace(host.scene).current_plan
+    workspace = Workspace(host.scene)
+    nodes = workspace.current_plan
     assert nodes is not None
     plan = nodes.plan
     assert plan.case is not None
     jump_views(host.scene, _through_seeds(plan, np.array(plan.case.gland_centre_mm)))
+    if (template := workspace.node("template")) is not None:
+        fit_axial_view(template)
     axial = _slice_pixels(host, "Red", views["Red"])
     nodes.node("seeds").GetDisplayNode().SetPointLabelsVisibility(False)  # they would cover the other views
     sagittal, coronal = (_slice_pixels(host, name, views[name]) for name in ("Yellow", "Green"))
