@@ -53,6 +53,16 @@ def test_a_half_stays_on_the_patients_own_side_and_the_results_are_about_it(case
     assert found.structures["untreated"]["V100_pct"] <= 1
 
 
+def test_a_goal_of_the_users_own_on_an_empty_untreated_region_is_warned_of(small_case, small_plan):
+    goal = "untreated mean <= 40 Gy"
+    whole = evaluate(small_case, replace(small_plan, protocol=load_protocol(goals=[goal])))
+    assert f"'{goal}' is not judged, since none of the gland" in " ".join(whole.warnings) and not whole.goals
+    half = Regions(small_case, load_protocol(goals=[goal], target="left"))
+    assert half.warnings == [] and list(map(str, half.goals)) == [goal]
+    usual = Regions(small_case, load_protocol(target="Prostate").resolved())
+    assert usual.warnings == []
+
+
 def test_a_lesion_gets_5_mm_all_round_unless_margins_are_stated(case):
     def extent_mm(**settings):
         return np.ptp(Regions(case, load_protocol(target="Lesion", **settings)).samples("target").points_mm, axis=0)

@@ -56,9 +56,7 @@ def planning_target(case: Case, margins: Margins, part: str | None = None) -> Ta
     else:
         structure = case.structure(part or "prostate")
         name, core_cc = f"'{structure.name}'", case.as_drawn.structure(part or "prostate").volume_cc
-        core = (
-            gland if structure is case.prostate or structure.name == case.prostate.name else structure.mask(case.grid)
-        )
+        core = gland if structure.name == case.prostate.name else structure.mask(case.grid)
     if not core.any():
         raise InputError(f"The target {name} has no volume near the gland.")
     share = np.count_nonzero(core & gland) / gland.sum()

@@ -12,13 +12,17 @@ from ..anatomy.neighbours import neighbouring_organs
 from ..anatomy.roles import MAIN_ROLES, ROLES, is_planning_target
 from ..anatomy.sampling import Samples
 from ..anatomy.structure import Structure
-from ..anatomy.target import Target, half_named, planning_target
+from ..anatomy.target import FALL_OFF_MM, Target, half_named, planning_target
 from ..dose.metrics import NEIGHBOUR_METRICS, Metric, standard_metrics
 from ..errors import InputError
 from ..implant.goals import BUILT_IN_STRUCTURES, UNTREATED, Goal
 from ..implant.protocol import Protocol
 
 EXPORTED_TARGET_NAME = "PTV (SeedPlanner)"
+_WHY_NOT_JUDGED = {
+    "bladder": "the case has no bladder",
+    UNTREATED: f"none of the gland lies more than {FALL_OFF_MM:g} mm from the target",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,7 @@ class Regions:
 
     case: Case
     protocol: Protocol
+    _known_target: Target | None = field(default=None, repr=False)
     _masks: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
     _samples: dict[str, Samples] = field(default_factory=dict, init=False, repr=False)
 
@@ -35,16 +40,15 @@ class Regions:
 
     def under(self, protocol: Protocol) -> Regions:
         """Return the regions for another protocol with the same target and margins, without drawing them again."""
-        regions = Regions(self.case, protocol)
-        if regions.case is not self.case:
-            return regions
+        if self.case.at_angle(protocol.angle_deg) is not self.case:
+            return Regions(self.case, protocol)
+        regions = Regions(self.case, protocol, self.target)
         regions._masks.update(self._masks)
-        regions.__dict__["target"] = self.target
         return regions
 
     @cached_property
     def target(self) -> Target:
-        return planning_target(self.case, self.protocol.margins, self.protocol.target)
+        return self._known_target or planning_target(self.case, self.protocol.margins, self.protocol.target)
 
     @property
     def focus(self) -> str:
@@ -61,7 +65,7 @@ class Regions:
 
     @cached_property
     def goals(self) -> tuple[Goal, ...]:
-        """The goals that can be judged. A soft one on a missing organ is dropped, with a warning."""
+        """The goals that can be judged. A soft one on a missing organ or an empty `untreated` is dropped."""
         missing, stated = set(ROLES) - set(self.case.roles) - {"arch"}, self.resolved.parsed_goals
         if any(self._is_derived(goal.structure) and goal.structure == UNTREATED for goal in stated):
             missing |= set() if self.mask(UNTREATED).any() else {UNTREATED}
@@ -97,8 +101,8 @@ class Regions:
     def warnings(self) -> list[str]:
         """The case itself warns of a missing urethra or rectum, and most cases have no bladder."""
         own = [goal for goal in self.protocol.parsed_goals if str(goal) not in self.protocol.usual_goals]
-        dropped = [goal for goal in own if goal.structure == "bladder" and self.case.bladder is None]
-        notes = [f"The goal '{goal}' is not judged, since the case has no bladder." for goal in dropped]
+        dropped = [goal for goal in own if goal.structure in _WHY_NOT_JUDGED and goal not in self.goals]
+        notes = [f"The goal '{goal}' is not judged, since {_WHY_NOT_JUDGED[goal.structure]}." for goal in dropped]
         used = {self.case.structure(name).name for name in self.drawn_names}
         for name in (roi.name for roi in self.case.rois if is_planning_target(roi.name)):
             if name not in (*used, EXPORTED_TARGET_NAME):
