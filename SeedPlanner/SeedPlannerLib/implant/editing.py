@@ -1,9 +1,19 @@
-"""Seeds that a person adds or moves."""
+"""Seeds and needles that a person adds, moves or loads anew."""
+
+import re
+from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+from ..anatomy.frame import Frame, transformed
+from ..errors import InputError, require_range
+from .loading_table import SEED, SPACER
 from .plan import Plan, Seed
-from .template import PLANE_MM, as_point
+from .template import PLANE_MM, Template, as_point
+
+_LONGEST_TRAIN = 25
+_TOGETHER_MM = 1e-3
 
 
 def moved_seed(plan: Plan, position_mm: np.ndarray, strength_u: float, snap: bool, implanted_in: str | None) -> Seed:
@@ -21,3 +31,81 @@ def moved_seed(plan: Plan, position_mm: np.ndarray, strength_u: float, snap: boo
         return Seed(as_point(site_mm), strength_u, plan.plate.label(hole))
     is_over_template = np.linalg.norm(site_mm - position_mm) <= max(plan.plate.pitch_mm, PLANE_MM)
     return Seed(as_point(position_mm), strength_u, plan.plate.label(hole) if is_over_template else None)
+
+
+def with_needle(plan: Plan, hole: str, retraction_mm: float, train: str) -> list[Seed]:
+    """Return the seeds with one hole loaded anew. `train` reads from the tip, as in the loading table."""
+    template, train = _template_of(plan), re.sub(r"\s", "", train).upper().rstrip(SPACER)
+    if not re.fullmatch(f"{SEED}[{SEED}{SPACER}]{{0,{_LONGEST_TRAIN - 1}}}", train):
+        raise InputError(
+            f"'{train}' is not a train. From the tip, write {SEED} for a seed and {SPACER} for a spacer, as in "
+            f"{SEED}{SPACER}{SEED}{SPACER}{SEED}. It begins with a seed, and has at most {_LONGEST_TRAIN} places."
+        )
+    require_range("The retraction", retraction_mm, -30, 120, "mm")
+    if retraction_mm % PLANE_MM:
+        raise InputError(f"A retraction of {retraction_mm:g} mm is between planes, which are {PLANE_MM:g} mm apart.")
+    number, old = plan.plate.number(hole), _seeds_in(plan, hole)
+    strengths_u = {seed.strength_u for seed in old} or {plan.usual_strength_u}
+    if len(strengths_u) > 1:
+        raise InputError(f"The seeds in {hole} differ in strength. Drag them one by one, or delete the needle first.")
+    planes = [retraction_mm / PLANE_MM + place for place, sign in enumerate(train) if sign == SEED]
+    sites_mm = np.round(template.positions_mm(number, planes), 4)
+    new = [Seed(as_point(site_mm), min(strengths_u), plan.plate.label(number)) for site_mm in sites_mm]
+    return [seed for seed in plan.seeds if seed not in old] + new
+
+
+def without_needle(plan: Plan, hole: str) -> list[Seed]:
+    old = _seeds_in(plan, hole, must_be_loaded=True)
+    return [seed for seed in plan.seeds if seed not in old]
+
+
+def with_needle_moved(plan: Plan, hole: str, to_hole: str) -> list[Seed]:
+    """Return the seeds with a whole needle in another hole, at the same depths."""
+    template, old = _template_of(plan), _seeds_in(plan, hole, must_be_loaded=True)
+    if _seeds_in(plan, to_hole):
+        raise InputError(f"{to_hole} already holds a needle.")
+    start, end = map(plan.plate.number, (hole, to_hole))
+    shift_mm = template.positions_mm(end, 0) - template.positions_mm(start, 0)
+    return [
+        Seed(as_point(np.round(seed.position_mm + shift_mm, 4)), seed.strength_u, plan.plate.label(end))
+        if seed in old
+        else seed
+        for seed in plan.seeds
+    ]
+
+
+def common_motion(before_mm: np.ndarray, after_mm: np.ndarray) -> np.ndarray | None:
+    """Return the 4 x 4 rigid motion that has carried every one of several points; None if there is none."""
+    if before_mm.shape != after_mm.shape or len(before_mm) < 2 or np.abs(after_mm - before_mm).max() < _TOGETHER_MM:
+        return None
+    before, after = before_mm - before_mm.mean(axis=0), after_mm - after_mm.mean(axis=0)
+    motion = np.eye(4)
+    if np.abs(after - before).max() > _TOGETHER_MM and np.linalg.matrix_rank(before, 0.1) > 1:
+        motion[:3, :3] = Rotation.align_vectors(after, before)[0].as_matrix()
+    motion[:3, 3] = after_mm.mean(axis=0) - motion[:3, :3] @ before_mm.mean(axis=0)
+    return motion if np.abs(transformed(motion, before_mm) - after_mm).max() < _TOGETHER_MM else None
+
+
+def carried(plan: Plan, motion: np.ndarray) -> Plan:
+    """Return a plan moved as a whole, its template with it."""
+    seeds = [replace(seed, position_mm=as_point(transformed(motion, seed.position_mm))) for seed in plan.seeds]
+    if (template := plan.template) is not None:
+        frame = Frame(transformed(motion, template.origin_mm), template.frame.axes @ motion[:3, :3].T)
+        template = Template.at(frame, (0, 0, 0), template.plate)
+    return replace(plan.with_seeds(seeds), template=template)
+
+
+def _template_of(plan: Plan) -> Template:
+    if plan.template is None:
+        raise InputError("This implant has no template, so its seeds can only be moved one by one.")
+    return plan.template
+
+
+def _seeds_in(plan: Plan, hole: str, must_be_loaded: bool = False) -> list[Seed]:
+    label = plan.plate.label(plan.plate.number(hole))
+    seeds = [seed for seed in plan.seeds if seed.hole == label]
+    if any(seed.implanted for seed in seeds):
+        raise InputError(f"The needle in {label} is already implanted.")
+    if must_be_loaded and not seeds:
+        raise InputError(f"{label} holds no needle.")
+    return seeds
