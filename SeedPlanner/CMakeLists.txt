@@ -122,18 +122,25 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/scene/case_nodes.py
   SeedPlannerLib/scene/dicom_database.py
   SeedPlannerLib/scene/dose_nodes.py
+  SeedPlannerLib/scene/extract.py
   SeedPlannerLib/scene/geometry.py
   SeedPlannerLib/scene/headless.py
+  SeedPlannerLib/scene/hierarchy.py
   SeedPlannerLib/scene/identity.py
+  SeedPlannerLib/scene/migration.py
   SeedPlannerLib/scene/nodes.py
   SeedPlannerLib/scene/plan_nodes.py
   SeedPlannerLib/scene/provenance.py
   SeedPlannerLib/scene/screenshot.py
   SeedPlannerLib/scene/seed_nodes.py
+  SeedPlannerLib/scene/segment_editor.py
   SeedPlannerLib/scene/segments.py
+  SeedPlannerLib/scene/showing.py
+  SeedPlannerLib/scene/study_nodes.py
   SeedPlannerLib/scene/tables.py
   SeedPlannerLib/scene/template_node.py
   SeedPlannerLib/scene/translation.py
+  SeedPlannerLib/scene/upkeep.py
   SeedPlannerLib/scene/views.py
   SeedPlannerLib/scene/workspace.py
   SeedPlannerLib/solver/__init__.py
@@ -150,22 +157,36 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/solver/tidiness.py
   SeedPlannerLib/solver/watch.py
   SeedPlannerLib/ui/__init__.py
-  SeedPlannerLib/ui/case_presenter.py
-  SeedPlannerLib/ui/case_sections.py
+  SeedPlannerLib/ui/case_tab.py
+  SeedPlannerLib/ui/cases.py
   SeedPlannerLib/ui/desktop.py
   SeedPlannerLib/ui/dicom_loading.py
   SeedPlannerLib/ui/dicom_offers.py
   SeedPlannerLib/ui/dicom_plugin.py
+  SeedPlannerLib/ui/editor.py
+  SeedPlannerLib/ui/field_list.py
   SeedPlannerLib/ui/fields.py
+  SeedPlannerLib/ui/follower.py
+  SeedPlannerLib/ui/needle_tab.py
+  SeedPlannerLib/ui/notices.py
+  SeedPlannerLib/ui/overview.py
+  SeedPlannerLib/ui/packages.py
   SeedPlannerLib/ui/panel.py
-  SeedPlannerLib/ui/plan_presenter.py
-  SeedPlannerLib/ui/plan_sections.py
+  SeedPlannerLib/ui/plans.py
   SeedPlannerLib/ui/presenter.py
   SeedPlannerLib/ui/readout.py
+  SeedPlannerLib/ui/results_tab.py
   SeedPlannerLib/ui/self_test.py
+  SeedPlannerLib/ui/settings.py
+  SeedPlannerLib/ui/settings_tabs.py
   SeedPlannerLib/ui/solve_job.py
+  SeedPlannerLib/ui/solving.py
+  SeedPlannerLib/ui/spin_box.py
   SeedPlannerLib/ui/startup.py
+  SeedPlannerLib/ui/tables.py
+  SeedPlannerLib/ui/template.py
   SeedPlannerLib/ui/widgets.py
+  SeedPlannerLib/ui/wording.py
   SeedPlannerLib/ui/worker.py
   )
 

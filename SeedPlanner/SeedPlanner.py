@@ -26,9 +26,9 @@ class SeedPlanner(ScriptedLoadableModule):
         parent.dependencies = []
         parent.contributors = ["The SeedPlanner developers"]
         parent.helpText = _(
-            "Plans permanent seed implants for the prostate by mixed-integer programming. Work from the top: "
-            "import a case or load the demo, check the roles and the prescription, and press Plan. "
-            "Drag a seed to adjust the plan, then export it. <b>{disclaimer}</b>"
+            "Plans permanent seed implants for the prostate by mixed-integer programming. "
+            "Import a case or load the demo, check the roles and the prescription, and press Plan. "
+            "Move seeds or needles to adjust the plan, then export it. <b>{disclaimer}</b>"
         ).format(disclaimer=DISCLAIMER)
         parent.acknowledgementText = _(
             "After Meyer, D'Souza, Ferris and Thomadsen, MIP Models and BB Strategies in Brachytherapy "
@@ -46,7 +46,7 @@ class SeedPlannerLogic(ScriptedLoadableModuleLogic):
         from SeedPlannerLib.ui.presenter import Presenter
 
         ScriptedLoadableModuleLogic.__init__(self)
-        self.presenter = Presenter(slicer.mrmlScene, desktop.install, desktop.write_scene)
+        self.presenter = Presenter(slicer.mrmlScene, desktop.install, desktop.capture_views)
 
 
 class SeedPlannerWidget(ScriptedLoadableModuleWidget):
@@ -58,10 +58,10 @@ class SeedPlannerWidget(ScriptedLoadableModuleWidget):
         self.panel = Panel(self.layout, self.logic.presenter)
 
     def enter(self) -> None:
-        self.panel.is_open = self.panel.form.is_stale = True
+        self.panel.enter()
 
     def exit(self) -> None:
-        self.panel.is_open = False
+        self.panel.exit()
 
     def cleanup(self) -> None:
         if hasattr(self, "panel"):

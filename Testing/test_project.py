@@ -72,7 +72,7 @@ def test_imports_point_only_up_the_layers_and_only_scene_and_ui_know_slicer():
         for top, *rest in (name.split(".") for name in imports_of(path)):
             assert top != "SeedPlannerLib" or LAYERS.index(rest[0]) <= LAYERS.index(layer), path
             assert top != "slicer" or layer in ("scene", "ui"), path
-            assert top not in ("qt", "ctk") or path.stem in ("panel", "plan_sections", "widgets", "desktop"), path
+            assert top not in ("qt", "ctk") or path.stem in ("panel", "widgets", "tables", "spin_box", "desktop"), path
 
 
 def test_the_solver_sees_sites_and_rows_never_anatomy_or_dose():

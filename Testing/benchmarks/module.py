@@ -40,8 +40,10 @@ def pictures(scratch):
     with open_module() as module:
         module.click("Load demo")
         module.plan()
-        module.picture(IMAGES / "panel_upper.png", "Disclaimer", "4. Plan")
-        module.picture(IMAGES / "panel_lower.png", "5. Results", "7. Export")
+        module.click_hole(module.presenter.current.plan.needles[4].hole)
+        module.click("Lock")
+        module.click_hole(module.presenter.current.plan.needles[8].hole)
+        module.picture(IMAGES / "panel.png", ("Prescription", "Needles"))
     return {}
 
 

@@ -10,7 +10,7 @@ from vtk.util.numpy_support import vtk_to_numpy
 
 from SeedPlannerLib import Plan, Seed, evaluate, load_protocol, read_case, save_plan
 from SeedPlannerLib.scene.headless import HeadlessSlicer
-from SeedPlannerLib.scene.nodes import hierarchy
+from SeedPlannerLib.scene.hierarchy import tree_of
 from SeedPlannerLib.scene.workspace import Workspace
 from support.dicom import PLANES, circle, ramp, square, write_images, write_structures
 
@@ -69,7 +69,7 @@ def test_image_contours_seeds_dose_and_surfaces_coincide_in_ras_left_for_left(re
 
 
 def test_the_scene_reloads_with_every_node_under_one_folder_and_as_slicerrt_expects(reopened):
-    nodes, tree = reopened.current_plan, hierarchy(reopened.scene)
+    nodes, tree = reopened.current_plan, tree_of(reopened.scene)
     roles = ["seeds", "needles", "dose", "underdose", "isodose 100 pct", "isodose 35 pct", "goals", "loading", "chart"]
     assert nodes.missing_roles == []
     assert {tree.GetItemParent(tree.GetItemByDataNode(nodes.node(role))) for role in roles} == {nodes.folder}
@@ -82,7 +82,7 @@ def test_the_scene_reloads_with_every_node_under_one_folder_and_as_slicerrt_expe
     )
     assert slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(dose).GetTitleText() == "Gy"
     assert nodes.node("chart").GetNthPlotSeriesNode(0).GetTableNode().GetNumberOfRows() == 151
-    assert reopened.case().prostate.volume_cc == pytest.approx(26 * 26 * 25 / 1000)
+    assert reopened.study.case().prostate.volume_cc == pytest.approx(26 * 26 * 25 / 1000)
 
 
 def test_the_axial_view_draws_the_patients_left_on_the_right_and_anterior_up(lopsided):

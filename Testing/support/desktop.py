@@ -13,11 +13,13 @@ from unittest.mock import patch
 import slicer
 import slicer.util
 from packaging.requirements import Requirement
+from PySide6.QtTest import QTest
 
 import SeedPlannerLib
 from SeedPlannerLib.scene.headless import HeadlessSlicer
 from support import pythonqt
-from support.pythonqt import QtCore, QtWidgets
+from support.data_module import keep_hierarchy_as_the_desktop_does
+from support.pythonqt import QtCore, QtGui, QtWidgets
 from support.slicer_app import entry_stand_ins
 
 QT, CTK = pythonqt.make_qt(), pythonqt.make_ctk()
@@ -28,13 +30,16 @@ class Module:
 
     Attributes:
         answers: what the next dialogs are to return.
-        errors, installs, charts: what the module has asked the desktop to show or do.
+        errors, details, installs, charts, layouts, opened_modules: what the module has asked the desktop to show or do.
     """
 
     def __init__(self, host):
         self.host, self.scene = host, host.scene
         self.answers, self.errors, self.installs, self.charts, self.crashes = [], [], [], [], []
         self.on_install = lambda: None
+        self.details, self.layouts, self.opened_modules = [], [], []
+
+    expects_faults = False
 
     def start(self):
         entry = Path(SeedPlannerLib.__file__).parents[1] / "SeedPlanner.py"
@@ -45,6 +50,7 @@ class Module:
         QT.QVBoxLayout(self.page)
         self.widget = self.entry.SeedPlannerWidget(self.page)
         self.widget.setup()
+        self.widget.enter()
         self.presenter = self.widget.logic.presenter
         self.page.resize(520, 1500)
         self.page.show()
@@ -52,36 +58,62 @@ class Module:
     def __getitem__(self, name):
         return self.widget.panel.form.widgets[name]
 
-    def click(self, name, *answers):
-        from PySide6.QtTest import QTest
+    def reach(self, name):
+        """Return a widget, after opening the tab and the section that it is in."""
+        widget = holder = self[name]
+        while (holder := holder.parentWidget()) is not None:
+            if isinstance(holder, CTK.ctkCollapsibleButton):
+                holder.collapsed = False
+            elif self["Tabs"].indexOf(holder) >= 0:
+                self["Tabs"].setCurrentWidget(holder)
+        assert widget.visible and widget.enabled, f"'{name}' is hidden or disabled"
+        return widget
 
+    def click(self, name, *answers):
         self.follow()
         self.answers += answers
-        assert self[name].enabled, f"'{name}' is disabled"
-        QTest.mouseClick(self[name], QtCore.Qt.LeftButton, pos=QtCore.QPoint(8, self[name].height // 2))
+        QTest.mouseClick(self.reach(name), QtCore.Qt.LeftButton, pos=QtCore.QPoint(8, self[name].height // 2))
         self.follow()
         assert not self.answers, "a dialog that was expected did not open"
 
-    def type(self, name, text):
-        from PySide6.QtTest import QTest
-
-        self[name].clear()
+    def type(self, name, text, enter=True):
+        self.reach(name).selectAll()
+        QTest.keyClick(self[name], QtCore.Qt.Key_Delete)
         QTest.keyClicks(self[name], text)
-        QTest.keyClick(self[name], QtCore.Qt.Key_Return)
+        if enter:
+            QTest.keyClick(self[name], QtCore.Qt.Key_Return)
         self.follow()
 
     def choose(self, name, text):
         assert self[name].findText(text) >= 0, f"'{name}' does not offer '{text}'"
-        self[name].setCurrentIndex(self[name].findText(text))
+        self.reach(name).setCurrentIndex(self[name].findText(text))
         self.follow()
 
-    def click_row(self, name, row):
-        from PySide6.QtTest import QTest
-
-        table = self[name]
-        table.scrollToItem(table.item(row, 0))
-        QTest.mouseClick(table.viewport(), QtCore.Qt.LeftButton, pos=table.visualItemRect(table.item(row, 0)).center())
+    def choose_node(self, name, node):
+        self.reach(name).setCurrentNode(node)
         self.follow()
+
+    def click_row(self, name, row, column=0):
+        table = self.reach(name)
+        QtWidgets.QApplication.processEvents()
+        table.scrollToItem(item := table.item(row, column))
+        QTest.mouseClick(table.viewport(), QtCore.Qt.LeftButton, pos=table.visualItemRect(item).center())
+        self.follow()
+
+    def diagram_cell(self, hole):
+        """Find a hole as a person does, by the letter above it and the number beside it."""
+        table = self["Diagram"]
+        (place,) = (
+            (row, column)
+            for row in range(table.rowCount)
+            for column in range(table.columnCount)
+            if table.horizontalHeaderItem(column).text() + table.verticalHeaderItem(row).text() == hole
+        )
+        return table.item(*place)
+
+    def click_hole(self, hole):
+        cell = self.diagram_cell(hole)
+        self.click_row("Diagram", cell.row(), cell.column())
 
     def cells(self, name):
         table = self[name]
@@ -92,6 +124,7 @@ class Module:
         self.widget.panel._timer.timeout.emit()
         if self.crashes:
             raise self.crashes.pop()
+        assert self.expects_faults or not self.details, self.details[0]
 
     def wait_until(self, condition):
         """Run the real event loop."""
@@ -106,12 +139,17 @@ class Module:
         self.click(button, *answers)
         self.wait_until(lambda: self.presenter.job is None)
 
-    def picture(self, path, first, last):
-        QtWidgets.QApplication.processEvents()
-        self.page.resize(520, self.page.layout().totalHeightForWidth(520))
-        QtWidgets.QApplication.processEvents()
-        top, bottom = self[first].geometry.top(), self[last].geometry.bottom()
-        self.page.grab(QtCore.QRect(0, top - 4, self.page.width, bottom - top + 8)).save(str(path))
+    def picture(self, path, titles, height_px=1000):
+        """Save the panel with each of some tabs open, side by side, as high as a screen shows it."""
+        tabs, width_px = self["Tabs"], self.page.width
+        whole = QtGui.QImage(len(titles) * (width_px + 12) - 12, height_px, QtGui.QImage.Format_RGB32)
+        whole.fill(QT.QColor(128, 128, 128))
+        with QtGui.QPainter(whole) as painter:
+            for place, title in enumerate(titles):
+                tabs.setCurrentIndex([tabs.tabText(k) for k in range(tabs.count)].index(title))
+                QtWidgets.QApplication.processEvents()
+                painter.drawPixmap(place * (width_px + 12), 0, self.page.grab(QtCore.QRect(0, 0, width_px, height_px)))
+        whole.save(str(path))
 
 
 def _scripted_module_bases():
@@ -152,6 +190,12 @@ def _stand_ins(module):
         dialog.setTextValue(choice)
         return bool(choice)
 
+    def show_error(text, windowTitle, detailedText=None):
+        assert QT.QApplication.overrideCursor().shape() == QT.Qt.ArrowCursor
+        module.errors.append(unescape(text))
+        module.details += [detailedText] if detailedText else []
+
+    layouts = space(viewport=lambda: module.page, setLayout=module.layouts.append)
     packaging = types.ModuleType("slicer.packaging")
     packaging.pip_ensure = pip_ensure
     packaging.load_requirements = lambda path: list(map(Requirement, Path(path).read_text().split()))
@@ -162,13 +206,15 @@ def _stand_ins(module):
     files = space(getExistingDirectory=answer, getOpenFileName=answer, getSaveFileName=answer)
     return [
         (slicer, "mrmlScene", module.scene),
-        (slicer, "app", space(layoutManager=lambda: space(viewport=lambda: module.page))),
+        (slicer, "app", space(layoutManager=lambda: layouts)),
         (slicer, "modules", space(**{name: space(logic=lambda logic=logic: logic) for name, logic in logics.items()})),
         (slicer, "packaging", packaging),
         (slicer, "ScriptedLoadableModule", _scripted_module_bases()),
         (slicer, "qMRMLNodeComboBox", pythonqt.make_node_combo_box()),
         (slicer.util, "mainWindow", lambda: None),
-        (slicer.util, "errorDisplay", lambda text, windowTitle: module.errors.append(unescape(text))),
+        (slicer.util, "errorDisplay", show_error),
+        (slicer.util, "forceRenderAllViews", lambda: None),
+        (slicer.util, "selectModule", module.opened_modules.append),
         (slicer.util, "confirmYesNoDisplay", lambda text, windowTitle: module.answers.pop(0)),
         (QT, "QFileDialog", files),
         (QT.QInputDialog, "exec_", choose),
@@ -190,6 +236,7 @@ def open_module():
             if isinstance(value, types.ModuleType):
                 sys.modules[value.__name__] = value
                 stack.callback(sys.modules.pop, value.__name__)
+        stack.enter_context(keep_hierarchy_as_the_desktop_does(host.scene))
         module.start()
         try:
             yield module

@@ -13,9 +13,12 @@ from PySide6 import QtCore, QtGui, QtWidgets
 
 _WRAPPED = (
     "QWidget QLabel QPushButton QLineEdit QPlainTextEdit QCheckBox QComboBox QTableWidget QProgressBar "
-    "QFormLayout QHBoxLayout QVBoxLayout QInputDialog QTimer"
+    "QFormLayout QHBoxLayout QVBoxLayout QInputDialog QTimer QDoubleSpinBox QTabWidget"
 )
-_AS_THEY_ARE = "Qt QAbstractItemView QTableWidgetItem QBrush QColor"
+_AS_THEY_ARE = (
+    "Qt QAbstractItemView QHeaderView QTableWidgetItem QBrush QColor QCursor QApplication QObject QEvent QKeyEvent "
+    "QLocale"
+)
 
 
 def _qt_property(base, name):
@@ -69,14 +72,27 @@ def make_ctk():
     return ctk
 
 
+class _ProxyModel:
+    __slots__ = ("hiddenNodeIDs",)
+
+    def __init__(self):
+        self.hiddenNodeIDs = []
+
+
 class _NodeComboBox(QtWidgets.QComboBox):
     """qMRMLNodeComboBox, as far as the panel uses it. It lists real nodes of the real scene."""
 
     def setMRMLScene(self, scene):
-        vars(self).update(scene=scene, node=None, slots={})
+        vars(self).update(scene=scene, node=None, slots={}, proxy=_ProxyModel())
+
+    def sortFilterProxyModel(self):
+        return self.proxy
 
     def nodes(self):
-        return [node for node in self.scene.GetNodes() if any(map(node.IsA, self.nodeTypes))]
+        listed = (node for node in self.scene.GetNodes() if any(map(node.IsA, self.nodeTypes)))
+        return [
+            node for node in listed if not node.GetHideFromEditors() and node.GetID() not in self.proxy.hiddenNodeIDs
+        ]
 
     def currentNode(self):
         return self.node

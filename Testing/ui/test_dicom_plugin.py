@@ -116,7 +116,7 @@ def test_open_roles_and_the_seed_model_are_asked_once_and_so_is_a_cancel(module,
     plugin, loadables = examine([IMAGES, STRUCTURES, PLAN])
     module.answers += [""]
     assert not any(plugin.load(each) for each in loadables) and cases_in(module) == 0
-    module.answers += ["Prostate B", "I125_AgX100"]
+    module.answers += ["Prostate B", "I-125, model AgX100"]
     assert all(plugin.load(each) for each in loadables) and cases_in(module) == 1
     assert module.presenter.case.prostate.name == "Prostate B" and module.errors == []
     assert module.presenter.evaluation.plan.protocol.source == "I125_AgX100"

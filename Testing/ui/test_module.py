@@ -1,6 +1,7 @@
 """The real SeedPlanner.py and its panel, driven by clicks, with a real worker process."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,52 +11,13 @@ import slicer
 import vtk
 from vtk.util.numpy_support import vtk_to_numpy
 
-from SeedPlannerLib import evaluate, load_plan, load_protocol, save_plan
+from SeedPlannerLib import evaluate, load_plan, load_protocol
 from SeedPlannerLib.export.ownership import PLAN_FILES
 from SeedPlannerLib.formats.seed_csv import seeds_to_csv
 from SeedPlannerLib.scene.headless import save_scene
 from SeedPlannerLib.scene.segments import add_segment, new_segmentation
-from SeedPlannerLib.ui import fields, plan_presenter
-from support.desktop import QT, open_module
-from support.dicom import PLANES, box_anatomy, rt_plan, save, square, structure_set, write_structures
 from support.operating_room import half_implanted
-from support.reference import ROOT
-
-
-@pytest.fixture
-def module():
-    with open_module() as module:
-        yield module
-
-
-@pytest.fixture(scope="module")
-def command_line_scene(small_case, small_plan, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("scene")
-    save_plan(evaluate(small_case, small_plan), folder, report=False)
-    return folder / "scene.mrb"
-
-
-@pytest.fixture
-def planned(module, command_line_scene):
-    module.host.open(command_line_scene)
-    module.follow()
-    return module
-
-
-def move(module, index, shift_ras):
-    node = module.presenter.seed_node()
-    node.SetNthControlPointPositionWorld(index, *np.add(node.GetNthControlPointPositionWorld(index), shift_ras))
-    module.follow()
-
-
-def test_the_adapter_enforces_pythonqts_rules(module):
-    label = QT.QLabel("a")
-    label.enabled = False
-    assert label.text == "a" and not label.isEnabled()
-    with pytest.raises(TypeError):
-        label.text()
-    with pytest.raises(AttributeError):
-        label.mine = 1
+from support.patients import move_seed
 
 
 def test_import_plan_move_a_seed_save_reopen_and_export(module, small_folder, small_case, tmp_path):
@@ -71,7 +33,7 @@ def test_import_plan_move_a_seed_save_reopen_and_export(module, small_folder, sm
 
     dose, surface = (module.presenter.current.node(role) for role in ("dose", "isodose 100 pct"))
     before = dose.GetImageData().GetMTime(), surface.GetPolyData().GetNumberOfPoints(), module.cells("Goal table")
-    move(module, 0, (-4.2, 0.6, 0.3))
+    move_seed(module, 0, (-4.2, 0.6, 0.3))
     edited = module.presenter.current.plan
     assert edited.positions_mm[0] - plan.positions_mm[0] == pytest.approx((5, 0, 0), abs=1e-3)
     after = dose.GetImageData().GetMTime(), surface.GetPolyData().GetNumberOfPoints(), module.cells("Goal table")
@@ -81,11 +43,11 @@ def test_import_plan_move_a_seed_save_reopen_and_export(module, small_folder, sm
     save_scene(module.scene, tmp_path / "saved.mrb")
     module.scene.Clear(False)
     module.follow()
-    assert module.cells("Needle table") == [] and module["prescription_gy"].text == ""
+    assert module.cells("Needle table") == [] and module["prescription_gy"].value == 145
     module.host.open(tmp_path / "saved.mrb")
     module.follow()
     assert module.presenter.current.plan == edited and module.cells("Goal table") == after[2]
-    assert (module["prescription_gy"].text, module["Out of date"].text) == ("140", "")
+    assert (module["prescription_gy"].value, module["Out of date"].text) == (140, "")
 
     module.click("Export...", tmp_path / "out")
     assert {path.name for path in (tmp_path / "out").iterdir()} == set(PLAN_FILES) - {"label_images"}
@@ -99,26 +61,6 @@ def test_the_command_lines_scene_opens_as_a_plan_with_the_same_figures(planned, 
     assert planned.presenter.evaluation.structures["urethra"] == pytest.approx(
         evaluate(small_case, small_plan).structures["urethra"]
     )
-
-
-@pytest.mark.parametrize("version", ["v1", "v2"])
-def test_the_scene_of_each_format_version_opens_whole_and_can_be_edited(module, version):
-    folder = ROOT / "Testing" / "fixtures" / version
-    module.host.open(folder / "scene.mrb")
-    module.follow()
-    assert module.presenter.current.plan == load_plan(folder / "plan.json")
-    assert module.presenter.protocol == load_protocol(folder / "protocol.toml")
-    assert (module["Out of date"].text, module.presenter.current.missing_roles) == ("", [])
-    move(module, 0, (0, 0, -5))
-    assert module.presenter.current.plan.solver is None and "adjacent pairs" in module["Plan text"].text
-    assert module.presenter.current.record.GetParameter("format_version") == "2"
-
-
-def test_a_scene_of_a_newer_version_is_refused_with_a_message(planned):
-    for node in planned.scene.GetNodesByClass("vtkMRMLScriptedModuleNode"):
-        node.SetParameter("format_version", "3")
-    planned.follow()
-    assert "format version 3" in planned["Progress"].text and "Update SeedPlanner" in planned["Progress"].text
 
 
 def test_stop_keeps_the_best_plan_and_the_goals_show_meanwhile(planned):
@@ -152,22 +94,10 @@ def test_closing_the_scene_during_a_solve_saves_the_best_plan_to_a_file(planned,
 
 
 def test_a_conflict_in_the_worker_reaches_the_panel(planned):
+    planned.click("needles.max_seeds automatic")
     planned.type("needles.max_seeds", "1")
     planned.plan()
     assert "No needle can be loaded" in planned["Progress"].text
-
-
-def test_a_missing_highspy_is_offered_and_a_refusal_gives_a_message(planned, monkeypatch):
-    def decline():
-        raise RuntimeError("User declined package installation")
-
-    monkeypatch.setattr(plan_presenter, "find_spec", lambda name: None)
-    planned.on_install = decline
-    planned.click("Plan")
-    assert planned.installs == [["highspy"]] and "highspy" in planned.errors[0] and planned.presenter.job is None
-    planned.on_install = monkeypatch.undo
-    planned.click("Plan")
-    assert planned.presenter.job is not None
 
 
 def test_deleted_nodes_give_a_message_and_are_restored(planned, small_plan):
@@ -175,7 +105,7 @@ def test_deleted_nodes_give_a_message_and_are_restored(planned, small_plan):
     for role in ("seeds", "dose"):
         planned.scene.RemoveNode(nodes.node(role))
     planned.follow()
-    assert "were deleted (seeds, dose)" in planned["Progress"].text
+    assert "were deleted (seeds, dose)" in planned["Problems"].text
     planned.click("Recalculate")
     assert nodes.missing_roles == [] and nodes.plan == small_plan
     planned.scene.RemoveNode(planned.presenter.workspace.node("structures"))
@@ -187,34 +117,6 @@ def test_deleting_a_plan_removes_its_nodes(planned):
     planned.click("Delete", True)
     assert [node.GetName() for node in planned.scene.GetNodes() if (node.GetName() or "").startswith("Plan 1")] == []
     assert planned["Plans"].count == 0
-
-
-def test_seeds_can_be_added_deleted_and_left_off_the_template(planned, small_plan):
-    node, count = planned.presenter.seed_node(), len(small_plan.seeds)
-    planned.click("Add seed")
-    assert planned.scene.GetNodeByID("vtkMRMLSelectionNodeSingleton").GetActivePlaceNodeID() == node.GetID()
-    node.AddControlPointWorld(*np.add(node.GetNthControlPointPositionWorld(0), (0.4, 0, -4.5)))
-    planned.follow()
-    assert (
-        node.GetNthControlPointLabel(count) == small_plan.seeds[0].hole and "back to back" in planned["Warnings"].text
-    )
-    node.RemoveNthControlPoint(count)
-    planned.click("Snap")
-    move(planned, 0, (1.2, 0, 0))
-    plan = planned.presenter.current.plan
-    assert plan.positions_mm - small_plan.positions_mm == pytest.approx(np.eye(count, 3) * (-1.2, 0, 0), abs=1e-6)
-    assert "off the template" in planned["Warnings"].text and "back to back" not in planned["Warnings"].text
-
-
-def test_a_dragged_seed_snaps_only_when_it_is_let_go(planned):
-    node = planned.presenter.seed_node()
-    start = np.array(node.GetNthControlPointPositionWorld(0))
-    node.InvokeEvent(node.PointStartInteractionEvent)
-    move(planned, 0, (0, 0, -3))
-    assert node.GetNthControlPointPositionWorld(0)[2] == pytest.approx(start[2] - 3)
-    node.InvokeEvent(node.PointEndInteractionEvent)
-    planned.follow()
-    assert node.GetNthControlPointPositionWorld(0)[2] == pytest.approx(start[2] - 5)
 
 
 def test_a_change_of_settings_or_contours_marks_the_plan_out_of_date(planned):
@@ -255,7 +157,8 @@ def test_a_gland_drawn_as_voxels_under_a_transform_is_planned_where_it_is_shown(
     motion.RotateX(15)
     transform.SetMatrixTransformToParent(motion.GetMatrix())
     node.SetAndObserveTransformNodeID(transform.GetID())
-    module["Structures"].setCurrentNode(node)
+    module.choose_node("Structures", node)
+    assert "Unnamed^Case" in module["Warnings"].text and "no patient name" in module["Patient"].text
     module.click("Plan")
     module.wait_until(lambda: module.presenter.job is None)
     assert "no urethra" in module["Progress"].text
@@ -264,25 +167,11 @@ def test_a_gland_drawn_as_voxels_under_a_transform_is_planned_where_it_is_shown(
     seeds = module.presenter.seed_node()
     shown = np.mean([seeds.GetNthControlPointPositionWorld(k) for k in range(seeds.GetNumberOfControlPoints())], axis=0)
     assert shown == pytest.approx(motion.TransformPoint(-16.5, -13.5, 11), abs=2)
-    assert module.presenter.case.frame.tilt_deg == pytest.approx(15) and "ESTIMATED" in module["Case text"].text
+    assert module.presenter.case.frame.tilt_deg == pytest.approx(15) and "ESTIMATED" in module["Warnings"].text
     motion.Translate(1, 0, 0)
     transform.SetMatrixTransformToParent(motion.GetMatrix())
     module.follow()
     assert "contours have changed" in module["Out of date"].text
-
-
-def test_choosing_a_needle_jumps_the_views_to_it_and_the_chart_and_risk_can_be_shown(planned, small_plan):
-    planned.click_row("Needle table", 3)
-    x, y, _ = small_plan.positions_mm[small_plan.needles[3].seeds[0]]
-    sagittal, coronal = (planned.host.slice_logics[name].GetSliceNode().GetSliceToRAS() for name in ("Yellow", "Green"))
-    assert (sagittal.GetElement(0, 3), coronal.GetElement(1, 3)) == pytest.approx((-x, -y))
-    planned.click("DVH")
-    planned.click("Underdose risk")
-    assert planned.charts == [planned.presenter.current.node("chart")]
-    assert (
-        planned.host.slice_logics["Red"].GetSliceCompositeNode().GetForegroundVolumeID()
-        == planned.presenter.current.node("underdose").GetID()
-    )
 
 
 def test_the_template_moves_with_the_buttons_and_shows_blocked_holes(planned):
@@ -297,58 +186,12 @@ def test_the_template_moves_with_the_buttons_and_shows_blocked_holes(planned):
     assert planned.presenter.protocol.template.blocked_holes == ("c2.5", "D4") and mesh().GetNumberOfPoints() > points
 
 
-def test_strength_is_shown_in_u_or_mci_and_protocols_load_and_save(module, tmp_path):
-    module.choose("Unit", "mCi")
-    assert module["Strength"].text == "0.3937"
-    module.type("Strength", "0.4")
-    assert module.presenter.protocol.strength_u == pytest.approx(0.508)
-    module.click("Save...", tmp_path / "mine.toml")
-    module.choose("Protocol", "Pd103_boost")
-    assert (module["source"].currentText, module["prescription_gy"].text) == ("Pd103_200", "100")
-    module.click("Load...", tmp_path / "mine.toml")
-    assert module["Strength"].text == "0.4"
-    module.choose("source", "Cs131_CS-1_Rev2")
-    assert (module["Strength"].text, module["Unit"].currentText, module.presenter.protocol.rx_gy) == ("1.8", "U", 115)
-
-
-def test_a_refused_value_gives_a_message_and_the_field_goes_back(module):
-    module.type("prescription_gy", "14500")
-    module.type("margins.left_mm", "<b>")
-    assert "14500 Gy" in module.errors[0] and "'<b>' is not a number" in module.errors[1]
-    assert (module["prescription_gy"].text, module["margins.left_mm"].text) == ("", "3")
-
-
-def test_every_setting_has_a_field_with_a_tooltip(module):
-    def keys(record, prefix=""):
-        for name, value in vars(record).items():
-            yield from keys(value, f"{name}.") if hasattr(value, "__dataclass_fields__") else [prefix + name]
-
-    settings = set(keys(load_protocol(boost={"structure": "x", "dose_gy": 200}))) - {"name", "strength_u", "goals"}
-    assert settings == {field.key for field in fields.FIELDS}
-    assert all(module[key].toolTip for key in settings)
-
-
-def test_what_the_files_leave_open_is_asked(module, tmp_path):
-    write_structures(tmp_path, box_anatomy() | {"Prostata": [square(20, z) for z in PLANES]})
-    save(structure_set(box_anatomy()), tmp_path / "other.dcm")
-    module.click("Import folder...", tmp_path, tmp_path / "RS.dcm", "Prostata")
-    assert module["Case text"].text.startswith("Prostate 10.0 cc") and "no images" in module["Case text"].text
-    module.choose("prostate", "Prostate")
-    assert module["Case text"].text.startswith("Prostate 22.5 cc")
-    module.click(
-        "Open implant...", save(rt_plan([(5, 5, 5), (0, -8, 12)], isotope="I-125"), tmp_path / "RP.dcm"), "I125_AgX100"
-    )
-    assert module["Plan text"].text.startswith("2 seeds of I125_AgX100") and module["Out of date"].text == ""
-    module.click("Import file...", tmp_path / "RP.dcm")
-    assert "is a DICOM RTPLAN file" in module.errors[0]
-
-
 def test_replanning_keeps_implanted_seeds_and_a_locked_needle(planned, small_plan, tmp_path):
     implanted = half_implanted(small_plan, np.random.default_rng(0))
     (tmp_path / "in.csv").write_text(seeds_to_csv(small_plan.with_seeds(implanted)))
     last = small_plan.needles[-1]
     planned.click_row("Needle table", last.number - 1)
-    planned.click("Lock / unlock")
+    planned.click("Lock")
     assert planned.cells("Needle table")[-1][-1] == "yes"
     planned.type("prescription_gy", "110")
     planned.plan("Replan with implanted...", tmp_path / "in.csv")
@@ -365,6 +208,8 @@ def test_a_click_makes_an_alternative_the_current_plan(planned):
     assert len(rows) >= 4 and planned["Out of date"].text == ""
     planned.click("Trade-off")
     assert planned.charts[0].GetNthPlotSeriesNode(0).GetTableNode().GetNumberOfRows() == len(rows)
+    planned.choose("rectum", "None")
+    assert planned.cells("Alternative table") == []
 
 
 def test_slicers_self_test_passes_and_the_module_describes_itself(module, capsys):
@@ -376,8 +221,8 @@ def test_slicers_self_test_passes_and_the_module_describes_itself(module, capsys
 
 def test_a_focal_plan_at_an_angle_on_another_template_is_made_and_shown_from_the_panel(planned):
     planned.type("template.probe_angle_deg", "10")
-    planned.type("target", "left")
-    planned.choose("template.kind", "A-M")
+    planned.choose("target", "Left half")
+    planned.choose("template.kind", "A to M by 1 to 13")
     planned.presenter.change(time_limit_s=2)
     planned.plan()
     text, plan = planned["Plan text"].text, planned.presenter.current.plan
@@ -387,7 +232,7 @@ def test_a_focal_plan_at_an_angle_on_another_template_is_made_and_shown_from_the
     to_ras = planned.scene.GetSingletonNode("Red", "vtkMRMLSliceNode").GetSliceToRAS()
     assert [to_ras.GetElement(k, 2) for k in range(3)] == pytest.approx(np.multiply(plan.template.axes[2], (-1, -1, 1)))
     planned.click("Left")
-    moved_mm = np.subtract(planned.presenter.next_template().origin_mm, plan.template.origin_mm)
+    moved_mm = np.subtract(planned.presenter.template.placed()[0].origin_mm, plan.template.origin_mm)
     assert moved_mm == pytest.approx((1, 0, 0), abs=2e-3)
 
 
@@ -399,5 +244,15 @@ def test_the_panel_warns_of_bone_on_a_ct(planned):
     voxels[:] = 30
     voxels[:2] = 250
     volume.SetAttribute("SeedPlanner.Modality", "CT")
-    planned.click("Recalculate")
-    assert planned["Warnings"].text.count("meets bone") == len(planned.presenter.current.plan.needles)
+    planned.follow()
+    said = planned["Warnings"].text + planned["Plan text"].text
+    assert said.count("meets bone") == len(planned.presenter.current.plan.needles)
+
+
+def test_a_change_to_the_bladder_dates_a_plan_whose_goals_do_not_name_it(with_plan):
+    mask, matrix = np.ones((5, 10, 10), bool), np.eye(4)
+    matrix[:3, 3] = -5, -5, 30
+    with_plan.presenter.current.store(replace(with_plan.presenter.current.plan, protocol=load_protocol(goals=[])))
+    add_segment(with_plan["Structures"].currentNode(), "Bladder", (0, 0, 1), mask, matrix)
+    with_plan.follow()
+    assert with_plan["bladder"].currentText == "Bladder" and "contours have changed" in with_plan["Out of date"].text

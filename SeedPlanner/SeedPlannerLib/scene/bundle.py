@@ -32,15 +32,14 @@ def write_scene_files(found: Sequence[Evaluation], folder: Path) -> list[str]:
 def fill_scene(scene: Any, found: Sequence[Evaluation]) -> None:
     workspace, last = Workspace(scene), found[-1]
     protocol = last.plan.protocol
-    workspace.open_case(
-        last.case,
-        tuple(last.case.structure(name).name for name in (*last.regions.drawn_names, *last.regions.neighbours)),
-    )
     workspace.protocol = protocol
-    plans = [workspace.add_plan(one, protocol if one.plan.template else None) for one in found]
+    needed = (last.case.structure(name).name for name in (*last.regions.drawn_names, *last.regions.neighbours))
+    study = workspace.open_case(last.case, tuple(needed))
+    plans = [study.add_plan(one, protocol if one.plan.template else None, "Plan") for one in found]
     if len(found) > 1:
-        workspace.show_alternatives(plans, comparison_rows(found))
-    workspace.show_template(last.plan.template, last.case)
+        study.show_alternatives(plans, comparison_rows(found))
+    study.show_template(last.plan.template, last.case)
+    workspace.show()
 
 
 def _render_views(folder: Path) -> list[str]:

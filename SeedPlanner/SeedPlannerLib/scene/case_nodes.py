@@ -17,8 +17,10 @@ from ..anatomy.structure import Structure
 from ..appearance import colour_of
 from ..errors import InputError
 from ..formats.records import from_plain
-from .geometry import FLIP, set_voxels, to_world, voxel_to_ras
-from .nodes import file_under, new_node, new_record, read_json, study_item_of, write_json
+from .geometry import FLIP, set_voxels, to_space, voxel_to_ras
+from .hierarchy import file_under
+from .identity import frame_warnings, study_of
+from .nodes import Record, new_node, new_record
 from .segments import add_segment, new_segmentation, read_segment, segment_names
 
 _ORIGINALS = "SeedPlanner.Originals"
@@ -26,14 +28,14 @@ _AROUND_GLAND_MM = 40
 _MOST_CONTOURS = 400  # a structure with more is a body outline, and is left out unless a plan uses it
 
 
-def add_case(scene: Any, case: Case, needed: Collection[str] = ()) -> tuple[Any, Any]:
+def add_case(scene: Any, case: Case, study_item: int, needed: Collection[str] = ()) -> tuple[Any, Any]:
     """Add the structures and the image, and return their nodes; the second is None if there is no image.
 
     Segment Editor needs voxels, which blur a contour. So the contours are kept beside the voxels, and are
     what a plan uses until the segment is edited.
     """
     node = new_segmentation(scene, "Structures")
-    study = study_item_of(node, case.study.get("PatientName") or case.study.get("PatientID"))
+    file_under(study_item, node)
     grid, spacing_mm = case.contour_lattice(_AROUND_GLAND_MM)
     matrix = case.frame.voxel_to_patient(grid.first_mm, spacing_mm)
     roles = {name: role for role, name in case.chosen_roles.items()}
@@ -56,42 +58,61 @@ def add_case(scene: Any, case: Case, needed: Collection[str] = ()) -> tuple[Any,
             "contours": [contour.tolist() for contour in roi.contours],
         }
     node.CreateClosedSurfaceRepresentation()
-    record = new_record(scene, "originals")
-    write_json(record, "segments", originals)
-    write_json(record, "study", asdict(case.study))
-    write_json(record, "warnings", case.input_warnings)
-    node.SetNodeReferenceID(_ORIGINALS, record.GetID())
-    return node, None if case.image is None else _add_image(scene, case.image, study)
+    kept = Record(new_record(scene, "originals"))
+    kept.write("segments", originals)
+    kept.write("study", asdict(case.study))
+    kept.write("warnings", case.input_warnings)
+    file_under(study_item, kept.record)
+    node.SetNodeReferenceID(_ORIGINALS, kept.record.GetID())
+    return node, None if case.image is None else _add_image(scene, case.image, study_item)
 
 
 def case_from_nodes(
-    segmentation: Any, chosen: Mapping[str, str | None], estimate_urethra: bool = False, volume: Any = None
+    segmentation: Any,
+    chosen: Mapping[str, str | None],
+    estimate_urethra: bool,
+    volume: Any,
+    space: Any,
+    with_image: bool,
 ) -> Case:
-    """Return the case that a segmentation shows, in world coordinates."""
-    record = segmentation.GetNodeReference(_ORIGINALS)
-    originals = read_json(record, "segments") if record else {}
-    world = to_world(segmentation)
-    rois, is_unmoved = [], np.allclose(world, np.eye(4))
+    """Return the case that a segmentation shows, in the coordinates of the nodes under the transform `space`."""
+    record = originals_of(segmentation)
+    originals = Record(record).read("segments") if record else {}
+    placed = to_space(segmentation, space)
+    rois, is_unmoved = [], np.allclose(placed, np.eye(4))
     for segment_id, name in segment_names(segmentation).items():
         voxels, original = read_segment(segmentation, segment_id), originals.get(segment_id, {})
-        is_unedited = bool(original) and original["digest"] == (voxels and voxels.digest)
-        if (
-            is_unedited
-            and voxels is not None
-            and not np.allclose(original["voxel_to_ras"], voxels.voxel_to_ras, atol=1e-3)
-        ):
-            is_unedited = is_unmoved = False  # a transform was hardened
-        if is_unedited:
+        if original and original["digest"] == (voxels and voxels.digest):
+            hardened = np.eye(4)
+            if voxels is not None and not np.allclose(original["voxel_to_ras"], voxels.voxel_to_ras, atol=1e-3):
+                hardened, is_unmoved = voxels.voxel_to_ras @ np.linalg.inv(original["voxel_to_ras"]), False
             contours = [np.reshape(contour, (-1, 3)) for contour in original["contours"]]
-            rois.append(Roi(name, contours, original["thickness_mm"]).transformed(FLIP @ world @ FLIP))
+            rois.append(Roi(name, contours, original["thickness_mm"]).transformed(FLIP @ placed @ hardened @ FLIP))
         elif voxels is not None:
-            rois.append(Roi.from_mask(name, voxels.mask, FLIP @ world @ voxels.voxel_to_ras))
-    study, notes = (_study(record), read_json(record, "warnings")) if record else (Study(), [])
+            rois.append(Roi.from_mask(name, voxels.mask, FLIP @ placed @ voxels.voxel_to_ras))
+    if record:
+        study, notes = stored_study(segmentation), Record(record).read("warnings")
+        notes += frame_warnings(study.attributes, volume)
+    else:
+        study, notes = study_of(segmentation, volume, space)
     if record and not is_unmoved:
         study = Study({key: value for key, value in study.attributes.items() if key.startswith("Patient")})
         notes.append("The structures were moved from where their files had them, so exports form a new study.")
     case = build_case(rois, chosen, estimate_urethra=estimate_urethra, study=study, warnings=notes)
-    return case if volume is None else replace(case, image=_read_image(volume))
+    return replace(case, image=_read_image(volume, space)) if with_image and volume is not None else case
+
+
+def originals_of(segmentation: Any) -> Any:
+    """Return the record of the contours and the study that a segmentation was imported with, if we imported it."""
+    return segmentation.GetNodeReference(_ORIGINALS)
+
+
+def stored_study(segmentation: Any) -> Study:
+    if (record := originals_of(segmentation)) is None:
+        return Study()
+    values = Record(record).read("study")
+    images = tuple(from_plain(ImageReference, image) for image in values["images"])
+    return Study(values["attributes"], values["image_series_uid"], images)
 
 
 def is_ct(volume: Any) -> bool:
@@ -101,12 +122,6 @@ def is_ct(volume: Any) -> bool:
     transform = volume.GetParentTransformNode()
     modality = volume.GetAttribute("SeedPlanner.Modality") or "CT" * (volume.GetImageData().GetScalarRange()[0] < -500)
     return modality == "CT" and (transform is None or bool(transform.IsTransformToWorldLinear()))
-
-
-def _study(record: Any) -> Study:
-    values = read_json(record, "study")
-    images = tuple(from_plain(ImageReference, image) for image in values["images"])
-    return Study(values["attributes"], values["image_series_uid"], images)
 
 
 def _add_image(scene: Any, image: Image, study_item: int) -> Any:
@@ -120,10 +135,10 @@ def _add_image(scene: Any, image: Image, study_item: int) -> Any:
     return node
 
 
-def _read_image(volume: Any) -> Image | None:
+def _read_image(volume: Any, space: Any) -> Image | None:
     data = volume.GetImageData()
     if data is None or data.GetPointData().GetScalars() is None:
         return None
     voxels = vtk_to_numpy(data.GetPointData().GetScalars()).reshape(*data.GetDimensions()[::-1], -1)[..., 0]
     modality = volume.GetAttribute("SeedPlanner.Modality") or "CT" * bool(voxels.min() < -500)
-    return Image(voxels, FLIP @ to_world(volume) @ voxel_to_ras(volume), modality)
+    return Image(voxels, FLIP @ to_space(volume, space) @ voxel_to_ras(volume), modality)

@@ -30,12 +30,44 @@ def from_vtk_matrix(matrix: Any) -> np.ndarray:
     return np.array([[matrix.GetElement(row, column) for column in range(4)] for row in range(4)])
 
 
-def to_world(node: Any) -> np.ndarray:
-    """Return the matrix from a node's own RAS to the world's."""
+def to_space(node: Any, space: Any) -> np.ndarray:
+    """Return the matrix from a node's own RAS to that of the nodes under the transform `space`, or to the world's."""
     matrix = vtk.vtkMatrix4x4()
-    if not slicer.vtkMRMLTransformNode.GetMatrixTransformBetweenNodes(node.GetParentTransformNode(), None, matrix):
+    if not slicer.vtkMRMLTransformNode.GetMatrixTransformBetweenNodes(node.GetParentTransformNode(), space, matrix):
         raise InputError(f"'{node.GetName()}' is under a non-linear transform. Harden the transform first.")
     return from_vtk_matrix(matrix)
+
+
+def space_to_world(space: Any) -> np.ndarray:
+    """Return the RAS matrix of a linear transform with all those above it."""
+    matrix = vtk.vtkMatrix4x4()
+    slicer.vtkMRMLTransformNode.GetMatrixTransformBetweenNodes(space, None, matrix)
+    return from_vtk_matrix(matrix)
+
+
+def is_rigid(transform: Any) -> bool:
+    if not transform.IsTransformToWorldLinear():
+        return False
+    turn = space_to_world(transform)[:3, :3]
+    return bool(np.allclose(turn @ turn.T, np.eye(3), atol=1e-4) and np.linalg.det(turn) > 0)
+
+
+def transforms_above(node: Any) -> list[Any]:
+    """Return the transforms that a node is under, the nearest first."""
+    parent = node.GetParentTransformNode()
+    return [] if parent is None else [parent, *transforms_above(parent)]
+
+
+def placement_signature(node: Any, space: Any) -> object:
+    """Return something cheap that changes whenever a node moves against those under the transform `space`."""
+    above, shared = transforms_above(node), [space, *transforms_above(space)] if space else []
+    apart = [each for each in (*above, *shared) if (each in above) != (each in shared)]
+    return [(each, each.GetTransformToParent().GetMTime()) for each in apart]
+
+
+def set_parent(node: Any, transform: Any) -> None:
+    if node.GetParentTransformNode() is not transform:
+        node.SetAndObserveTransformNodeID(transform.GetID() if transform else None)
 
 
 def image_data(voxels: np.ndarray, image: Any = None) -> Any:

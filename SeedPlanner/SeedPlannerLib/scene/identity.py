@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 import slicer
-import vtk
 
 from ..anatomy.case import ImageReference, Study
 from ..errors import InputError
 from ..formats.dicom.rtstruct_reader import STUDY_KEYWORDS
 from .dicom_database import file_of, files_of
-from .geometry import from_vtk_matrix
+from .geometry import to_space
 from .provenance import Provenance, image_references, provenance_of
 from .translation import _
 
@@ -35,11 +34,12 @@ def patient_id_of(node: Any) -> str:
     return source.values.get("PatientID", "")
 
 
-def study_of(segmentation: Any, volume: Any = None) -> tuple[Study, list[str]]:
+def study_of(segmentation: Any, volume: Any = None, space: Any = None) -> tuple[Study, list[str]]:
     """Return the identity for a segmentation's exports, and a warning for each part of it that is not known.
 
     One that was loaded from DICOM has its own identity, and one that was drawn has that of the volume it was drawn
-    on. `volume`, which is only shown with it, never supplies the patient.
+    on. `volume`, which is only shown with it, never supplies the patient. `space` is a transform that the whole study
+    is under, which moves nothing.
 
     Raises:
         InputError: the nodes, their files or their places in the subject hierarchy name different patients.
@@ -49,7 +49,7 @@ def study_of(segmentation: Any, volume: Any = None) -> tuple[Study, list[str]]:
     own, shown = provenance_of(segmentation), provenance_of(volume)
     if own.is_dicom:
         values, series_uid, images = _as_loaded(own, segmentation.GetScene(), shown)
-        is_in_place = _is_untransformed(segmentation)
+        is_in_place = _is_untransformed(segmentation, space)
         if not own.stated and (editor := provenance_of(drawn_on)).is_dicom and not _refers_to(own, editor):
             notes.append(
                 _(
@@ -66,14 +66,10 @@ def study_of(segmentation: Any, volume: Any = None) -> tuple[Study, list[str]]:
                 )
             )
         values, series_uid, images = _as_drawn(own, provenance_of(drawn_on))
-        is_in_place = _is_untransformed(segmentation) and (not values.get(_FRAME) or _is_in_place(drawn_on, images))
-    if len({values.get(_FRAME, ""), shown.values.get(_FRAME, "")} - {""}) > 1:
-        notes.append(
-            _(
-                "'{volume}' is in another frame of reference than the structures, so the two may not line up. "
-                "Check the overlay."
-            ).format(volume=volume.GetName())
+        is_in_place = _is_untransformed(segmentation, space) and (
+            not values.get(_FRAME) or _is_in_place(drawn_on, images, space)
         )
+    notes += frame_warnings(values, volume)
     attributes = {key: values[key] for key in (*STUDY_KEYWORDS, _FRAME, "SOPInstanceUID") if values.get(key)}
     if not is_in_place and attributes.get("StudyInstanceUID"):
         notes.append(
@@ -85,6 +81,16 @@ def study_of(segmentation: Any, volume: Any = None) -> tuple[Study, list[str]]:
         return Study({key: value for key, value in attributes.items() if key.startswith("Patient")}), notes
     study = Study(attributes, series_uid, images) if attributes.get(_FRAME) else Study(attributes)
     return study, notes + _unknowns(study, segmentation, volume if shown.is_dicom else None)
+
+
+def frame_warnings(of_structures: Values, volume: Any) -> list[str]:
+    if len({of_structures.get(_FRAME, ""), provenance_of(volume).values.get(_FRAME, "")} - {""}) < 2:
+        return []
+    text = _(
+        "'{volume}' is in another frame of reference than the structures, so the two may not line up. "
+        "Check the overlay."
+    )
+    return [text.format(volume=volume.GetName())]
 
 
 def _as_loaded(own: Provenance, scene: Any, shown: Provenance) -> tuple[Values, str, Images]:
@@ -135,22 +141,19 @@ def _reference_volume(node: Any) -> Any:
     return volume if volume is not None and volume.IsA("vtkMRMLVolumeNode") else None
 
 
-def _is_untransformed(node: Any) -> bool:
-    transform, matrix = node.GetParentTransformNode(), vtk.vtkMatrix4x4()
-    if transform is None:
-        return True
-    if not transform.IsTransformToWorldLinear():
+def _is_untransformed(node: Any, space: Any) -> bool:
+    try:
+        return bool(np.allclose(to_space(node, space), np.eye(4), atol=1e-6))
+    except InputError:  # the transform is not linear
         return False
-    transform.GetMatrixTransformToWorld(matrix)
-    return bool(np.allclose(from_vtk_matrix(matrix), np.eye(4), atol=1e-6))
 
 
-def _is_in_place(volume: Any, images: Images) -> bool:
+def _is_in_place(volume: Any, images: Images, space: Any) -> bool:
     """Say whether a volume is in its files' coordinates. One that was centred or hardened starts at no image."""
     transform = volume.GetParentTransformNode()
     # Slicer's own correction of a tilted or uneven stack brings the voxels to where the files have them.
     is_corrected = transform is not None and "acquisition transform" in (transform.GetName() or "")
-    if not _is_untransformed(transform if is_corrected else volume):
+    if not _is_untransformed(transform if is_corrected else volume, space):
         return False
     positions_mm = [image.position_mm for image in images if image.position_mm is not None]
     origin_mm = np.multiply(volume.GetOrigin(), (-1, -1, 1))

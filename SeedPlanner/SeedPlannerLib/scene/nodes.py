@@ -1,17 +1,49 @@
-"""Making nodes, keeping JSON in them, and filing them in the subject hierarchy."""
+"""Making nodes, and keeping JSON and references in them."""
 
 from __future__ import annotations
 
 import json
+from dataclasses import dataclass
 from typing import Any
-
-import slicer
 
 from ..errors import InputError
 from ..formats.records import require_known_version
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _KIND = "SeedPlanner.Kind"
+
+
+@dataclass(frozen=True)
+class Record:
+    """A view of a hidden node that holds JSON and references, and is saved with the scene."""
+
+    record: Any
+
+    @property
+    def scene(self) -> Any:
+        """None once the record is deleted."""
+        return self.record.GetScene()
+
+    def read(self, key: str, default: Any = None) -> Any:
+        try:
+            require_known_version(json.loads(self.record.GetParameter("format_version")), FORMAT_VERSION)
+            text = self.record.GetParameter(key)
+            return json.loads(text) if text else default
+        except (InputError, ValueError) as error:
+            raise InputError(f"The scene's '{self.record.GetName()}' cannot be read. {error}") from None
+
+    def require_known_version(self) -> None:
+        self.read("format_version")
+
+    def write(self, key: str, value: Any) -> None:
+        self.record.SetParameter(key, json.dumps(value, separators=(",", ":")))
+
+    def node(self, role: str) -> Any:
+        """Return the node in a role; None if there is none, or it is gone."""
+        return self.record.GetNodeReference(role.replace(" ", "_"))
+
+    def set_node(self, role: str, node: Any) -> None:
+        self.record.SetNodeReferenceID(role.replace(" ", "_"), node.GetID() if node else None)
 
 
 def new_node(scene: Any, class_name: str, name: str) -> Any:
@@ -19,73 +51,27 @@ def new_node(scene: Any, class_name: str, name: str) -> Any:
 
 
 def new_record(scene: Any, kind: str) -> Any:
-    """Return a hidden node that holds JSON and references, and is saved with the scene."""
     node = new_node(scene, "vtkMRMLScriptedModuleNode", f"SeedPlanner {kind}")
     node.SetAttribute(_KIND, kind)
     node.SetParameter("format_version", str(FORMAT_VERSION))
     return node
 
 
-def records(scene: Any, kind: str) -> list[Any]:
-    nodes = (
-        scene.GetNthNodeByClass(index, "vtkMRMLScriptedModuleNode")
-        for index in range(scene.GetNumberOfNodesByClass("vtkMRMLScriptedModuleNode"))
-    )
-    return [node for node in nodes if node.GetAttribute(_KIND) == kind]
+def nodes_of_class(scene: Any, class_name: str) -> list[Any]:
+    return list(owned(scene.GetNodesByClass(class_name)))
 
 
-def read_json(record: Any, key: str, default: Any = None) -> Any:
-    try:
-        require_known_version(json.loads(record.GetParameter("format_version")), FORMAT_VERSION)
-        text = record.GetParameter(key)
-        return json.loads(text) if text else default
-    except (InputError, ValueError) as error:
-        raise InputError(f"The scene's '{record.GetName()}' cannot be read. {error}") from None
+def owned(made: Any) -> Any:
+    """Let Python free an object that a C++ call has made with a reference for its caller."""
+    if made.GetReferenceCount() > 1:
+        made.UnRegister(None)
+    return made
 
 
-def write_json(record: Any, key: str, value: Any) -> None:
-    """A record of an older format takes the present version, since what is written into it may be new."""
-    if record.GetParameter("format_version") in map(str, range(1, FORMAT_VERSION)):
-        record.SetParameter("format_version", str(FORMAT_VERSION))
-    record.SetParameter(key, json.dumps(value, separators=(",", ":")))
+def records(scene: Any, *kinds: str) -> list[Any]:
+    return [node for node in nodes_of_class(scene, "vtkMRMLScriptedModuleNode") if node.GetAttribute(_KIND) in kinds]
 
 
-def hierarchy(scene: Any) -> Any:
-    return slicer.vtkMRMLSubjectHierarchyNode.ResolveSubjectHierarchy(scene)
-
-
-def file_under(parent_item: int, node: Any) -> int:
-    """Put a node under an item. The desktop application has already made the node's item, and slicer-core has not."""
-    tree = hierarchy(node.GetScene())
-    item = tree.GetItemByDataNode(node)
-    if not item:
-        return int(tree.CreateItem(parent_item, node))
-    tree.SetItemParent(item, parent_item)
-    return int(item)
-
-
-def study_item_of(node: Any, patient_name: str = "") -> int:
-    """Return the study that a node is filed under. One is made if there is none, as SlicerRT needs it for a dose."""
-    tree = hierarchy(node.GetScene())
-    item = tree.GetItemByDataNode(node)
-    study = tree.GetItemAncestorAtLevel(item, "Study") if item else 0
-    if not study:
-        study = tree.CreateStudyItem(tree.CreateSubjectItem(tree.GetSceneItemID(), patient_name or "Patient"), "Study")
-        file_under(study, node)
-    return int(study)
-
-
-def remove(node: Any) -> None:
-    """Remove a node with the display and storage nodes that only it uses."""
-    scene = node.GetScene()
-    if scene is None:
-        return
-    helpers = [node.GetStorageNode()] if node.IsA("vtkMRMLStorableNode") else []
-    if node.IsA("vtkMRMLDisplayableNode"):
-        helpers += [node.GetNthDisplayNode(index) for index in range(node.GetNumberOfDisplayNodes())]
-    tree = hierarchy(scene)
-    if item := tree.GetItemByDataNode(node):
-        tree.RemoveItem(item, False)
-    for each in (node, *helpers):
-        if each is not None and scene.IsNodePresent(each):
-            scene.RemoveNode(each)
+def display_nodes(node: Any) -> list[Any]:
+    count = node.GetNumberOfDisplayNodes() if node.IsA("vtkMRMLDisplayableNode") else 0
+    return [display for index in range(count) if (display := node.GetNthDisplayNode(index)) is not None]

@@ -2,73 +2,79 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import vtk
 
+from ..anatomy.case import Case
 from ..appearance import colour_of
 from ..evaluation.evaluation import Evaluation
-from ..evaluation.result_tables import goal_rows, needle_rows, placement_rows, probe_line, target_line
+from ..evaluation.result_tables import goal_rows, needle_rows, placement_rows, probe_line, solver_line, target_line
 from ..formats.plan_file import plan_from_json, plan_to_json
 from ..implant.plan import Plan
+from ..implant.protocol import Protocol
 from .dose_nodes import isodose_mesh, show_as_wash, style_isodose
-from .geometry import set_voxels
-from .nodes import file_under, hierarchy, new_node, new_record, read_json, records, remove, study_item_of, write_json
+from .geometry import set_parent, set_voxels
+from .hierarchy import file_under, item_of, remove, study_of_node, tree_of
+from .nodes import Record, new_node, new_record, records
 from .seed_nodes import needle_mesh, set_up_seeds
 from .segments import add_segment, new_segmentation
 from .tables import draw_series, fill_columns, fill_rows, set_chart, table_text
 
-_FOLDER_OF = "SeedPlanner.Plan"
 _parsed_plan = lru_cache(maxsize=16)(plan_from_json)  # the panel asks many times for each change
 _OUT_OF_DATE = " (out of date)"
 
 
-class PlanNodes:
-    """A view of a plan's record node. The record alone is enough to make every other node again."""
+class PlanNodes(Record):
+    """A view of a plan's record, which is filed in the plan's folder and is enough to make every other node again.
 
-    def __init__(self, record: Any) -> None:
-        self.record, self._scene = record, record.GetScene()
-        self._shown: list[str] = []
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, PlanNodes) and self.record is other.record
+    Its nodes are "case" (the record of its case), "seeds", "needles", "dose", "underdose", "goals", "loading",
+    "chart" and so on.
+    """
 
     @staticmethod
     def all_in(scene: Any) -> list[PlanNodes]:
         return [PlanNodes(record) for record in records(scene, "plan")]
 
     @staticmethod
-    def add(segmentation: Any, evaluation: Evaluation, name: str) -> PlanNodes:
-        scene = segmentation.GetScene()
-        taken = {nodes.name for nodes in PlanNodes.all_in(scene)}
-        nodes = PlanNodes(new_record(scene, "plan"))
-        nodes.write("name", next(f"{name} {k}" for k in range(1, len(taken) + 2) if f"{name} {k}" not in taken))
-        nodes.record.SetNodeReferenceID("structures", segmentation.GetID())
+    def add(case_record: Any, evaluation: Evaluation, settings: Protocol | None, name: str) -> PlanNodes:
+        nodes = PlanNodes(new_record(case_record.GetScene(), "plan"))
+        nodes.set_node("case", case_record)
+        nodes.write("name", name)
+        nodes.make_folder(study_of_node(case_record))
+        nodes.store(evaluation.plan)
+        nodes.write("settings", settings and asdict(settings))
+        nodes.write("anatomy", evaluation.regions.fingerprint)
+        nodes.write("obstacles", obstacles_fingerprint(evaluation.case))
         nodes.show(evaluation, with_placement=True)
         return nodes
 
-    def read(self, key: str, default: Any = None) -> Any:
-        return read_json(self.record, key, default)
-
-    def write(self, key: str, value: Any) -> None:
-        write_json(self.record, key, value)
-
     @property
     def name(self) -> str:
-        return str(self.read("name"))
+        """The folder's name, so that renaming it in the Data module renames the plan."""
+        folder = self.folder
+        return str(tree_of(self.scene).GetItemName(folder).removesuffix(_OUT_OF_DATE) if folder else self.read("name"))
 
     @property
     def plan(self) -> Plan:
-        return _parsed_plan(self.record.GetParameter("plan"), f"'{self.name}' in the scene")
+        return self._plan_in("plan")
 
-    def node(self, role: str) -> Any:
-        """Return "seeds", "needles", "dose", "underdose", "goals", "loading", "chart" and so on; None if it is gone."""
-        return self.record.GetNodeReference(role.replace(" ", "_"))
+    @property
+    def as_made(self) -> Plan:
+        """The plan before any edit."""
+        return self._plan_in("as_made" if self.record.GetParameter("as_made") else "plan")
+
+    def store(self, plan: Plan, key: str = "plan") -> None:
+        self.write(key, json.loads(plan_to_json(plan)))
+
+    @property
+    def nodes(self) -> list[Any]:
+        return [node for role in self.read("roles", []) if (node := self.node(role)) is not None]
 
     @property
     def missing_roles(self) -> list[str]:
@@ -76,26 +82,42 @@ class PlanNodes:
         return [role for role in self.read("roles", []) if self.node(role) is None]
 
     @property
+    def is_scored(self) -> bool:
+        """Whether the dose and the tables are those of the seeds, on the contours as they are."""
+        return not self.read("unscored")
+
+    @property
     def folder(self) -> int:
-        """The plan's folder, which is made again if it was deleted."""
-        tree = hierarchy(self._scene)
-        for item in _descendants(tree, tree.GetSceneItemID()):
-            if tree.GetItemAttribute(item, _FOLDER_OF) == self.name:
-                return item
-        structures = self.node("structures")
-        study = study_item_of(structures) if structures else tree.GetSceneItemID()
-        item = int(tree.CreateFolderItem(study, self.name))
-        tree.SetItemAttribute(item, _FOLDER_OF, self.name)
-        for holder in {study, item} - {tree.GetSceneItemID()}:
+        """The plan's folder; 0 if it was dissolved."""
+        tree, item = tree_of(self.scene), item_of(self.record)
+        parent = tree.GetItemParent(item) if item else 0
+        return int(parent) if parent and tree.GetItemAttribute(parent, "SeedPlanner.Plan") else 0
+
+    def make_folder(self, study_item: int) -> None:
+        tree = tree_of(self.scene)
+        folder = int(tree.CreateFolderItem(study_item, self.name))
+        tree.SetItemAttribute(folder, "SeedPlanner.Plan", "1")
+        for holder in (study_item, folder):
             tree.SetItemAttribute(holder, "DicomRtImport.DoseUnitName", "Gy")
             tree.SetItemAttribute(holder, "DicomRtImport.DoseUnitValue", "1")
-        return item
+        for node in (self.record, *self.nodes):
+            file_under(folder, node)
 
-    def show(self, evaluation: Evaluation, with_placement: bool, with_structures: bool = True) -> None:
+    def follow(self, evaluation: Evaluation) -> None:
+        """Show an evaluation, unless it is shown already. A simulation is kept while seeds and contours stay."""
+        then, now = self.read("shown", {}), _stamp(evaluation)
+        if then != now:
+            is_same = all(then.get(part, now[part]) == now[part] for part in ("seeds", "contours"))
+            self.show(evaluation, with_placement=is_same and self.node("underdose") is not None)
+        self.write("unscored", None)
+
+    def show(self, evaluation: Evaluation, with_placement: bool) -> None:
         """Make the nodes show an evaluation. Without `with_placement`, an earlier simulation's nodes are removed."""
-        self._shown = []
-        self.write("plan", json.loads(plan_to_json(evaluation.plan)))
+        stamp, before = _stamp(evaluation), self.read("roles", [])
+        is_new_anatomy = self.read("shown", {}).get("contours") != stamp["contours"]
+        self.write("shown", {})  # a fault half-way leaves it to be shown again
         self.write("warnings", evaluation.warnings)
+        self.write("proof", solver_line(evaluation.plan))
         self.write("pattern", evaluation.pattern and f"Pattern: {evaluation.pattern}")
         self.write("arch", evaluation.arch and f"Pubic arch: {evaluation.arch}")
         self.write("target", f"Target: {target_line(evaluation)} {probe_line(evaluation)}".strip())
@@ -105,47 +127,47 @@ class PlanNodes:
         needles = self._node("needles", "vtkMRMLModelNode", _style_needles)
         needles.SetAndObservePolyData(needle_mesh(evaluation.case, evaluation.plan))
         self._show_dose(evaluation)
-        self._show_derived(evaluation, again=with_structures)
+        if is_new_anatomy or self.node("derived structures") is None:
+            self._show_derived(evaluation)
         fill_rows(self._node("goals", "vtkMRMLTableNode"), goal_rows(evaluation))
         fill_rows(self._node("loading", "vtkMRMLTableNode"), needle_rows(evaluation, with_placement))
-        self._show_dvh(evaluation, with_placement)
+        roles = ["seeds", "needles", "dose", "derived structures", "goals", "loading"]
+        roles += self._show_isodoses(evaluation.plan) + self._show_dvh(evaluation, with_placement)
         if with_placement:
-            fill_rows(self._node("placement error", "vtkMRMLTableNode"), placement_rows(evaluation))
-            chance = self._node(
-                "underdose", "vtkMRMLScalarVolumeNode", lambda n: show_as_wash(n, 10, 100, "Underdose %")
-            )
-            set_voxels(chance, 100 * evaluation.underdose_probability, evaluation.voxel_to_patient)
-        self._remove_the_rest()
-
-    def set_isodose_levels(self, levels_pct: tuple[float, ...]) -> None:
-        plan = self.plan
-        plan = replace(plan, protocol=replace(plan.protocol, isodose_levels_pct=levels_pct))
-        self.write("plan", json.loads(plan_to_json(plan)))
-        if self.node("dose") is not None:
-            self._shown = [role for role in self.read("roles") if not role.startswith("isodose")]
-            self._show_isodoses(plan)
-            self._remove_the_rest()
+            roles += self._show_placement(evaluation)
+        for role in set(before) - set(roles):
+            self._remove(role)
+        self.write("roles", roles)
+        self.write("shown", stamp)
 
     def rows(self, role: str) -> list[list[str]]:
         """Return a table node's titles and then its rows, as text."""
-        return table_text(self.node(role)) if self.node(role) else []
+        return table_text(self.node(role)) if self.node(role) and self.is_scored else []
 
     def set_visible(self, visible: bool) -> None:
-        for role in self.read("roles", []):
-            node = self.node(role)
-            if node is not None and node.IsA("vtkMRMLDisplayableNode") and not node.IsA("vtkMRMLVolumeNode"):
-                node.GetDisplayNode().SetVisibility(visible)
+        """Of a plan that cannot be scored, only the seeds are shown."""
+        for node in self.nodes:
+            if node.IsA("vtkMRMLDisplayableNode") and not node.IsA("vtkMRMLVolumeNode"):
+                node.SetDisplayVisibility(visible and (self.is_scored or node is self.node("seeds")))
 
     def mark_out_of_date(self, is_out_of_date: bool) -> None:
-        tree, folder = hierarchy(self._scene), self.folder
-        tree.SetItemName(folder, tree.GetItemName(folder).removesuffix(_OUT_OF_DATE) + _OUT_OF_DATE * is_out_of_date)
+        tree_of(self.scene).SetItemName(self.folder, self.name + _OUT_OF_DATE * is_out_of_date)
 
     def delete(self) -> None:
-        folder = self.folder
-        for role in self.read("roles", []):
-            self._remove(role)
-        hierarchy(self._scene).RemoveItem(folder, True, False)
-        self._scene.RemoveNode(self.record)
+        tree, folder = tree_of(self.scene), self.folder
+        for node in (*self.nodes, self.record):
+            remove(node)
+        if folder:
+            tree.RemoveItem(folder, True, False)  # whatever else the user had put there moves up
+
+    def _plan_in(self, key: str) -> Plan:
+        return _parsed_plan(self.record.GetParameter(key), f"'{self.read('name')}' in the scene")
+
+    def _show_placement(self, evaluation: Evaluation) -> list[str]:
+        fill_rows(self._node("placement error", "vtkMRMLTableNode"), placement_rows(evaluation))
+        chance = self._node("underdose", "vtkMRMLScalarVolumeNode", lambda n: show_as_wash(n, 10, 100, "Underdose %"))
+        set_voxels(chance, 100 * evaluation.underdose_probability, evaluation.voxel_to_patient)
+        return ["placement error", "underdose"]
 
     def _show_dose(self, evaluation: Evaluation) -> None:
         protocol = evaluation.plan.protocol
@@ -156,38 +178,36 @@ class PlanNodes:
 
         dose = self._node("dose", "vtkMRMLScalarVolumeNode", style)
         set_voxels(dose, evaluation.dose_gy.astype(np.float32), evaluation.voxel_to_patient)
-        self._show_isodoses(evaluation.plan)
 
-    def _show_isodoses(self, plan: Plan) -> None:
-        protocol = plan.protocol
-        for level in dict.fromkeys(protocol.isodose_levels_pct):
-            level_gy = level / 100 * protocol.rx_gy
-            model = self._node(f"isodose {level:g} pct", "vtkMRMLModelNode")
+    def _show_isodoses(self, plan: Plan) -> list[str]:
+        roles = {f"isodose {level:g} pct": level for level in plan.protocol.isodose_levels_pct}
+        for role, level in roles.items():
+            level_gy = level / 100 * plan.protocol.rx_gy
+            model = self._node(role, "vtkMRMLModelNode")
             if model.GetDisplayNode() is None:
                 style_isodose(model, level)
                 model.SetName(f"{self.name} isodose {level:g} % ({level_gy:g} Gy)")
             model.SetAndObservePolyData(isodose_mesh(self.node("dose"), level_gy))
+        return list(roles)
 
-    def _show_derived(self, evaluation: Evaluation, again: bool) -> None:
+    def _show_derived(self, evaluation: Evaluation) -> None:
         """Show the structures that the planner made: the target, and an estimated urethra."""
         role, case = "derived structures", evaluation.case
-        if again or self.node(role) is None:
-            self._remove(role)
-            node = new_segmentation(self._scene, f"{self.name} {role}")
-            self._adopt(role, node)
-            target = add_segment(
-                node, "PTV", colour_of("target"), evaluation.regions.mask("target"), evaluation.voxel_to_patient
-            )
-            node.GetDisplayNode().SetSegmentVisibility3D(target, False)
-            node.GetDisplayNode().SetSliceIntersectionThickness(1)
-            if case.urethra is not None and case.urethra_is_estimated:
-                grid, spacing_mm = case.contour_lattice(0)
-                matrix = case.frame.voxel_to_patient(grid.first_mm, spacing_mm)
-                add_segment(node, case.urethra.name, colour_of("urethra"), case.urethra.mask(grid), matrix)
-            node.CreateClosedSurfaceRepresentation()
-        self._shown.append(role)
+        self._remove(role)
+        node = new_segmentation(self.scene, f"{self.name} {role}")
+        self._adopt(role, node)
+        target = add_segment(
+            node, "PTV", colour_of("target"), evaluation.regions.mask("target"), evaluation.voxel_to_patient
+        )
+        node.GetDisplayNode().SetSegmentVisibility3D(target, False)
+        node.GetDisplayNode().SetSliceIntersectionThickness(1)
+        if case.urethra is not None and case.urethra_is_estimated:
+            grid, spacing_mm = case.contour_lattice(0)
+            matrix = case.frame.voxel_to_patient(grid.first_mm, spacing_mm)
+            add_segment(node, case.urethra.name, colour_of("urethra"), case.urethra.mask(grid), matrix)
+        node.CreateClosedSurfaceRepresentation()
 
-    def _show_dvh(self, evaluation: Evaluation, with_band: bool) -> None:
+    def _show_dvh(self, evaluation: Evaluation, with_band: bool) -> list[str]:
         doses_gy = evaluation.dvh_doses_gy
         curves = [(name, name, dvh.curve_pct(doses_gy), "solid") for name, dvh in evaluation.dvhs.items()]
         for name, band in evaluation.placement.bands_pct.items() if with_band else ():
@@ -199,27 +219,23 @@ class PlanNodes:
             line.SetName(title)
             draw_series(line, table, "Dose Gy", title, colour_of(name), style)
         set_chart(self._node("chart", "vtkMRMLPlotChartNode"), lines, f"{self.name} DVH", "Dose (Gy)", "Volume (%)")
+        return ["DVH table", *(f"series {index}" for index in range(len(curves))), "chart"]
 
     def _node(self, role: str, class_name: str, style: Callable[[Any], None] | None = None) -> Any:
         """Return the node in a role, making it if need be."""
-        self._shown.append(role)
         node = self.node(role)
         if node is None:
-            node = new_node(self._scene, class_name, f"{self.name} {role}")
+            node = new_node(self.scene, class_name, f"{self.name} {role}")
             self._adopt(role, node)
             if style is not None:
                 style(node)
         return node
 
     def _adopt(self, role: str, node: Any) -> None:
-        self.record.SetNodeReferenceID(role.replace(" ", "_"), node.GetID())
-        if not node.GetHideFromEditors():
-            file_under(self.folder, node)
-
-    def _remove_the_rest(self) -> None:
-        for role in set(self.read("roles", [])) - set(self._shown):
-            self._remove(role)
-        self.write("roles", self._shown)
+        self.set_node(role, node)
+        file_under(self.folder, node)
+        if node.IsA("vtkMRMLTransformableNode"):
+            set_parent(node, Record(self.node("case")).node("space"))
 
     def _remove(self, role: str) -> None:
         if (node := self.node(role)) is not None:
@@ -232,7 +248,18 @@ def _style_needles(model: Any) -> None:
     model.GetDisplayNode().SetVisibility2D(True)
 
 
-def _descendants(tree: Any, item: int) -> list[int]:
-    children = vtk.vtkIdList()
-    tree.GetItemChildren(item, children, True)
-    return [children.GetId(index) for index in range(children.GetNumberOfIds())]
+def obstacles_fingerprint(case: Case) -> str:
+    """Return a digest of the bladder and the arch, which bear on a plan whether or not a goal names them."""
+    return case.fingerprint_of([one.name for one in (case.bladder, *case.arches) if one is not None])
+
+
+def _stamp(evaluation: Evaluation) -> dict[str, str]:
+    """Return digests of what the nodes would show."""
+    regions, plan = evaluation.regions, evaluation.plan
+    metrics = [round(value, 1) for row in evaluation.structures.values() for value in row.values()]
+    parts = {
+        "seeds": [asdict(seed) for seed in plan.seeds],
+        "contours": [regions.fingerprint, obstacles_fingerprint(evaluation.case)],
+        "figures": [asdict(plan.protocol), solver_line(plan), goal_rows(evaluation), evaluation.warnings, metrics],
+    }
+    return {name: hashlib.sha256(json.dumps(part).encode()).hexdigest()[:16] for name, part in parts.items()}

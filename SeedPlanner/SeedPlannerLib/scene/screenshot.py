@@ -62,6 +62,11 @@ class _View:
         actor.GetTextProperty().SetBackgroundOpacity(0.8)
         self.renderer.AddViewProp(actor)
 
+    def close(self) -> None:
+        """Let go of the scene, which must outlive the displayable managers."""
+        self._group.SetMRMLDisplayableNode(None)
+        self._window.Finalize()
+
     def pixels(self) -> np.ndarray:
         """Return the picture, bottom row first."""
         self._window.Render()
@@ -75,7 +80,7 @@ class _View:
 def render_and_exit(scene_path: Path, path: Path) -> NoReturn:
     """Write the axial, sagittal, coronal and 3D views of a scene's current plan."""
     host = HeadlessSlicer()
-    views = {name: _slice_view(host, name) for name in _CAPTIONS}  # first, or they would never hear of the legend
+    views = {name: slice_view(host, name) for name in _CAPTIONS}  # first, or they would never hear of the legend
     host.open(scene_path)
     workspace = Workspace(host.scene)
     nodes = workspace.current_plan
@@ -111,7 +116,7 @@ def _through_seeds(plan: Plan, centre_mm: np.ndarray) -> np.ndarray:
     return plan.template.positions_mm(hole, max((middle, middle - 1, middle + 1), key=planes.count))
 
 
-def _slice_view(host: HeadlessSlicer, name: str) -> _View:
+def slice_view(host: HeadlessSlicer, name: str) -> _View:
     managers = [f"vtkMRML{kind}DisplayableManager" for kind in _SLICE_MANAGERS]
     factory = slicer.vtkMRMLSliceViewDisplayableManagerFactory.GetInstance()
     node = host.slice_logics[name].GetSliceNode()

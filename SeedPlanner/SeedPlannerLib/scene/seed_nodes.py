@@ -1,4 +1,4 @@
-"""Seeds as fiducials, and needles as tubes."""
+"""Seeds as fiducials, and needles as tubes. Positions are the node's own, so a transform above it moves no seed."""
 
 from __future__ import annotations
 
@@ -37,10 +37,10 @@ def write_seeds(node: Any, seeds: Sequence[Seed]) -> None:
     indices = _placed_points(node)
     if len(indices) != len(seeds):
         node.RemoveAllControlPoints()
-        indices = [node.AddControlPointWorld(*flipped(seed.position_mm)) for seed in seeds]
+        indices = [node.AddControlPoint(*flipped(seed.position_mm)) for seed in seeds]
     for index, seed in zip(indices, seeds):
-        if np.abs(flipped(node.GetNthControlPointPositionWorld(index)) - seed.position_mm).max() > _UNMOVED_MM:
-            node.SetNthControlPointPositionWorld(index, *flipped(seed.position_mm))
+        if np.abs(flipped(node.GetNthControlPointPosition(index)) - seed.position_mm).max() > _UNMOVED_MM:
+            node.SetNthControlPointPosition(index, *flipped(seed.position_mm))
         label, description = seed.hole or "", f"{seed.strength_u!r} U" + ", implanted" * seed.implanted
         if (node.GetNthControlPointLabel(index), node.GetNthControlPointDescription(index)) != (label, description):
             node.SetNthControlPointLabel(index, label)
@@ -54,7 +54,7 @@ def read_seeds(node: Any, plan: Plan, snap: bool) -> list[Seed]:
     """Return the seeds that the control points show. One that has not moved stays exactly the plan's."""
     seeds, unclaimed = [], np.ones(len(plan.seeds), bool)
     for index in _placed_points(node):
-        position_mm = flipped(node.GetNthControlPointPositionWorld(index))
+        position_mm = flipped(node.GetNthControlPointPosition(index))
         same = np.flatnonzero(unclaimed & (np.abs(plan.positions_mm - position_mm).max(axis=1) <= _UNMOVED_MM))
         if len(same):
             unclaimed[same[0]] = False
@@ -77,7 +77,7 @@ def needle_mesh(case: Case, plan: Plan) -> Any:
 
 
 def point_positions(node: Any) -> list[tuple[float, ...]]:
-    return [tuple(node.GetNthControlPointPositionWorld(index)) for index in _placed_points(node)]
+    return [tuple(node.GetNthControlPointPosition(index)) for index in _placed_points(node)]
 
 
 class DragWatch:

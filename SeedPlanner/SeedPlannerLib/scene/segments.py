@@ -91,14 +91,10 @@ def read_segment(node: Any, segment_id: str) -> Voxels | None:
 
 
 def signature(node: Any) -> object:
-    """Return something cheap that changes whenever a segment is edited, renamed, added, removed or transformed."""
+    """Return something cheap that changes whenever a segment is edited, renamed, added or removed."""
     segmentation = node.GetSegmentation()
     source = segmentation.GetSourceRepresentationName()
     shapes = [
         (name, segmentation.GetSegment(each).GetRepresentation(source)) for each, name in segment_names(node).items()
     ]
-    transforms, parent = [], node.GetParentTransformNode()
-    while parent is not None:
-        transforms.append((parent, parent.GetTransformToParent().GetMTime()))
-        parent = parent.GetParentTransformNode()
-    return node, transforms, [(name, shape and shape.GetMTime()) for name, shape in shapes]
+    return node, [(name, shape and shape.GetMTime()) for name, shape in shapes]

@@ -16,7 +16,7 @@ from vtk.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray, vtk_to
 
 from ..appearance import TEMPLATE_COLOUR
 from ..implant.template import Template
-from .geometry import from_vtk_matrix, placed
+from .geometry import from_vtk_matrix, placed, space_to_world
 from .nodes import new_node
 
 _ABOVE_BASE_MM, _LENGTH_MM = 30.0, 150.0
@@ -79,7 +79,7 @@ def fit_axial_view(node: Any) -> None:
     view = node.GetScene().GetNodeByID(_AXIAL_VIEW)
     if view is None or node.GetPolyData() is None:
         return
-    to_ras = from_vtk_matrix(view.GetSliceToRAS())
+    to_ras = np.linalg.inv(space_to_world(node.GetParentTransformNode())) @ from_vtk_matrix(view.GetSliceToRAS())
     points_mm = (vtk_to_numpy(node.GetPolyData().GetPoints().GetData()) - to_ras[:3, 3]) @ to_ras[:3, :3]
     along = points_mm[3] - points_mm[0]  # a wall's long edge
     if abs(along[2]) < 0.5 * _LENGTH_MM:  # the user has turned the view away from the template

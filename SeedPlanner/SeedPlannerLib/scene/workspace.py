@@ -1,130 +1,163 @@
-"""What the module has open: the chosen nodes, the settings and the current plan, all saved with the scene."""
+"""What the module has open: the cases of a scene, and which of them is shown. All of it is saved with the scene."""
 
 from __future__ import annotations
 
 from dataclasses import asdict
 from typing import Any
 
-from ..anatomy.case import Case
-from ..evaluation.arch import blocked_holes
-from ..evaluation.evaluation import Evaluation
-from ..evaluation.result_tables import Row
-from ..formats.protocol_file import protocol_from_plain
+from ..anatomy.case import Case, Study
+from ..errors import InputError
 from ..implant.protocol import Protocol
-from ..implant.template import Template
-from .case_nodes import add_case, case_from_nodes
-from .nodes import file_under, new_node, new_record, read_json, records, study_item_of, write_json
+from .case_nodes import add_case
+from .hierarchy import file_under, new_study_item, remove, study_of_node
+from .identity import patient_id_of
+from .migration import migrate
+from .nodes import Record, new_record, records
 from .plan_nodes import PlanNodes
-from .tables import draw_series, fill_rows, set_chart
-from .template_node import new_template_node, template_mesh
-from .views import aim_views, show_layers
+from .showing import show_only
+from .study_nodes import StudyNodes, stored_protocol
+from .template_node import fit_axial_view
+from .upkeep import keep_whole
+from .views import aim_views
 
 
 class Workspace:
-    """A view of the scene's one settings node, which is made when something is first written."""
+    """A view of the scene's one settings record, which names the current case and holds what no case owns."""
 
     def __init__(self, scene: Any) -> None:
         self.scene = scene
 
     def read(self, key: str, default: Any = None) -> Any:
-        found = records(self.scene, "settings")
-        return read_json(found[-1], key, default) if found else default
+        return self.settings.read(key, default) if self.settings else default
 
     def write(self, key: str, value: Any) -> None:
-        write_json(self._record(), key, value)
+        self._own_settings().write(key, value)
+
+    @property
+    def settings(self) -> Record | None:
+        """Where a scene was added to the open one, the added scene's."""
+        found = records(self.scene, "settings")
+        return Record(found[-1]) if found else None
+
+    @property
+    def study(self) -> StudyNodes | None:
+        """The current case."""
+        record = (settings := self.settings) and settings.node("case")
+        return StudyNodes(record) if record else None
+
+    @property
+    def studies(self) -> list[StudyNodes]:
+        return StudyNodes.all_in(self.scene)
 
     def node(self, role: str) -> Any:
-        """Return "structures", "image", "template", "plan" or "trade-off chart"; None if there is none."""
-        found = records(self.scene, "settings")
-        return found[-1].GetNodeReference(role.replace(" ", "_")) if found else None
+        """Return a node of the current case."""
+        return study.node(role) if (study := self.study) else None
 
-    def set_node(self, role: str, node: Any) -> None:
-        self._record().SetNodeReferenceID(role.replace(" ", "_"), node.GetID() if node else None)
+    @property
+    def plans(self) -> list[PlanNodes]:
+        return study.plans if (study := self.study) else []
+
+    @property
+    def current_plan(self) -> PlanNodes | None:
+        return study.current_plan if (study := self.study) else None
 
     @property
     def protocol(self) -> Protocol:
-        return protocol_from_plain(self.read("protocol", {}))
+        """The current case's settings, or else the last that were made. A new case starts from them."""
+        return stored_protocol(holder) if (holder := self.study or self.settings) else Protocol()
 
     @protocol.setter
     def protocol(self, protocol: Protocol) -> None:
         self.write("protocol", asdict(protocol))
-
-    @property
-    def current_plan(self) -> PlanNodes | None:
-        record = self.node("plan")
-        return PlanNodes(record) if record else None
-
-    @property
-    def plans(self) -> list[PlanNodes]:
-        """The plans of the chosen segmentation, and any whose segmentation is gone."""
-        return [p for p in PlanNodes.all_in(self.scene) if p.node("structures") in (self.node("structures"), None)]
+        if study := self.study:
+            study.write("protocol", asdict(protocol))
 
     @property
     def revision(self) -> object:
-        """Something cheap that changes whenever the settings or a plan do."""
-        return [(node, node.GetMTime()) for kind in ("settings", "plan") for node in records(self.scene, kind)]
+        """Something cheap that changes whenever a case, its settings or a plan does."""
+        stamps = [(node, node.GetMTime()) for node in records(self.scene, "settings", "case", "plan")]
+        return stamps, [study.title for study in self.studies], [nodes.name for nodes in self.plans]
 
-    def case(self, with_image: bool = False) -> Case:
-        volume = self.node("image") if with_image else None
-        return case_from_nodes(
-            self.node("structures"), self.read("roles", {}), self.read("estimate_urethra", False), volume
-        )
+    def tidy(self) -> list[str]:
+        """Follow what was loaded, moved or deleted. Return the names of what had to be put back in its own study."""
+        migrate(self.scene)
+        for record in records(self.scene, "settings")[:-1]:
+            remove(record)
+        strays = keep_whole(self.scene)
+        if (study := self.study) and study.current_plan is None and study.plans:
+            study.set_node("plan", study.plans[-1].record)
+        return strays
 
-    def open_case(self, case: Case, needed: tuple[str, ...] = ()) -> None:
-        structures, image = add_case(self.scene, case.as_drawn, needed)
-        if (earlier := self.node("structures")) is not None and earlier.GetDisplayNode():
-            earlier.GetDisplayNode().SetVisibility(False)
-        self.set_node("structures", structures)
-        self.set_node("image", image)
-        self.write("roles", dict(case.chosen_roles))
-        self.write("estimate_urethra", case.urethra_is_estimated)
-        self.select(None)
-        aim_views(self.scene, case.frame, case.prostate.bounds_mm)
+    def open_case(self, case: Case, needed: tuple[str, ...] = (), name: str = "Patient") -> StudyNodes:
+        """Add a case as a new study, and show it. `name` stands for a patient whom the input does not name."""
+        item = new_study_item(self.scene, case.study, name)
+        structures, image = add_case(self.scene, case.as_drawn, item, needed)
+        study = StudyNodes.add(self.scene, item, self.protocol)
+        study.set_node("structures", structures)
+        study.set_node("image", image)
+        study.keep_roles(case.chosen_roles)
+        study.write("estimate_urethra", case.urethra_is_estimated)
+        self.switch_to(study)
+        self.aim(case)
+        return study
 
-    def add_plan(self, evaluation: Evaluation, settings: Protocol | None, name: str = "Plan") -> PlanNodes:
-        """Show a plan and make it the current one. `settings` are those it was planned with, if it was planned."""
-        nodes = PlanNodes.add(self.node("structures"), evaluation, name)
-        nodes.write("settings", settings and asdict(settings))
-        nodes.write("anatomy", evaluation.regions.fingerprint)
-        self.select(nodes)
-        if evaluation.case.probe_angle_deg or self.read("views_are_turned"):
-            self.write("views_are_turned", bool(evaluation.case.probe_angle_deg))
-            aim_views(self.scene, evaluation.case.frame, evaluation.case.prostate.bounds_mm)
-        return nodes
+    def use_structures(self, structures: Any, image: Any = None) -> None:
+        """Switch to the case of a segmentation's study, and plan on that segmentation from now on.
 
-    def select(self, current: PlanNodes | None, wash: str = "dose") -> None:
-        """Make a plan the one that the views show. The others stay in the scene, hidden."""
-        self.set_node("plan", current and current.record)
-        for nodes in PlanNodes.all_in(self.scene):
-            nodes.set_visible(nodes == current)
-        show_layers(self.scene, self.node("image"), current.node(wash) if current else None)
+        One that is in no study joins that of `image`, or of the image that it was drawn on, or starts its own.
+        """
+        image = image or structures.GetNodeReference(structures.GetReferenceImageGeometryReferenceRole())
+        item = study_of_node(structures) or study_of_node(image)
+        item = item or new_study_item(self.scene, Study(), structures.GetName())
+        study = next((one for one in self.studies if one.item == item), None)
+        if study is None:
+            estimate_urethra = (self.study or self).read("estimate_urethra", False)
+            study = StudyNodes.add(self.scene, item, self.protocol)
+            study.write("estimate_urethra", estimate_urethra)
+        if structures is not study.node("structures"):
+            self._require_same_patient(study, structures)
+            study.set_node("structures", structures)
+            study.write("roles", {})
+            if not study_of_node(structures):
+                file_under(item, structures)
+            if study.node("image") is None and image is not None and study_of_node(image) in (0, item):
+                self.use_image(study, image)
+        self.switch_to(study)
 
-    def show_template(self, template: Template | None, case: Case | None) -> None:
-        """Cross out the holes that the protocol blocks, or the case's pubic arch."""
-        node = self.node("template")
-        if template is not None and node is None:
-            self.set_node("template", node := new_template_node(self.scene))
-        if node is not None:
-            node.GetDisplayNode().SetVisibility(template is not None and self.read("show_template", True))
-        if template is not None:
-            behind_arch = blocked_holes(case, template, self.protocol.needles.avoid_clearance_mm) if case else ()
-            settings = self.protocol.template
-            blocked = settings.blocked_holes if settings.plate == template.plate else ()
-            node.SetAndObservePolyData(template_mesh(template, {*blocked, *behind_arch}))
+    def use_image(self, study: StudyNodes, image: Any) -> None:
+        if image is not None:
+            self._require_same_patient(study, image)
+            if not study_of_node(image):
+                file_under(study.item, image)
+        study.set_node("image", image)
 
-    def show_alternatives(self, plans: list[PlanNodes], rows: list[Row]) -> None:
-        """Keep the comparison as a table and a chart."""
-        self.write("alternatives", [row | {"Plan": nodes.name} for nodes, row in zip(plans, rows)])
-        kinds = {"trade-off table": "Table", "trade-off series": "PlotSeries", "trade-off chart": "PlotChart"}
-        for role, kind in kinds.items():
-            if self.node(role) is None:
-                self.set_node(role, new_node(self.scene, f"vtkMRML{kind}Node", f"Alternatives {role}"))
-        table, series, chart = map(self.node, kinds)
-        fill_rows(table, self.read("alternatives"))
-        file_under(study_item_of(self.node("structures")), table)
-        draw_series(series, table, "Needles", "V100 p5 %", (0.1, 0.4, 0.8), "points")
-        set_chart(chart, [series], "Alternatives", "Needles", "V100 under placement error, 5th percentile (%)")
+    def switch_to(self, study: StudyNodes | None) -> None:
+        self._own_settings().set_node("case", study and study.record)
+        self.show()
 
-    def _record(self) -> Any:
-        found = records(self.scene, "settings")
-        return found[-1] if found else new_record(self.scene, "settings")
+    def select(self, nodes: PlanNodes) -> None:
+        """Make one of the current case's plans the one that is shown. The others stay in the scene, hidden."""
+        StudyNodes(nodes.node("case")).set_node("plan", nodes.record)
+        self.show()
+
+    def show(self, wash: str = "dose") -> None:
+        """Make the views show the current case and plan, and nothing of any other."""
+        show_only(self.scene, self.study, wash, self.read("show_template", True))
+
+    def aim(self, case: Case) -> None:
+        aim_views(self.scene, case.frame, case.prostate.bounds_mm, self.node("space"))
+        if (template := self.node("template")) is not None:
+            fit_axial_view(template)
+
+    def _require_same_patient(self, study: StudyNodes, node: Any) -> None:
+        for other in self.studies:
+            if other != study and (study_of_node(node) == other.item or node in other.owned_nodes):
+                raise InputError(f"'{node.GetName()}' belongs to another case: {other.title}.")
+        if node in study.derived_nodes:
+            raise InputError(f"'{node.GetName()}' was made from a plan, and cannot be planned on.")
+        theirs, ours = patient_id_of(node), study.read("patient_id")
+        if theirs and ours and theirs != ours:
+            raise InputError(f"'{node.GetName()}' is of ANOTHER PATIENT: '{theirs}', not '{ours}'.")
+
+    def _own_settings(self) -> Record:
+        return self.settings or Record(new_record(self.scene, "settings"))

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import html
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,9 @@ import ctk
 import qt
 import slicer
 
-from ..evaluation.evaluation import Evaluation
-from ..scene.headless import save_scene
+from ..errors import Question
+from .field_list import source_title
+from .wording import for_panel
 
 REQUIREMENTS = Path(__file__).resolve().parents[2] / "Resources" / "requirements.txt"
 
@@ -24,18 +26,39 @@ def install(packages: Sequence[str]) -> None:
 
     wanted = [each for each in slicer.packaging.load_requirements(REQUIREMENTS) if each.name in packages]
     try:
-        slicer.packaging.pip_ensure(wanted, requester="SeedPlanner", skip_in_testing=False)
+        with cursor(qt.Qt.ArrowCursor):
+            slicer.packaging.pip_ensure(wanted, requester="SeedPlanner", skip_in_testing=False)
     except (RuntimeError, subprocess.CalledProcessError):  # declined, or pip failed and has said why
         return
 
 
-def write_scene(found: Sequence[Evaluation], folder: Path) -> list[str]:
-    """Save the whole scene, and the views as they are on screen."""
-    save_scene(slicer.mrmlScene, folder / "scene.mrb")
+@contextmanager
+def cursor(shape: Any) -> Iterator[None]:
+    """Unlike slicer.util.WaitCursor, this handles no events, which would be lost while the panel is busy."""
+    qt.QApplication.setOverrideCursor(qt.QCursor(shape))
+    try:
+        yield
+    finally:
+        qt.QApplication.restoreOverrideCursor()
+
+
+def capture_views(path: Path) -> bool:
     layout = slicer.app.layoutManager()
-    if layout is None or not ctk.ctkWidgetsUtils.grabWidget(layout.viewport()).save(str(folder / "views.png")):
-        return ["views.png was not written, as the views could not be captured."]
-    return []
+    if layout is None:
+        return False
+    slicer.util.forceRenderAllViews()
+    return bool(ctk.ctkWidgetsUtils.grabWidget(layout.viewport()).save(str(path)))
+
+
+def show_planning_layout(chart: Any) -> None:
+    """Three planes, a 3D view and a plot."""
+    slicer.app.layoutManager().setLayout(slicer.vtkMRMLLayoutNode.SlicerLayoutConventionalPlotView)
+    if chart is not None:
+        show_chart(chart)
+
+
+def open_segment_editor() -> None:
+    slicer.util.selectModule("SegmentEditor")
 
 
 def show_chart(chart: Any) -> None:
@@ -48,31 +71,38 @@ def start_placing(seeds: Any) -> None:
     slicer.modules.markups.logic().StartPlaceMode(False)
 
 
-def show_error(text: str) -> None:
-    slicer.util.errorDisplay(as_html(text), windowTitle="SeedPlanner")
+@cursor(qt.Qt.ArrowCursor)
+def show_error(text: str, details: str = "") -> None:
+    more = {"detailedText": details} if details else {}
+    slicer.util.errorDisplay(as_html(text), windowTitle="SeedPlanner", **more)
 
 
+@cursor(qt.Qt.ArrowCursor)
 def confirm(text: str) -> bool:
     return bool(slicer.util.confirmYesNoDisplay(as_html(text), windowTitle="SeedPlanner"))
 
 
 def as_html(text: str) -> str:
     """A message box would take a structure named <b> for markup."""
-    return "<qt>" + html.escape(text, quote=False).replace("\n", "<br>") + "</qt>"
+    return "<qt>" + html.escape(for_panel(text), quote=False).replace("\n", "<br>") + "</qt>"
 
 
+@cursor(qt.Qt.ArrowCursor)
 def ask_folder(title: str) -> str:
     return str(qt.QFileDialog.getExistingDirectory(slicer.util.mainWindow(), title))
 
 
-def ask_file(title: str, kinds: str) -> str:
+@cursor(qt.Qt.ArrowCursor)
+def ask_file(title: str, kinds: str = "") -> str:
     return str(qt.QFileDialog.getOpenFileName(slicer.util.mainWindow(), title, "", kinds))
 
 
+@cursor(qt.Qt.ArrowCursor)
 def ask_new_file(title: str, suggestion: str, kinds: str) -> str:
     return str(qt.QFileDialog.getSaveFileName(slicer.util.mainWindow(), title, suggestion, kinds))
 
 
+@cursor(qt.Qt.ArrowCursor)
 def ask_choice(question: str, choices: Sequence[str]) -> str:
     """Return the user's choice; empty if they cancel."""
     dialog = qt.QInputDialog(slicer.util.mainWindow())
@@ -82,3 +112,9 @@ def ask_choice(question: str, choices: Sequence[str]) -> str:
     choice = str(dialog.textValue()) if dialog.exec_() else ""
     dialog.deleteLater()
     return choice
+
+
+def ask_source(question: Question) -> str:
+    """Ask for a seed model by its readable name. Return its own; empty if the user cancels."""
+    names = {source_title(name): name for name in question.choices}
+    return names.get(ask_choice(question.question, list(names)), "")

@@ -49,7 +49,7 @@ def open_plan(presenter: Presenter, file: str) -> bool:
     try:
         presenter.open_implant(file)
     except Question as question:
-        if not (answer := desktop.ask_choice(question.question, question.choices)):
+        if not (answer := desktop.ask_source(question)):
             return False
         presenter.open_implant(file, **{question.subject: answer})
     return True

@@ -4,179 +4,213 @@ from __future__ import annotations
 
 import tempfile
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..anatomy.case import Case
+from ..anatomy.phantoms import SyntheticPatient
 from ..errors import InputError, SeedPlannerError
-from ..evaluation.evaluation import evaluate
-from ..evaluation.result_tables import comparison_rows
-from ..export.extras import SceneWriter
+from ..evaluation.evaluation import Evaluation, evaluate
+from ..export.plan_files import save_files
+from ..formats.demo import write_synthetic_case
 from ..formats.implants import load_plan
-from ..formats.output_folder import write_whole
-from ..formats.plan_file import plan_to_json
+from ..formats.inputs import read_case
+from ..implant.protocol import Protocol
+from ..scene.extract import save_case
 from ..scene.plan_nodes import PlanNodes
-from ..scene.seed_nodes import DragWatch, point_positions, read_seeds, write_seeds
-from .case_presenter import AnyPath
-from .plan_presenter import Installer, PlanPresenter
-from .solve_job import Request, SolveJob, worker_command
+from ..scene.translation import _
+from ..scene.workspace import Workspace
+from .cases import Cases
+from .editor import Editor
+from .follower import Follower
+from .notices import Notices
+from .packages import Installer, has_packages
+from .plans import Plans
+from .settings import Settings
+from .solve_job import Request, SolveJob
+from .solving import Solver
+from .template import TemplateTool
+
+AnyPath = str | PathLike[str]
 
 
-class Presenter(PlanPresenter):
-    """Runs the solver, and keeps the plan's nodes following the scene.
+class Presenter:
+    """The module's parts, and the calls that the manual documents. Each of those leaves the scene up to date.
 
-    Nothing here watches the scene. `update` looks for what has changed and follows it, so that a drag
-    or a paint stroke, with its flood of events, costs one recalculation at a time.
-
-    Attributes:
-        job: the solve that is running, if any.
+    `capture_views` writes the views as they are on screen to a file, and says whether it could.
     """
 
-    def __init__(self, scene: Any, install: Installer | None = None, write_scene: SceneWriter | None = None) -> None:
-        super().__init__(scene, install, write_scene)
-        self.job: SolveJob | None = None
-        self.worker_command = worker_command()
-        self._job_origin: tuple[Any, object] = None, None
-        self._seen: dict[str, object] = {}
-        self._drag = DragWatch()
+    def __init__(
+        self, scene: Any, install: Installer | None = None, capture_views: Callable[[Path], bool] | None = None
+    ) -> None:
+        self._install, self._capture_views = install, capture_views
+        self.workspace = workspace = Workspace(scene)
+        self.notices = Notices(workspace)
+        self.cases = Cases(workspace)
+        self.settings = Settings(workspace, self.cases)
+        self.template = TemplateTool(workspace, self.cases, self.settings)
+        self.plans = Plans(workspace, self.cases, self.notices)
+        self.editor = Editor(workspace, self.plans, self.template)
+        self.solver = Solver(workspace, self.notices, install)
+        self._follower = Follower(workspace, self.notices, self.cases, self.plans, self.editor, self.template)
 
-    def can_solve(self) -> bool:
-        return self.job is None and not self.case_problem
+    def update(self, with_contours: bool = True) -> None:
+        """Follow the worker and the scene. Without `with_contours`, a change of contours waits for later."""
+        if self.workspace.scene.IsBatchProcessing():
+            return
+        try:
+            self.solver.follow()
+        except SeedPlannerError as error:
+            self.notices.say(str(error))
+        self._follower.follow(with_contours, self.job and self.job.progress)
+
+    def close(self) -> None:
+        self.editor.close()
+        self.solver.close()
+
+    @property
+    def case(self) -> Case:
+        self._follower.follow_scene()
+        return self.cases.case
+
+    @property
+    def protocol(self) -> Protocol:
+        return self.workspace.protocol
+
+    @property
+    def current(self) -> PlanNodes:
+        self._follower.follow_scene()
+        return self.plans.current
+
+    @property
+    def evaluation(self) -> Evaluation:
+        """The current plan, scored on the contours as they are now."""
+        self._follower.follow_scene()
+        return self.plans.evaluation
+
+    @property
+    def revision(self) -> int:
+        """A count that rises whenever `update` finds something new to show."""
+        return self._follower.revision
+
+    @property
+    def job(self) -> SolveJob | None:
+        return self.solver.job
+
+    def seed_node(self) -> Any:
+        """Return the current plan's fiducials. `update` follows what is done to them."""
+        if self.current.node("seeds") is None:
+            self.plans.recalculate()
+        return self.current.node("seeds")
+
+    def import_case(self, path: AnyPath, **roles: str) -> None:
+        """Read a DICOM folder, an RT Structure Set or a mask into the scene. `roles` are as for `read_case`."""
+        self._act(self.workspace.open_case, read_case(path, estimate_urethra=False, **roles), name=Path(path).name)
+
+    def load_demo(self) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            write_synthetic_case(SyntheticPatient(), Path(folder))
+            self.import_case(folder)
+
+    def use_nodes(self, segmentation: Any, volume: Any = None) -> None:
+        """Plan on a segmentation that is already in the scene. Without `volume`, its case keeps its own image."""
+        self._act(self.cases.choose_structures, segmentation, volume)
+
+    def select_case(self, text: str) -> None:
+        """Switch to the one case whose patient or study, as the Data module names them, contains `text`."""
+        self._follower.follow_scene()
+        found = [study for study in self.workspace.studies if text in study.title]
+        if len(found) != 1:
+            raise InputError(_("{count} cases have '{text}' in their name.").format(count=len(found), text=text))
+        self._act(self.workspace.switch_to, found[0])
+
+    def set_role(self, role: str, name: str | None) -> None:
+        """Give a role to a segment, to "none", or with None to the best match by name."""
+        self._act(self.cases.set_role, role, name)
+
+    def set_estimate_urethra(self, estimate: bool) -> None:
+        self._act(self.cases.set_estimate_urethra, estimate)
+
+    def change(self, **settings: Any) -> None:
+        """Change settings, named as in a protocol file. If one is refused, none changes."""
+        self._act(self.settings.change, **settings)
 
     def start_plan(self) -> None:
-        self._start(Request("plan", self.case, self.protocol))
+        self.solver.start(self._request("plan"))
 
     def start_alternatives(self) -> None:
-        self._start(Request("alternatives", self.case, self.protocol))
+        self.solver.start(self._request("alternatives"))
 
     def start_replan(self, implanted_csv: AnyPath | None = None) -> None:
         """Adapt the current plan to the contours and settings as they are now, keeping its locked needles."""
-        self.update()
-        nodes = self.current
+        request, earlier = self._request("replan"), self.plans.current.plan
         implanted = load_plan(implanted_csv, self.protocol.resolved()).seeds if implanted_csv else ()
-        self._start(Request("replan", self.case, self.protocol, nodes.plan, implanted, self.locked_holes))
+        self.solver.start(replace(request, earlier=earlier, implanted=implanted, locked_holes=self.editor.locked_holes))
 
     def stop(self) -> None:
         """End the solve early, keeping its best plan so far."""
-        if self.job is not None:
-            self.job.stop()
+        self.solver.stop()
 
     def wait(self) -> None:
         """Block until the solve has ended and its plan is in the scene. Raises what went wrong, if anything."""
         while self.job is not None:
             time.sleep(0.05)
-            self._follow_job()
+            self.solver.follow()
         self.update()
 
+    def open_implant(self, path: AnyPath, **settings: Any) -> None:
+        """Score an RT Plan, a plan.json or a CSV. `settings` are as for `load_plan`."""
+        self.settings.require_readable_goals()
+        self._act(self.plans.open_implant, Path(path), settings)
+
+    def select_plan(self, name: str) -> None:
+        self._act(self.plans.select, name)
+
+    def load_needle(self, hole: str, retraction_mm: float, train: str) -> None:
+        """Put a needle in a hole, in place of any that is there. `train` is as in the loading table: "S-S-S"."""
+        self._act(self.editor.load_needle, hole, retraction_mm, train)
+
+    def move_needle(self, hole: str, to_hole: str) -> None:
+        self._act(self.editor.move_needle, hole, to_hole)
+
+    def delete_needle(self, hole: str) -> None:
+        self._act(self.editor.delete_needle, hole)
+
+    def undo(self) -> None:
+        self._act(self.editor.undo)
+
+    def redo(self) -> None:
+        self._act(self.editor.redo)
+
     def export(self, folder: AnyPath, force: bool = False) -> None:
-        self.update()  # a seed may have been moved from the console
-        super().export(folder, force)
-
-    def close(self) -> None:
-        self._drag.follow(None)
-        if self.job is not None:
-            self.job.abandon()
-            self.job = None
-
-    def _start(self, request: Request) -> None:
-        if self.job is not None:
-            raise InputError("A solve is already running. Wait for it, or stop it.")
-        if not self._has(["highspy"]):
-            raise InputError(
-                "Planning needs the Python package highspy, which is not installed. Press Plan to try again."
-            )
-        self.job = SolveJob(request, self.worker_command)
-        self._job_origin, self.message = (self.workspace.node("structures"), self.case_signature), ""
-
-    def _follow_job(self) -> None:
-        job, (structures, signature) = self.job, self._job_origin
-        if job is None:
-            return
-        is_orphaned = structures is not self.workspace.node("structures")
-        if job.is_running:
-            if is_orphaned:
-                job.stop()
-            return
-        self.job = None
-        found = job.result()
-        if is_orphaned:
-            folder = Path(tempfile.mkdtemp(prefix="seedplanner-rescued-"))
-            for number, evaluation in enumerate(found, 1):
-                write_whole(folder / f"plan_{number}.json", plan_to_json(evaluation.plan))
-            self.message = (
-                f"The case was closed, deleted or changed during the solve. Its best plan is saved in {folder}"
-            )
-            return
-        name = {"plan": "Plan", "replan": "Replan", "alternatives": "Alternative"}[job.request.kind]
-        plans = [self.workspace.add_plan(evaluation, job.request.protocol, name) for evaluation in found]
-        plans[-1].write("locked", list(job.request.locked_holes))
-        if job.request.kind == "alternatives":
-            self.workspace.show_alternatives(plans, comparison_rows(found))
-        self._evaluation = (plans[-1].record, signature), found[-1]
-        self.message = f"{plans[-1].name} is ready."
-
-    def update(self, with_contours: bool = True) -> bool:
-        """Follow the worker, the seeds, the contours and the settings. Return whether there is anything new to show."""
-        if self.workspace.scene.IsBatchProcessing():
-            return False
-        before = dict(self._seen)
-        for step in [self._follow_job, self._follow_seeds] + [self._follow_case_and_settings] * with_contours:
-            try:
-                step()
-            except SeedPlannerError as error:
-                self.message = str(error)
-        self._seen["news"] = self.message, self.job and self.job.progress, self.workspace.revision
-        return self._seen != before
-
-    def _is_new(self, topic: str, state: object) -> bool:
-        is_new, self._seen[topic] = self._seen.get(topic) != state, state
-        return is_new
-
-    def _follow_seeds(self) -> None:
-        nodes = self.workspace.current_plan
-        if nodes is None or not any(
-            [self._is_new("nodes", (nodes.record, nodes.missing_roles)), self._has_moved(nodes)]
-        ):
-            return
+        """Write the same files as the command line. The scene holds this case alone."""
+        has_packages(["jinja2", "matplotlib"], self._install)
+        self._follower.follow(True, None)  # but not the solver, whose new plan the user has yet to see
+        nodes, study = self.plans.current, self.cases.study
+        plan = nodes.plan
+        if cause := self.plans.why_out_of_date():
+            plan = replace(plan, warnings=(*plan.warnings, f"The plan is out of date: its {cause} have changed."))
+        evaluation = evaluate(study.case(with_image=True), plan)
         if nodes.missing_roles:
-            self.message = (
-                f"Some nodes of {nodes.name} were deleted ({', '.join(nodes.missing_roles[:3])}). "
-                "The plan itself is kept: Recalculate restores them."
-            )
-        node, plan = nodes.node("seeds"), nodes.plan
-        if node is None:
-            return
-        seeds = read_seeds(node, plan, self.workspace.read("snap", True))
-        if tuple(seeds) != plan.seeds:
-            is_fresh = self._has_evaluation
-            edited = self.evaluation.after_edit(seeds) if is_fresh else evaluate(self.case, plan.with_seeds(seeds))
-            self._show(edited, False, with_structures=not is_fresh)
-        elif not self.case_problem and plan.seeds:
-            _ = self.evaluation.dose_gy, self.evaluation.dvhs  # ready for the first edit
-        if not self._drag.is_dragging:
-            write_seeds(node, seeds)
-        self._has_moved(nodes)
+            nodes.show(self.plans.evaluation, with_placement=True)
+        self._follower.show_case_alone()
 
-    def _has_moved(self, nodes: PlanNodes) -> bool:
-        node = nodes.node("seeds")
-        self._drag.follow(node)
-        return self._is_new("seeds", node and (point_positions(node), self._drag.is_dragging))
+        def write_scene(_found: Sequence[Evaluation], stage: Path) -> list[str]:
+            save_case(self.workspace, study, stage / "scene.mrb")
+            is_captured = self._capture_views is not None and self._capture_views(stage / "views.png")
+            return [] if is_captured else [_("views.png was not written, as the views could not be captured.")]
 
-    def _follow_case_and_settings(self) -> None:
-        nodes, settings = self.workspace.current_plan, self.workspace.read("protocol")
-        state = self.case_signature, settings, nodes and nodes.record, self.workspace.read("show_template")
-        if not self._is_new("case", state):
-            return
-        is_out_of_date = bool(nodes and self.why_out_of_date())
-        template = None
-        if nodes is not None:
-            nodes.mark_out_of_date(is_out_of_date)
-            plan = nodes.plan
-            template = None if is_out_of_date else plan.template
-            if plan.protocol.isodose_levels_pct != self.protocol.isodose_levels_pct:
-                nodes.set_isodose_levels(self.protocol.isodose_levels_pct)
-                if self._has_evaluation:
-                    self.evaluation.plan = replace(self.evaluation.plan, protocol=nodes.plan.protocol)
-        angle_deg = (nodes.plan.protocol if nodes and template else self.protocol).angle_deg
-        case = None if self.case_problem else self.case.at_angle(angle_deg)
-        self.workspace.show_template(template or (self.next_template() if case else None), case)
+        notes = save_files(evaluation, Path(folder), force, True, write_scene)
+        self.notices.say(_("{name} was written to {folder}.").format(name=nodes.name, folder=folder), *notes)
+
+    def _request(self, kind: str) -> Request:
+        self.settings.require_readable_goals()
+        return Request(kind, self.case, self.protocol)
+
+    def _act(self, action: Callable[..., object], /, *arguments: Any, **options: Any) -> None:
+        self._follower.follow_scene()
+        action(*arguments, **options)
+        self.update()

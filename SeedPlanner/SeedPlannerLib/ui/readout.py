@@ -1,50 +1,127 @@
 """What the panel says about the presenter's state, as plain text and rows."""
 
-from ..evaluation.result_tables import solver_line
+from ..scene.plan_nodes import PlanNodes
+from ..scene.showing import intruders
+from ..scene.translation import _
+from .field_list import source_title
 from .presenter import Presenter
+
+_MOST_WARNINGS = 4
+
+
+def patient_text(presenter: Presenter) -> str:
+    """Name the patient as the exports will, whatever the Data module calls the case."""
+    study = presenter.workspace.study
+    if study is None:
+        return presenter.cases.problem
+    known = (
+        {"PatientID": study.read("patient_id")} if presenter.cases.problem else presenter.cases.case.study.attributes
+    )
+    name = ", ".join(filter(None, known.get("PatientName", "").partition("=")[0].split("^")))
+    patient_id = _("ID {id}").format(id=known["PatientID"]) if known.get("PatientID") else ""
+    who = "; ".join(filter(None, [name, patient_id]))
+    return _("Patient: {who}").format(who=who) if who else _("This case has no patient name or ID.")
+
+
+def problems_text(presenter: Presenter) -> str:
+    """Return what keeps the case from being planned, or its plan from being shown as it is scored."""
+    study, nodes = presenter.workspace.study, presenter.workspace.current_plan
+    lines = [presenter.cases.problem if study else "", presenter.template.problem, presenter.settings.goal_fault]
+    if nodes is not None and not nodes.is_scored:
+        lines += [nodes.read("unscored"), _("{name} cannot be scored or exported.").format(name=nodes.name)]
+    if nodes is not None and nodes.missing_roles:
+        text = _("Some nodes of {name} were deleted ({roles}). The plan itself is kept: Recalculate restores them.")
+        lines.append(text.format(name=nodes.name, roles=", ".join(nodes.missing_roles[:3])))
+    if study is not None and (names := intruders(study)):
+        text = _("The views show '{name}', which is not of this case and plan. Planning layout puts them right.")
+        lines.append(text.format(name=names[0]))
+    return "\n".join(dict.fromkeys(filter(None, lines)))
 
 
 def case_text(presenter: Presenter) -> str:
-    if problem := presenter.case_problem:
-        return problem
-    volumes = ", ".join(f"{role} {one.volume_cc:.1f} cc" for role, one in presenter.case.roles.items())
-    return "\n".join([volumes.capitalize(), *presenter.case.warnings])
+    if presenter.cases.problem:
+        return ""
+    return ", ".join(f"{role} {one.volume_cc:.1f} cc" for role, one in presenter.cases.case.roles.items()).capitalize()
 
 
 def progress_text(presenter: Presenter) -> str:
-    return presenter.job.progress if presenter.job else presenter.message
+    job, study = presenter.job, presenter.solver.study
+    if job is None or study is None or study.scene is None:
+        return presenter.notices.text
+    return job.progress if study == presenter.workspace.study else _("Planning {case}").format(case=study.title)
 
 
 def out_of_date_text(presenter: Presenter) -> str:
-    cause = presenter.workspace.current_plan and presenter.why_out_of_date()
-    return f"OUT OF DATE: the {cause} have changed since this plan was made. Plan again, or replan." if cause else ""
+    texts = {
+        "contours": _("OUT OF DATE: the contours have changed since this plan was made."),
+        "settings": _("OUT OF DATE: the settings have changed since this plan was made."),
+        "contours and settings": _("OUT OF DATE: the contours and settings have changed since this plan was made."),
+    }
+    cause = presenter.workspace.current_plan and presenter.plans.why_out_of_date()
+    return f"{texts[cause]} {_('Plan again, or replan.')}" if cause else ""
+
+
+def headline_text(presenter: Presenter) -> str:
+    nodes = presenter.workspace.current_plan
+    if nodes is None:
+        return ""
+    plan, results = nodes.plan, [row[-1] for row in nodes.rows("goals")[1:]]
+    goals = _("{met} of {all} goals met.").format(met=results.count("met"), all=len(results))
+    seeds = _("{seeds} seeds ({source}) in {needles} needles, for {dose:g} Gy.").format(
+        seeds=len(plan.seeds),
+        source=source_title(plan.protocol.source),
+        needles=len(plan.needles),
+        dose=plan.protocol.rx_gy,
+    )
+    return f"{goals} {seeds}" if results and plan.template else seeds
 
 
 def plan_text(presenter: Presenter) -> str:
     nodes = presenter.workspace.current_plan
-    if nodes is None:
+    if nodes is None or not nodes.is_scored:
         return ""
-    plan, p5 = nodes.plan, nodes.read("v100_p5_pct")
-    protocol = plan.protocol
-    results = [row[-1] for row in nodes.rows("goals")[1:]]
+    p5, spread = (
+        nodes.read("v100_p5_pct"),
+        _("Under placement error, the {region}'s V100 has a 5th percentile of {p5:.1f} %."),
+    )
     lines = [
-        *([f"{results.count('met')} of {len(results)} goals met."] if results and plan.template else []),
-        f"{len(plan.seeds)} seeds of {protocol.source} in {len(plan.needles)} needles, for {protocol.rx_gy:g} Gy.",
-        *filter(None, [nodes.read("target"), nodes.read("pattern"), nodes.read("arch")]),
-        "Recalculate simulates placement error."
-        if p5 is None
-        else f"Under placement error, the {nodes.read('focus', 'prostate')}'s V100 has a 5th percentile of {p5:.1f} %.",
-        *(f"Changed {line}" for line in plan.changes),
-        solver_line(plan),
+        *map(nodes.read, ("target", "pattern", "arch")),
+        _("Recalculate simulates placement error.") if p5 is None else spread.format(region=nodes.read("focus"), p5=p5),
+        *(_("Changed {what}").format(what=line) for line in nodes.plan.changes),
+        nodes.read("proof"),
+        *_warnings(presenter)[_MOST_WARNINGS:],
     ]
-    return "\n".join(lines)
+    return "\n".join(filter(None, lines))
 
 
 def warnings_text(presenter: Presenter) -> str:
-    """Return the plan's own warnings. The case's stand in the Case section."""
+    warnings = _warnings(presenter)
+    rest = _("{count} more warnings are under Results.").format(count=len(warnings) - _MOST_WARNINGS)
+    if len(warnings) <= _MOST_WARNINGS or presenter.workspace.current_plan is None:
+        return "\n".join(warnings)
+    return "\n".join([*warnings[:_MOST_WARNINGS], rest])
+
+
+def _warnings(presenter: Presenter) -> list[str]:
+    """A plan's warnings include its case's. Those that shout, as of another patient, come first."""
     nodes = presenter.workspace.current_plan
-    known = () if presenter.case_problem else presenter.case.warnings
-    return "\n".join(line for line in nodes.read("warnings", []) if line not in known) if nodes else ""
+    if nodes is not None and nodes.is_scored:
+        warnings = nodes.read("warnings", [])
+    else:
+        warnings = [] if presenter.cases.problem else list(presenter.cases.case.warnings)
+    return sorted(warnings, key=lambda line: not any(word.isupper() and len(word) > 6 for word in line.split()))
+
+
+def needle_text(presenter: Presenter) -> str:
+    editor = presenter.editor
+    if editor.hole is None:
+        return _("Click a hole.")
+    if editor.is_moving:
+        return _("Click the hole that the needle in {hole} is to go to.").format(hole=editor.hole)
+    if (loading := editor.loading) is None:
+        return _("{hole} is empty.").format(hole=editor.hole)
+    text = _("Needle {number} in {hole}: {seeds} seeds.")
+    return text.format(number=loading.needle.number, hole=editor.hole, seeds=len(loading.needle.seeds))
 
 
 def table_rows(presenter: Presenter, role: str) -> list[list[str]]:
@@ -53,12 +130,16 @@ def table_rows(presenter: Presenter, role: str) -> list[list[str]]:
 
 
 def needle_rows(presenter: Presenter) -> list[list[str]]:
-    rows = table_rows(presenter, "loading")
-    locked = presenter.locked_holes if rows else []
-    return [[*row, "Locked" if index == 0 else "yes" * (row[1] in locked)] for index, row in enumerate(rows)]
+    rows, locked = table_rows(presenter, "loading"), presenter.editor.locked_holes
+    return [[*row, _("Locked") if index == 0 else _("yes") * (row[1] in locked)] for index, row in enumerate(rows)]
+
+
+def alternatives(presenter: Presenter) -> list[PlanNodes]:
+    """Once its seeds or the contours are edited, an alternative no longer has the figures of the comparison."""
+    unedited = [nodes for nodes in presenter.workspace.plans if nodes.read("alternative") and nodes.plan.solver]
+    return unedited if unedited and presenter.plans.has_its_contours(unedited[0]) else []
 
 
 def alternative_rows(presenter: Presenter) -> list[list[str]]:
-    names = {nodes.name for nodes in presenter.workspace.plans}
-    rows = [row for row in presenter.workspace.read("alternatives", []) if row["Plan"] in names]
+    rows = [nodes.read("alternative") | {"Plan": nodes.name} for nodes in alternatives(presenter)]
     return [list(rows[0]), *([str(value) for value in row.values()] for row in rows)] if rows else []

@@ -9,21 +9,33 @@ import ctk
 import qt
 import slicer
 
-ALERT = "color: #d22828; font-weight: bold"
+from .spin_box import InputFilter, new_spin_box, show_number
+from .tables import fill_table, new_table
+from .wording import for_panel
 
-Runner = Callable[[Callable[[], object]], None]
+# Each sets its own ground, so that it reads in a light and in a dark palette.
+ALERT = "background-color: #b3261e; color: white; font-weight: bold; padding: 3px"
+CAUTION = "background-color: #ffe9a8; color: #3a2a00; padding: 3px"
+
+Action = Callable[[], object]
+Options = tuple[Sequence[tuple[Any, str]], Any]  # each value with its name, and the current value
 
 
 class Form:
-    """Makes widgets, and keeps them showing the presenter's state. Only the user's own actions call back."""
+    """Makes widgets, and keeps them showing the presenter's state. Only the user's own actions call back.
 
-    def __init__(self, run: Runner) -> None:
+    `run` carries out an action, and says whether it was accepted.
+    """
+
+    def __init__(self, run: Callable[[Action], bool]) -> None:
         self.widgets: dict[str, Any] = {}
         self.is_stale = False
         self._run = run
         self._bindings: list[tuple[Callable[[], Any], Callable[[Any], object]]] = []
         self._shown: dict[int, Any] = {}
-        self._is_refreshing = False
+        self._finishers: list[Action] = []
+        self._filter = InputFilter()
+        self._is_refreshing, self._refusals = False, 0
 
     def refresh(self, everything: bool) -> None:
         """Show what has changed. Unless `everything`, text that the user is still typing is left alone."""
@@ -40,85 +52,172 @@ class Form:
     def bind(self, read: Callable[[], Any], show: Callable[[Any], object]) -> None:
         self._bindings.append((read, show))
 
-    def section(self, parent: Any, title: str, folded: bool = False) -> Any:
-        """Add a collapsible section to a layout, and return its own form layout."""
-        box = self._named(ctk.ctkCollapsibleButton(), title, "")
+    def call(self, act: Action) -> None:
+        """Carry out an action, after taking whatever is typed and not yet entered. If that is refused, do nothing."""
+        if not self._is_refreshing:
+            refusals = self._refusals
+            for finish in self._finishers:
+                finish()
+            if refusals == self._refusals:
+                self._enter(act)
+
+    def named(self, widget: Any, name: str, tooltip: str) -> Any:
+        widget.objectName = name
+        widget.toolTip = tooltip
+        self.widgets[name] = widget
+        return widget
+
+    def section(self, parent: Any, title: str, folded: bool = True) -> Any:
+        """Add a collapsible section to a form layout, and return its own."""
+        box = self.named(ctk.ctkCollapsibleButton(), title, "")
         box.text = title
         layout = qt.QFormLayout(box)
         box.collapsed = folded
-        (parent.addRow if isinstance(parent, qt.QFormLayout) else parent.addWidget)(box)
+        parent.addRow(box)
         return layout
 
-    def row(self, *widgets: Any) -> Any:
-        layout = qt.QHBoxLayout()
-        for widget in widgets:
-            layout.addWidget(widget)
-        return layout
+    def row(self, *widgets: Any, stretch_first: bool = False) -> Any:
+        holder = qt.QWidget()
+        layout = qt.QHBoxLayout(holder)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for index, widget in enumerate(widgets):
+            layout.addWidget(widget, int(stretch_first and index == 0))
+        return holder
 
-    def button(
-        self, text: str, tooltip: str, act: Callable[[], object], enabled: Callable[[], object] | None = None
-    ) -> Any:
-        button = self._named(qt.QPushButton(text), text, tooltip)
-        button.clicked.connect(lambda *_: self._call(act))
+    def add_row(self, layout: Any, text: str, widget: Any, is_shown: Callable[[], object]) -> None:
+        label = qt.QLabel(text)
+        layout.addRow(label, widget)
+        self.show_while(is_shown, label, widget)
+
+    def add_labelled(self, column: Any, text: str, *widgets: Any) -> Any:
+        """Add a row to a column of widgets, with a label before it."""
+        row = self.row(qt.QLabel(text), self.row(*widgets, stretch_first=True))
+        row.layout().setStretch(1, 1)
+        column.addWidget(row)
+        return row
+
+    def show_while(self, condition: Callable[[], object], *widgets: Any) -> None:
+        self.bind(lambda: bool(condition()), lambda is_shown: [each.setVisible(is_shown) for each in widgets])
+
+    def button(self, text: str, tooltip: str, act: Action, enabled: Callable[[], object] | None = None) -> Any:
+        button = self.named(qt.QPushButton(text), text, tooltip)
+        button.clicked.connect(lambda *_: self.call(act))
         if enabled is not None:
             self.bind(lambda: bool(enabled()), button.setEnabled)
         return button
 
     def label(self, name: str, read: Callable[[], str], style: str = "") -> Any:
-        label = self._named(qt.QLabel(), name, "")
+        label = self.named(qt.QLabel(), name, "")
         label.textFormat = qt.Qt.PlainText
         label.wordWrap = True
         label.setStyleSheet(style)
         label.setTextInteractionFlags(qt.Qt.TextSelectableByMouse)
-        self.bind(read, label.setText)
+        label.setMinimumWidth(1)  # or a long path would widen the whole panel
+        self.bind(lambda: for_panel(read()), label.setText)
         self.bind(lambda: bool(label.text), label.setVisible)
         return label
 
-    def line(self, name: str, tooltip: str, read: Callable[[], Any], act: Callable[[str], object]) -> Any:
-        line = self._named(qt.QLineEdit(), name, tooltip)
-        line.editingFinished.connect(lambda: self._call(lambda: act(line.text)) if line.text != read() else None)
+    def busy_bar(self, is_busy: Callable[[], object]) -> Any:
+        bar = qt.QProgressBar()
+        bar.setRange(0, 0)
+        bar.setFixedHeight(8)
+        self.show_while(is_busy, bar)
+        return bar
+
+    def line(self, name: str, tooltip: str, read: Callable[[], str], act: Callable[[str], object]) -> Any:
+        line = self.named(qt.QLineEdit(), name, tooltip)
+
+        def finish() -> None:
+            if line.modified:
+                line.modified = False
+                self._enter(lambda: act(line.text))
+
+        line.editingFinished.connect(finish)
+        self._finishers.append(finish)
         self.bind(read, line.setText)
         return line
 
-    def paragraph(self, name: str, tooltip: str, read: Callable[[], str]) -> Any:
-        box = self._named(qt.QPlainTextEdit(), name, tooltip)
+    def paragraph(self, name: str, tooltip: str, read: Callable[[], str], act: Callable[[str], object]) -> Any:
+        """`act` is called at every keystroke, and the text stays as the user spells it."""
+        box, binding = self.named(qt.QPlainTextEdit(), name, tooltip), len(self._bindings)
+
+        def take() -> None:
+            act(box.plainText)
+            self._shown[binding] = read()
+
+        box.textChanged.connect(lambda: self._enter(take))
         self.bind(read, box.setPlainText)
         return box
 
+    def number(
+        self,
+        name: str,
+        tooltip: str,
+        read: Callable[[], tuple[float | None, str]],
+        act: Callable[[float], object],
+        decimals: int,
+        step: float,
+    ) -> Any:
+        """`read` gives the value and its unit; with None for a value, the box is blank."""
+        box = new_spin_box(step)
+        self._guard(box)
+        box.valueChanged.connect(lambda *_: self._enter(lambda: act(box.value if decimals else int(box.value))))
+        self._finishers.append(box.interpretText)
+        self.bind(read, lambda state: show_number(box, state[0], state[1], decimals))
+        return self.named(box, name, tooltip)
+
     def check(self, name: str, text: str, tooltip: str, read: Callable[[], Any], act: Callable[[bool], object]) -> Any:
-        box = self._named(qt.QCheckBox(text), name, tooltip)
-        box.toggled.connect(lambda checked: self._call(lambda: act(bool(checked))))
+        box = self.named(qt.QCheckBox(text), name, tooltip)
+        box.toggled.connect(lambda checked: self.call(lambda: act(bool(checked))))
         self.bind(lambda: bool(read()), box.setChecked)
         return box
 
-    def choice(
-        self, name: str, tooltip: str, read: Callable[[], tuple[Sequence[str], Any]], act: Callable[[str], object]
-    ) -> Any:
-        """`read` gives the choices and the current one."""
-        box = self._named(qt.QComboBox(), name, tooltip)
+    def choice(self, name: str, tooltip: str, read: Callable[[], Options], act: Callable[[Any], object]) -> Any:
+        box = self.named(qt.QComboBox(), name, tooltip)
+        box.setSizeAdjustPolicy(qt.QComboBox.AdjustToMinimumContentsLengthWithIcon)
+        box.setMinimumContentsLength(4)
+        self._guard(box)
+        values: list[Any] = []
+        binding = len(self._bindings)
 
-        def show(state: tuple[Sequence[str], str]) -> None:
-            choices, current = list(state[0]), state[1]
-            if choices != [box.itemText(index) for index in range(box.count)]:
+        def show(state: Options) -> None:
+            values[:], names = [value for value, _ in state[0]], _distinct([name for _, name in state[0]])
+            if names != [box.itemText(index) for index in range(box.count)]:
                 box.clear()
-                box.addItems(choices)
-            box.setCurrentIndex(choices.index(current) if current in choices else -1)
+                box.addItems(names)
+            box.setCurrentIndex(values.index(state[1]) if state[1] in values else -1)
 
-        box.currentTextChanged.connect(lambda text: self._call(lambda: act(text)))
+        def choose(_text: str) -> None:
+            if not self._is_refreshing:
+                value = values[box.currentIndex]
+                self._show_again(binding)
+                self.call(lambda: act(value))
+
+        box.currentTextChanged.connect(choose)
         self.bind(read, show)
         return box
 
     def node_choice(
-        self, name: str, tooltip: str, kind: str, read: Callable[[], Any], act: Callable[[Any], object]
+        self,
+        name: str,
+        tooltip: str,
+        kind: str,
+        read: Callable[[], Any],
+        act: Callable[[Any], object],
+        left_out: Callable[[], list[Any]],
     ) -> Any:
-        box = self._named(slicer.qMRMLNodeComboBox(), name, tooltip)
+        box = self.named(slicer.qMRMLNodeComboBox(), name, tooltip)
         box.nodeTypes = [kind]
         box.noneEnabled = True
         box.addEnabled = False
         box.removeEnabled = False
         box.setMRMLScene(slicer.mrmlScene)
+        self.bind(
+            lambda: [node.GetID() for node in left_out() if node.IsA(kind)],
+            lambda ids: setattr(box.sortFilterProxyModel(), "hiddenNodeIDs", ids),
+        )
         # Unlike currentNodeChanged, this signal is not sent when a node is deleted or a scene is loaded.
-        box.connect("nodeActivated(vtkMRMLNode*)", lambda node: self._call(lambda: act(node)))
+        box.connect("nodeActivated(vtkMRMLNode*)", lambda node: self.call(lambda: act(node)))
         binding = len(self._bindings)
         box.connect("currentNodeChanged(vtkMRMLNode*)", lambda node: self._show_again(binding))
         self.bind(read, box.setCurrentNode)
@@ -128,47 +227,36 @@ class Form:
         self, name: str, tooltip: str, read: Callable[[], list[list[str]]], act: Callable[[int], object] | None = None
     ) -> Any:
         """`read` gives the titles and then the rows; `act` takes the index of a clicked row."""
-        table = self._named(qt.QTableWidget(), name, tooltip)
-        table.setEditTriggers(qt.QAbstractItemView.NoEditTriggers)
-        table.setSelectionBehavior(qt.QAbstractItemView.SelectRows)
-        table.setSelectionMode(qt.QAbstractItemView.SingleSelection)
-        table.verticalHeader().setVisible(False)
-        table.verticalHeader().setDefaultSectionSize(22)
-        table.horizontalHeader().setStretchLastSection(True)
+        table = self.named(new_table(), name, tooltip)
         if act is not None:
-            table.cellClicked.connect(lambda row, _: self._call(lambda: act(row)))
-        self.bind(read, lambda rows: _fill(table, rows))
-        return table
+            table.cellClicked.connect(lambda row, _: self.call(lambda: act(row)))
+        holder = self.row(table)  # a form layout would give the table its usual height, not its fixed one
+        self.bind(read, lambda rows: fill_table(table, rows))
+        self.show_while(lambda: table.rowCount, holder)
+        return holder
+
+    def _guard(self, box: Any) -> None:
+        box.setFocusPolicy(qt.Qt.StrongFocus)
+        box.installEventFilter(self._filter)
 
     def _show_again(self, binding: int) -> None:
-        """A node box drops its choice when another scene is added to the open one."""
+        """A box may show a choice that changed nothing. A node box also drops its own when a scene is added."""
         if not self._is_refreshing:
             self._shown.pop(binding, None)
             self.is_stale = True
 
-    def _named(self, widget: Any, name: str, tooltip: str) -> Any:
-        widget.objectName = name
-        widget.toolTip = tooltip
-        self.widgets[name] = widget
-        return widget
-
-    def _call(self, act: Callable[[], object]) -> None:
-        if not self._is_refreshing:
-            self._run(act)
+    def _enter(self, act: Action) -> None:
+        if not self._is_refreshing and not self._run(act):
+            self._refusals += 1
 
 
-def _fill(table: Any, rows: list[list[str]]) -> None:
-    table.setVisible(len(rows) > 1)
-    table.setRowCount(max(len(rows) - 1, 0))
-    if not rows:
-        return
-    table.setColumnCount(len(rows[0]))
-    table.setHorizontalHeaderLabels(rows[0])
-    for row, cells in enumerate(rows[1:]):
-        for column, text in enumerate(cells):
-            item = qt.QTableWidgetItem(text)
-            if "MISSED" in cells:
-                item.setForeground(qt.QBrush(qt.QColor(210, 40, 40)))
-            table.setItem(row, column, item)
-    table.resizeColumnsToContents()
-    table.setFixedHeight(22 * min(len(rows), 11) + 12)
+def bold(widget: Any) -> Any:
+    """A style sheet would keep the colours that the widget has now when the palette changes."""
+    font = widget.font
+    font.setBold(True)
+    widget.setFont(font)
+    return widget
+
+
+def _distinct(names: list[str]) -> list[str]:
+    return [f"{name} ({names[:k].count(name) + 1})" if name in names[:k] else name for k, name in enumerate(names)]

@@ -1,0 +1,104 @@
+"""Scenes of format versions 1 and 2, which had one set of settings, and found folders and segments by name."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..anatomy.roles import MAIN_ROLES, NO_STRUCTURE
+from ..formats.protocol_file import protocol_from_plain
+from .case_nodes import originals_of, stored_study
+from .hierarchy import file_under, item_of, new_study_item, nodes_under, remove, study_of_node, tree_of
+from .nodes import FORMAT_VERSION, Record, nodes_of_class, records
+from .plan_nodes import PlanNodes
+from .segments import segment_names
+from .study_nodes import TRADE_OFF, StudyNodes
+
+_OLD_VERSIONS = ("1", "2")
+
+
+def migrate(scene: Any) -> None:
+    """Make a case of each study that an old scene planned on. Plans whose structures are gone are left to upkeep."""
+    old = {
+        kind: [record for record in records(scene, kind) if record.GetParameter("format_version") in _OLD_VERSIONS]
+        for kind in ("settings", "plan", "originals")
+    }
+    plans = [PlanNodes(record) for record in old["plan"]]
+    for settings in map(Record, old["settings"]):
+        if settings.node("structures") is not None:
+            _take_settings(settings, plans)
+    for nodes in plans:
+        _take_plan(nodes)
+    for record in old["originals"]:  # a case that was imported, then left for another before it had a plan
+        for node in nodes_of_class(scene, "vtkMRMLSegmentationNode"):
+            if originals_of(node) is record:
+                _case_of(node, Record(old["settings"][-1]).read("protocol", {}) if old["settings"] else {})
+    for record in (record for found in old.values() for record in found):
+        record.SetParameter("format_version", str(FORMAT_VERSION))
+
+
+def _take_settings(settings: Record, plans: list[PlanNodes]) -> None:
+    study = _case_of(settings.node("structures"), settings.read("protocol", {}))
+    image = settings.node("image")
+    if image is not None and study_of_node(image) in (0, study.item):  # or else it is another patient's
+        study.set_node("image", image)
+    if (template := settings.node("template")) is not None:  # it is drawn afresh, under the study
+        remove(template)
+    for role in TRADE_OFF:
+        if (node := settings.node(role)) is not None:
+            study.set_node(role, node)
+            if not study_of_node(node):
+                file_under(study.item, node)
+    _take_roles(study, settings.read("roles", {}))
+    study.write("estimate_urethra", settings.read("estimate_urethra", False))
+    own = [nodes for nodes in plans if nodes.node("structures") is study.node("structures")]
+    rows = {row["Plan"]: row for row in settings.read("alternatives", [])}
+    for nodes in own:
+        nodes.write("alternative", rows.get(nodes.read("name")))
+        if nodes.record is settings.node("plan"):
+            study.set_node("plan", nodes.record)
+    for role in ("structures", "image", "plan", *TRADE_OFF):
+        settings.set_node(role, None)
+    for key in ("roles", "estimate_urethra", "alternatives", "views_are_turned"):
+        settings.record.UnsetParameter(key)
+    settings.set_node("case", study.record)
+
+
+def _take_plan(nodes: PlanNodes) -> None:
+    tree = tree_of(nodes.scene)
+    parents = (tree.GetItemParent(item) for node in nodes.nodes if (item := item_of(node)))
+    if folder := next((item for item in parents if tree.GetItemAttribute(item, "SeedPlanner.Plan")), 0):
+        for node in (nodes.record, *(node for node in nodes.nodes if not item_of(node))):
+            file_under(folder, node)
+    if (structures := nodes.node("structures")) is None:
+        return
+    plan = nodes.plan
+    study = _case_of(structures, nodes.read("settings") or nodes.read("plan")["protocol"])
+    if study.read("roles") is None and plan.case is not None and study.node("structures") is structures:
+        _take_roles(study, {role: getattr(plan.case, role) or NO_STRUCTURE for role in MAIN_ROLES})
+        study.write("estimate_urethra", plan.case.urethra_is_estimated)
+    nodes.set_node("case", study.record)
+    nodes.set_node("structures", None)
+    if study.node("plan") is None:
+        study.set_node("plan", nodes.record)
+
+
+def _take_roles(study: StudyNodes, chosen: dict[str, str | None]) -> None:
+    names = segment_names(study.node("structures")).values()
+    study.set_roles({role: name for role, name in chosen.items() if name in (NO_STRUCTURE, *names)})
+
+
+def _case_of(structures: Any, protocol: dict[str, Any]) -> StudyNodes:
+    scene, identity = structures.GetScene(), stored_study(structures)
+    item = study_of_node(structures) or new_study_item(scene, identity, structures.GetName())
+    for study in StudyNodes.all_in(scene):
+        if study.item == item:
+            return study
+    tree = tree_of(scene)
+    if identity.get("PatientID") and (patient := tree.GetItemAncestorAtLevel(item, "Patient")):
+        tree.SetItemAttribute(patient, "DICOM.PatientID", identity.get("PatientID"))
+    study = StudyNodes.add(scene, item, protocol_from_plain(protocol))
+    study.set_node("structures", structures)
+    file_under(item, structures)
+    images = [node for node in nodes_under(scene, item) if node.GetAttribute("SeedPlanner.Modality") is not None]
+    study.set_node("image", images[0] if len(images) == 1 else None)
+    return study

@@ -1,0 +1,68 @@
+"""Keeping each case whole while the user moves and deletes things in the Data module."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..anatomy.case import Study
+from .case_nodes import originals_of
+from .hierarchy import file_under, new_study_item, remove, study_of_node, tree_of
+from .identity import patient_id_of
+from .nodes import nodes_of_class, records
+from .plan_nodes import PlanNodes
+from .study_nodes import StudyNodes
+
+
+def keep_whole(scene: Any) -> list[str]:
+    """Return the names of whatever had strayed into another case's study, and was put back."""
+    for nodes in PlanNodes.all_in(scene):
+        if nodes.node("case") is None:
+            shelter(nodes)
+    studies = StudyNodes.all_in(scene)
+    strays = [name for study in studies for name in _gather(study, studies)]
+    in_use = [originals_of(node) for node in nodes_of_class(scene, "vtkMRMLSegmentationNode")]
+    for record in records(scene, "originals"):
+        if record not in in_use:  # it holds a patient's name and contours
+            remove(record)
+    return strays
+
+
+def shelter(nodes: PlanNodes) -> None:
+    """Give a plan that has outlived its case a case with no structures, shared only with plans of the same anatomy."""
+    scene, plan = nodes.scene, nodes.plan
+    made_on = [plan.case.patient_id, plan.case.fingerprint] if plan.case else ["", ""]
+    study = next((one for one in StudyNodes.all_in(scene) if one.read("shelters") == made_on), None)
+    if study is None:
+        item = new_study_item(scene, Study({"PatientID": made_on[0]}), "Unknown patient")
+        study = StudyNodes.add(scene, item, plan.protocol)
+        study.write("shelters", made_on)
+    nodes.set_node("case", study.record)
+    study.set_node("plan", nodes.record)
+
+
+def _gather(study: StudyNodes, studies: list[StudyNodes]) -> list[str]:
+    """A case follows its structures to another study, unless that is another case's or another patient's."""
+    scene, structures, patient_id = study.scene, study.node("structures"), study.read("patient_id")
+    tree, went_to = tree_of(scene), study_of_node(structures)
+    taken = {other.item for other in studies if other != study}
+    if went_to not in (0, study.item, *taken) and patient_id_of(structures) in ("", patient_id):
+        file_under(went_to, study.record)
+    elif not study.item or study.item in taken:
+        file_under(new_study_item(scene, Study({"PatientID": patient_id}), "Patient"), study.record)
+    item, strays = study.item, []
+    for node in filter(None, (structures, structures and originals_of(structures), study.node("template"))):
+        if (elsewhere := study_of_node(node)) != item:
+            strays += [node.GetName()] * bool(elsewhere and node is structures)
+            file_under(item, node)
+    image = study.node("image")
+    if image is not None and (elsewhere := study_of_node(image)) != item and (not elsewhere or elsewhere in taken):
+        strays += [image.GetName()] * bool(elsewhere)
+        file_under(item, image)
+    for nodes in study.plans:
+        if (elsewhere := study_of_node(nodes.record)) != item or not nodes.folder:
+            strays += [nodes.name] * (elsewhere in taken)
+            if nodes.folder:
+                tree.SetItemParent(nodes.folder, item)
+            else:
+                nodes.make_folder(item)
+    return strays

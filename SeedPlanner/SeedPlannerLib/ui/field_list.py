@@ -1,0 +1,262 @@
+"""Every setting of a protocol, in the groups and the words of the panel."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from ..dose.sources import PAPER_ANISOTROPY_CONSTANT, PAPER_SOURCE, load_source, source_names
+from ..implant.pattern import HARD_RULE, OFF, PREFER
+from ..implant.protocol import AUTO, Protocol
+from ..paper.models import PAPER_BOUNDS_GY
+from ..scene.translation import _
+from .fields import Choice, Field, Number, Several
+
+_mm, _gy = partial(Number, unit="mm"), partial(Number, unit="Gy", step=5.0)
+_pct, _count = partial(Number, unit="%", decimals=1, step=1.0), partial(Number, decimals=0, step=1.0)
+
+
+def source_title(name: str) -> str:
+    """Return "I-125, model 6711" for I125_6711."""
+    if name == PAPER_SOURCE:
+        return _("I-125, the paper's point source (1995)")
+    model = name.partition("_")[2].replace("_", " ")
+    return _("{isotope}, model {model}").format(isotope=load_source(name).isotope, model=model)
+
+
+def _is_gland(protocol: Protocol) -> bool:
+    return protocol.method == "gland"
+
+
+def _is_slices(protocol: Protocol) -> bool:
+    return protocol.method == "slices"
+
+
+def _preference(name: str, label: str, applies: Callable[[Protocol], bool] | None = _is_gland) -> Choice:
+    names = {PREFER: _("Preferred"), HARD_RULE: _("Hard rule"), OFF: _("Off")}
+    return Choice(f"pattern.{name}", label, _("Preferred, it is given up only to meet a goal."), applies, names=names)
+
+
+def _is_wanted(name: str) -> Callable[[Protocol], bool]:
+    return lambda protocol: _is_gland(protocol) and getattr(protocol.pattern, name) != OFF
+
+
+def _bound(region: str, side: str, label: str) -> Number:
+    return _gy(
+        f"paper.{region}_{side}_gy",
+        label,
+        _("Automatic: the paper's {dose:g} Gy, scaled with the prescription.").format(dose=PAPER_BOUNDS_GY[region]),
+        _is_slices,
+        start=lambda protocol: round(PAPER_BOUNDS_GY[region] * protocol.rx_gy / PAPER_BOUNDS_GY["target"], 1),
+    )
+
+
+SOURCE = Choice("source", _("Source"), _("The seed model."), names={n: source_title(n) for n in source_names()})
+DOSE = _gy("prescription_gy", _("Dose"), _("Automatic: the isotope's usual dose."), start=lambda p: p.rx_gy)
+PRESCRIPTION = (
+    Choice(
+        "target",
+        _("Target"),
+        _("The gland, one half of it, or a PTV or a lesion in its place."),
+        names={None: _("Whole gland"), "left": _("Left half"), "right": _("Right half")},
+        with_segments=True,
+    ),
+    Choice(
+        "boost.structure",
+        _("Boost"),
+        _("A segment that is to get more than the prescription."),
+        names={None: _("None")},
+        with_segments=True,
+    ),
+    _gy("boost.dose_gy", _("Boost dose"), _("The D90 of the boost segment."), lambda p: p.boost),
+    Field("robust", _("Robust"), _("Optimise against placement error. Slower, and a little hotter."), _is_gland),
+)
+POSITION = (
+    _mm("template.left_of_midline_mm", _("Left of midline"), _("The template's middle from the gland's midline.")),
+    _mm("template.behind_gland_mm", _("Behind gland"), _("The lowest row from the gland's posterior edge.")),
+    _mm("template.below_base_mm", _("Below base"), _("The base plane from the gland's base.")),
+)
+TEMPLATE = (
+    Number(
+        "template.probe_angle_deg",
+        _("Probe angle"),
+        _("Its tip toward anterior of the slices' normal."),
+        unit="°",
+        decimals=1,
+        step=5.0,
+        start=lambda p: 0.0,
+        automatic=AUTO,
+    ),
+    Several(
+        "template.blocked_holes", _("Blocked holes"), _("As in: c2.5 D4.0. Case matters."), separators=r"[;\s]+|,(?!\d)"
+    ),
+    Choice(
+        "template.kind",
+        _("Labels"),
+        _("How the holes are named."),
+        names={"A-G": _("A a B ... G by 1.0 to 7.0"), "A-M": _("A to M by 1 to 13")},
+    ),
+    Several("template.columns", _("Own columns"), _("From the patient's right, separated by semicolons.")),
+    Several("template.rows", _("Own rows"), _("From the probe up, separated by semicolons.")),
+    _mm("template.pitch_mm", _("Pitch"), _("Between holes. Planes are always 5 mm apart.")),
+)
+ISODOSES = Several(
+    "isodose_levels_pct",
+    _("Isodose levels (%)"),
+    _("Percent of the prescription, for this plan and the next."),
+    separators=r"[;\s]+|,\s",
+    are_numbers=True,
+)
+_SIDES = {
+    "left": _("Left"),
+    "right": _("Right"),
+    "anterior": _("Anterior"),
+    "posterior": _("Posterior"),
+    "base": _("Base"),
+    "apex": _("Apex"),
+}
+_ALONG_PATH = _("From the needle's axis, along its whole path.")
+_SHARED, _EACH = _("Standard deviation shared by a needle's seeds."), _("Standard deviation of each seed.")
+MORE: dict[str, tuple[Field, ...]] = {
+    _("Margins"): (
+        *(_mm(f"margins.{side}_mm", label, _("The target's margin on this side.")) for side, label in _SIDES.items()),
+        Field(
+            "margins.automatic",
+            _("Suit the target"),
+            _("None for a PTV, 5 mm for a lesion, else those above."),
+            lambda p: p.target,
+        ),
+        _mm("margins.rectum_gap_mm", _("Gap to rectum"), _("No margin is added this near to the rectum.")),
+    ),
+    _("Needle rules"): (
+        _count(
+            "needles.max_seeds",
+            _("Most seeds"),
+            _("A hard limit. When replanning, the seeds on hand."),
+            start=lambda p: 100,
+        ),
+        _count(
+            "needles.max_needles",
+            _("Most needles"),
+            _("A hard limit. Automatic: 20 + (gland cc) / 6, or more if a goal needs it."),
+            start=lambda p: 25,
+        ),
+        _count(
+            "needles.max_special_needles",
+            _("Most special needles"),
+            _("A hard limit on those that are not plain strands."),
+            _is_gland,
+            start=lambda p: 6,
+        ),
+        _count("needles.min_seeds_per_needle", _("Least seeds a needle"), _("No needle carries fewer.")),
+        Field("needles.no_back_to_back", _("No back-to-back seeds"), _("A spacer follows every seed.")),
+        Field(
+            "needles.no_plane_neighbours", _("No neighbours in a plane"), _("No seeds in adjacent holes of a plane.")
+        ),
+        Field("needles.regular_strands", _("Regular strands"), _("Seeds exactly 10 mm apart.")),
+        Field("needles.symmetric", _("Left-right symmetry"), _("Mirror the plan about the middle of the template.")),
+        _mm("needles.urethra_clearance_mm", _("Urethra clearance"), _ALONG_PATH),
+        _mm("needles.rectum_clearance_mm", _("Rectum clearance"), _ALONG_PATH),
+        _mm("needles.bladder_clearance_mm", _("Bladder clearance"), _("From any part of a seed.")),
+        Several("needles.avoid", _("Avoid"), _("Segments that no needle may cross, separated by semicolons.")),
+        _mm("needles.avoid_clearance_mm", _("Their clearance, and the arch's"), _ALONG_PATH),
+        _pct("needles.spare_seeds_pct", _("Spare seeds"), _("Ordered beyond the plan, for replanning to draw on.")),
+    ),
+    _("Loading pattern"): (
+        _preference("no_neighbours", _("No neighbouring seeds in a plane"), None),
+        _preference("plain_strands", _("Mostly plain 10 mm strands")),
+        _pct(
+            "pattern.special_needles_pct",
+            _("Special needles"),
+            _("The share that may be other than plain strands."),
+            _is_wanted("plain_strands"),
+        ),
+        _preference("short_gaps", _("No long gaps in a needle")),
+        _mm(
+            "pattern.longest_gap_mm",
+            _("Longest gap"),
+            _("Between the centres of two seeds of a needle."),
+            _is_wanted("short_gaps"),
+            step=5.0,
+        ),
+        _preference("few_kinds", _("Few kinds of train")),
+        _count(
+            "pattern.kinds_of_train",
+            _("Kinds of train"),
+            _("How many differently loaded needles count as few."),
+            _is_wanted("few_kinds"),
+        ),
+        _preference("even_planes", _("Evenly loaded planes")),
+        _preference("empty_column_d", _("The middle column empty")),
+        _preference("mirrored", _("Left and right mirrored"), None),
+    ),
+    _("Placement error"): (
+        _mm("placement.needle_across_mm", _("Needle, across"), _SHARED),
+        _mm("placement.needle_along_mm", _("Needle, along"), _SHARED),
+        _mm("placement.seed_across_mm", _("Seed, across"), _EACH),
+        _mm("placement.seed_along_mm", _("Seed, along"), _EACH),
+        _pct("placement.swelling_pct", _("Swelling"), _("The gland's gain in volume.")),
+        _pct("placement.seed_loss_pct", _("Seed loss"), _("The chance of losing each seed.")),
+        _count("placement.trials", _("Trials"), _("How many implants are simulated."), step=50.0),
+    ),
+    _("Dose calculation and optimiser"): (
+        Choice(
+            "formalism",
+            _("TG-43"),
+            _("1D averages over direction; 2D lays seeds along the needle."),
+            lambda p: p.source != PAPER_SOURCE,
+            names={"1D": _("1D, averaged over direction"), "2D": _("2D, along the needle")},
+        ),
+        Number(
+            "anisotropy_constant",
+            _("Anisotropy constant"),
+            _("Automatic: 0.993, as the paper prints it."),
+            lambda p: p.source == PAPER_SOURCE,
+            decimals=3,
+            step=0.01,
+            start=lambda p: PAPER_ANISOTROPY_CONSTANT,
+        ),
+        Number(
+            "time_limit_s",
+            _("Time limit"),
+            _("Buys more search, or cuts it short. Automatic: a fixed amount of work."),
+            unit="s",
+            decimals=1,
+            step=5.0,
+            start=lambda p: 30.0,
+        ),
+        Number("needles.needle_cost", _("Cost of a needle"), _("Higher gives fewer needles."), step=0.1),
+        Number("needles.seed_cost", _("Cost of a seed"), _("Higher gives fewer seeds."), step=0.01),
+        Choice(
+            "method",
+            _("Method"),
+            _("The whole gland at once, or the slices in turn, as Meyer et al. did."),
+            names={"gland": _("Whole gland"), "slices": _("Slice by slice, as in the paper")},
+        ),
+        Choice(
+            "paper.model",
+            _("Minimise"),
+            _("The paper's model for each slice."),
+            _is_slices,
+            names={
+                "composite": _("Urethra dose and underdose together"),
+                "1": _("Urethra dose (Model 1)"),
+                "2": _("Underdose (Model 2)"),
+                "seeds": _("The number of seeds"),
+            },
+        ),
+        Number(
+            "paper.alpha",
+            _("Weight of the urethra"),
+            _("The paper's alpha: the weight of the mean urethra dose."),
+            lambda p: _is_slices(p) and p.paper.model == "composite",
+            step=0.1,
+        ),
+        Number("paper.gap", _("Gap"), _("For each plane, as a fraction."), _is_slices, decimals=3, step=0.01),
+        _mm("paper.transition_mm", _("Transition"), _("The width of the region around the urethra."), _is_slices),
+        _bound("target", "min", _("Target at least")),
+        _bound("transition", "min", _("Transition at least")),
+        _bound("urethra", "max", _("Urethra at most")),
+        _bound("rectum", "max", _("Rectum at most")),
+    ),
+}

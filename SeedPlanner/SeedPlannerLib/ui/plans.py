@@ -1,0 +1,117 @@
+"""The current plan, and its score on the contours as they are now."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..anatomy.case import Case
+from ..errors import InputError, SeedPlannerError
+from ..evaluation.evaluation import Evaluation, evaluate
+from ..evaluation.regions import Regions
+from ..formats.dicom.files import scan
+from ..formats.dicom.rtdose_reader import compare_with_own_dose, describe_comparison
+from ..formats.implants import load_plan
+from ..formats.protocol_file import protocol_from_plain
+from ..implant.plan import Plan
+from ..scene.plan_nodes import PlanNodes, obstacles_fingerprint
+from ..scene.translation import _
+from ..scene.workspace import Workspace
+from .cases import Cases
+from .notices import Notices
+
+
+class Plans:
+    """A plan's record is the truth. Its score follows from the record and the contours, and never alters either."""
+
+    def __init__(self, workspace: Workspace, cases: Cases, notices: Notices) -> None:
+        self._workspace, self._cases, self._notices = workspace, cases, notices
+        self._scored: tuple[Case, Plan, Evaluation] | None = None
+        self._causes: tuple[object, str] = None, ""
+
+    @property
+    def current(self) -> PlanNodes:
+        nodes = self._workspace.current_plan
+        if nodes is None:
+            raise InputError(_("There is no plan yet. Press Plan, or open an implant."))
+        return nodes
+
+    @property
+    def evaluation(self) -> Evaluation:
+        plan, case = self.current.plan, self._cases.case
+        if self._scored is None or self._scored[:2] != (case, plan):
+            evaluation = evaluate(case, plan)
+            if self._scored is not None and self._scored[0] is case and self._scored[1].protocol == plan.protocol:
+                checked, evaluation = evaluation.plan, self._scored[2].after_edit(plan.seeds)
+                evaluation.plan = checked
+            self._scored = case, plan, evaluation
+        return self._scored[2]
+
+    def follow(self) -> None:
+        """Make the current plan's nodes show its score, or keep why it has none."""
+        if (nodes := self._workspace.current_plan) is None:
+            return
+        try:
+            nodes.follow(self.evaluation)
+            self.evaluation.dose_gy  # noqa: B018 (ready for the first edit)
+        except SeedPlannerError as error:
+            self._scored = None
+            nodes.write("unscored", self._cases.problem or str(error))
+
+    def select(self, name: str) -> None:
+        found = [nodes for nodes in self._workspace.plans if nodes.name == name]
+        if len(found) != 1:
+            raise InputError(_("This case has {count} plans named '{name}'.").format(count=len(found), name=name))
+        self._workspace.select(found[0])
+
+    def open_implant(self, path: Path, settings: dict[str, Any]) -> None:
+        """A dose typed into the panel replaces a recorded implant's; a plan.json keeps its own."""
+        if path.suffix.lower() != ".json" and not path.is_dir():
+            keys = ("prescription_gy", "strength_u", "formalism", "goals")
+            stated = {key: getattr(self._workspace.protocol, key) for key in keys}
+            settings = {key: value for key, value in stated.items() if value is not None} | settings
+        evaluation = evaluate(self._cases.case, load_plan(path, **settings))
+        beside = scan([other for other in path.parent.iterdir() if other.is_file()][:2000])[0]
+        comparison, notes = compare_with_own_dose(evaluation, path, [f for f in beside if f.modality == "RTDOSE"])
+        nodes = self._cases.study.add_plan(evaluation, None, _("Implant"))
+        self._scored = self._cases.case, nodes.plan, evaluation
+        ready = _("{name} is ready.").format(name=nodes.name)
+        self._notices.say(ready, *notes, describe_comparison(comparison) if comparison else "")
+
+    def recalculate(self) -> None:
+        """Simulate the panel's placement error, and restore deleted nodes."""
+        nodes, plan = self.current, self.current.plan
+        nodes.store(replace(plan, protocol=replace(plan.protocol, placement=self._workspace.protocol.placement)))
+        nodes.show(self.evaluation, with_placement=True)
+        self._workspace.show()
+
+    def show_wash(self, role: str) -> None:
+        """Lay "dose" or "underdose" over the image."""
+        if self.current.node(role) is None or not self.current.is_scored:
+            self.recalculate()
+        self._workspace.show(role)
+
+    def why_out_of_date(self) -> str:
+        """Return "contours", "settings" or "contours and settings" if they have changed since the plan was made."""
+        nodes = self.current
+        state = nodes, self._cases.signature, self._cases.study.record.GetParameter("protocol")
+        if self._causes[0] != state:
+            changes = {"contours": not self.has_its_contours(nodes), "settings": not self._has_its_settings(nodes)}
+            self._causes = state, " and ".join(name for name, has_changed in changes.items() if has_changed)
+        return self._causes[1]
+
+    def has_its_contours(self, nodes: PlanNodes) -> bool:
+        try:
+            regions = Regions(self._cases.case, nodes.plan.protocol)
+            is_same = nodes.read("obstacles") in (None, obstacles_fingerprint(regions.case))
+            return is_same and bool(regions.fingerprint == nodes.read("anatomy"))
+        except SeedPlannerError:
+            return False
+
+    def _has_its_settings(self, nodes: PlanNodes) -> bool:
+        then, now = nodes.read("settings"), self._workspace.protocol
+        shown_only = {key: getattr(now, key) for key in ("name", "isodose_levels_pct", "placement")}
+        if now.robust:
+            del shown_only["placement"]
+        return then is None or replace(protocol_from_plain(then), **shown_only).resolved() == now.resolved()

@@ -1,0 +1,45 @@
+import pytest
+
+from SeedPlannerLib import evaluate, save_plan
+from SeedPlannerLib.export import plan_files
+from support.desktop import open_module
+from support.patients import bring_in, write_two_patients
+
+
+@pytest.fixture
+def module():
+    with open_module() as module:
+        yield module
+
+
+@pytest.fixture(scope="session")
+def patients(tmp_path_factory):
+    return write_two_patients(tmp_path_factory.mktemp("patients"))
+
+
+@pytest.fixture
+def with_plan(module, patients):
+    """The module with the first small patient, and a plan of eight seeds in four needles."""
+    bring_in(module, patients[0])
+    return module
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """The report takes longer than all the rest of an export."""
+    monkeypatch.setattr(plan_files, "can_draw", lambda: False)
+
+
+@pytest.fixture(scope="session")
+def command_line_scene(small_case, small_plan, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scene")
+    save_plan(evaluate(small_case, small_plan), folder, report=False)
+    return folder / "scene.mrb"
+
+
+@pytest.fixture
+def planned(module, command_line_scene):
+    """The module with the synthetic gland, and the solver's plan for it."""
+    module.host.open(command_line_scene)
+    module.follow()
+    return module
