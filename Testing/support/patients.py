@@ -135,7 +135,8 @@ def assert_shown_is_scored(module):
     workspace, problems = module.presenter.workspace, module["Problems"].text
     shown, nodes = on_show(module.scene), workspace.current_plan
     if workspace.study is None:
-        assert shown == [] and module.cells("Goal table") == [] and "Patient:" not in module["Patient"].text
+        assert all(node.IsA("vtkMRMLVolumeNode") for node in shown) and len(shown) <= 1  # one that the user has chosen
+        assert module.cells("Goal table") == [] and "Patient:" not in module["Patient"].text
         return
     patient_id = module["Patient"].text.rpartition("ID ")[2]
     if "The views show" not in problems:

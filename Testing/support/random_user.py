@@ -147,10 +147,11 @@ class RandomUser:
         tree.SetItemName(self.pick([item_at(node), tree.GetItemParent(item_at(node))]), "Implant 1")
 
     def do_drag_into_another_study(self):
-        node, other = self.any_of("vtkMRMLSegmentationNode"), self.any_structures()
-        if node is None or other is None:
+        node, other = self.any_of("vtkMRMLDisplayableNode"), self.any_structures()
+        if node is None or other is None or not item_at(node, "Study"):
             return False
-        tree_of(self.scene).SetItemParent(item_at(node), item_at(other, "Study"))
+        level, under = self.pick([(None, "Study"), (None, "Study"), ("Study", "Patient")])
+        tree_of(self.scene).SetItemParent(item_at(node, level), item_at(other, under))
 
     def do_delete_node(self):
         if (node := self.any_of("vtkMRMLStorableNode")) is None:

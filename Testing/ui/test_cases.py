@@ -236,9 +236,11 @@ def test_renaming_changes_names_and_nothing_else(with_plan):
 
 def test_what_is_dragged_into_another_patients_study_goes_back(module, patients):
     of_b, of_a, tree = bring_in(module, patients[1]), bring_in(module, patients[0]), tree_of(module.scene)
-    for item in (item_at(of_a), module.presenter.current.folder):
-        tree.SetItemParent(item, item_at(of_b, "Study"))
+    nodes = module.presenter.current
+    for item in (item_at(of_a), nodes.folder, item_at(nodes.node("dose")), item_at(of_a, "Study")):
+        tree.SetItemParent(item, item_at(of_b, "Patient" if item == item_at(of_a, "Study") else "Study"))
         module.follow()
+        assert {patient_of(node) for node in (of_a, *nodes.nodes)} == {"P1"}
         assert "was put back" in module["Progress"].text and module["Problems"].text == ""
         assert_shown_is_scored(module)
 

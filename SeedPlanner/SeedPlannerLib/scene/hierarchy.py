@@ -48,6 +48,17 @@ def new_study_item(scene: Any, study: Study, fallback_name: str) -> int:
     return int(tree.CreateStudyItem(patient, f"Study {date[:4]}-{date[4:6]}-{date[6:]}" if len(date) == 8 else "Study"))
 
 
+def patient_item(scene: Any, patient_id: str) -> int:
+    """Return the first patient with an ID. One is made if there is none."""
+    tree = tree_of(scene)
+    for item in descendants(tree, tree.GetSceneItemID()):
+        if tree.GetItemLevel(item) == "Patient" and tree.GetItemAttribute(item, "DICOM.PatientID") == patient_id:
+            return item
+    item = int(tree.CreateSubjectItem(tree.GetSceneItemID(), patient_id))
+    tree.SetItemAttribute(item, "DICOM.PatientID", patient_id)
+    return item
+
+
 def descendants(tree: Any, item: int) -> list[int]:
     """Return the items below one, parents first."""
     children = vtk.vtkIdList()

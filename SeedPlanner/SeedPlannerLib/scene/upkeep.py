@@ -6,7 +6,7 @@ from typing import Any
 
 from ..anatomy.case import Study
 from .case_nodes import originals_of
-from .hierarchy import file_under, new_study_item, remove, study_of_node, tree_of
+from .hierarchy import file_under, new_study_item, patient_item, remove, study_of_node, tree_of
 from .identity import patient_id_of
 from .nodes import nodes_of_class, records
 from .plan_nodes import PlanNodes
@@ -50,19 +50,20 @@ def _gather(study: StudyNodes, studies: list[StudyNodes]) -> list[str]:
     elif not study.item or study.item in taken:
         file_under(new_study_item(scene, Study({"PatientID": patient_id}), "Patient"), study.record)
     item, strays = study.item, []
-    for node in filter(None, (structures, structures and originals_of(structures), study.node("template"))):
-        if (elsewhere := study_of_node(node)) != item:
-            strays += [node.GetName()] * bool(elsewhere and node is structures)
-            file_under(item, node)
-    image = study.node("image")
-    if image is not None and (elsewhere := study_of_node(image)) != item and (not elsewhere or elsewhere in taken):
-        strays += [image.GetName()] * bool(elsewhere)
-        file_under(item, image)
+    if patient_id and patient_id_of(study.record) not in ("", patient_id):
+        strays.append(tree.GetItemName(item))
+        tree.SetItemParent(item, patient_item(scene, patient_id))
     for nodes in study.plans:
-        if (elsewhere := study_of_node(nodes.record)) != item or not nodes.folder:
+        if not nodes.folder:
+            nodes.make_folder(item)
+        elif (elsewhere := study_of_node(nodes.record)) != item:
             strays += [nodes.name] * (elsewhere in taken)
-            if nodes.folder:
-                tree.SetItemParent(nodes.folder, item)
-            else:
-                nodes.make_folder(item)
+            tree.SetItemParent(nodes.folder, item)
+    homes = dict.fromkeys(study.owned_nodes, item) | {node: plan.folder for plan in study.plans for node in plan.nodes}
+    for node, home in homes.items():
+        elsewhere = study_of_node(node)
+        is_borrowed = node is study.node("image") and elsewhere not in (0, *taken)  # the patient's MR, say
+        if elsewhere != item and not (is_borrowed and patient_id_of(node) in ("", patient_id)):
+            strays += [node.GetName()] * (elsewhere in taken)
+            file_under(home, node)
     return strays
