@@ -76,8 +76,10 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/output_folder.py
   SeedPlannerLib/formats/plan_file.py
   SeedPlannerLib/formats/protocol_file.py
+  SeedPlannerLib/formats/recorded_settings.py
   SeedPlannerLib/formats/records.py
   SeedPlannerLib/formats/seed_csv.py
+  SeedPlannerLib/formats/seed_list.py
   SeedPlannerLib/formats/text.py
   SeedPlannerLib/implant/__init__.py
   SeedPlannerLib/implant/editing.py

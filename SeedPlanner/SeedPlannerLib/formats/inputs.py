@@ -169,7 +169,7 @@ def _open_structure_set(
         structures.rois,
         chosen,
         notes + structures.warnings,
-        Study(structures.attributes),
+        structures.study,
         [other for other in files if other.patient_id in (file.patient_id, "")],
         structures.referenced_series_uids,
     )

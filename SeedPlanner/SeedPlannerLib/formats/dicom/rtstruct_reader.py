@@ -13,6 +13,7 @@ import numpy as np
 import pydicom
 
 from ... import limits
+from ...anatomy.case import Study
 from ...anatomy.roi import Roi
 from ...errors import InputError
 from .files import read_whole, reading, text_of
@@ -31,6 +32,10 @@ class StructureSet:
     attributes: dict[str, str]
     referenced_series_uids: set[str]
     warnings: list[str]
+
+    @property
+    def study(self) -> Study:
+        return Study(self.attributes)
 
 
 @dataclass(frozen=True, eq=False)
