@@ -56,6 +56,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/export/extras.py
   SeedPlannerLib/export/ownership.py
   SeedPlannerLib/export/plan_files.py
+  SeedPlannerLib/export/unrecorded.py
   SeedPlannerLib/formats/__init__.py
   SeedPlannerLib/formats/demo.py
   SeedPlannerLib/formats/dicom/__init__.py

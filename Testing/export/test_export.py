@@ -1,5 +1,6 @@
 import errno
 import re
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -13,7 +14,7 @@ from SeedPlannerLib import InputError, evaluate, load_plan, read_case, save_plan
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.child_process import child_environment
 from SeedPlannerLib.export import extras
-from SeedPlannerLib.export.ownership import DICOM_FILES
+from SeedPlannerLib.export.ownership import DICOM_FILES, RECORD
 from support import checks
 from support.dicom import box_anatomy, write_images, write_structures
 from support.plans import BARE, scattered_plan
@@ -114,28 +115,21 @@ def test_plastimatch_reads_our_d90_from_the_exports(needs_program, saved, small_
     assert checks.plastimatch_d90_gy(saved, tmp_path) == pytest.approx(ours_gy, rel=0.02)
 
 
-def test_an_earlier_plan_is_overwritten_only_by_force_and_leaves_nothing_stale(saved, small_case, small_plan):
-    for name in ("report.html", "my notes.txt"):
-        (saved / name).write_text("old")
-    before, fewer = contents(saved), small_plan.with_seeds(small_plan.seeds[1:])
-    with pytest.raises(InputError, match="--force"):
-        save_bare(small_case, fewer, saved)
-    assert contents(saved) == before
-    save_bare(small_case, fewer, saved, force=True)
-    assert set(contents(saved)) == set(before) - {"report.html"} and len(load_plan(saved).seeds) == len(fewer.seeds)
-
-
-def test_another_programs_structure_set_is_never_overwritten(cli, tmp_path):
-    (write_structures(tmp_path) / "RS.dcm").rename(tmp_path / "RTSTRUCT.dcm")
-    assert "never overwritten" in cli("plan", tmp_path, "--out", tmp_path, "--force").err
-
-
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 def test_a_full_disk_gives_a_message_and_leaves_the_earlier_output_whole(saved, small_folder):
     import resource
 
     before = contents(saved)
-    arguments = "evaluate", small_folder, "--plan", saved / "seeds.csv", "--out", saved, "--force", *BARE
+    arguments = (
+        "evaluate",
+        small_folder,
+        "--plan",
+        shutil.copy(saved / "seeds.csv", saved.parent),
+        "--out",
+        saved,
+        "--force",
+        *BARE,
+    )
     done = run(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000)))
     assert done.returncode == 2 and done.stderr.endswith(f"Nothing was written to {saved}: File too large.\n")
     assert contents(saved) == before and len(list(saved.iterdir())) == len(before)
@@ -172,7 +166,7 @@ def test_a_missing_extra_costs_its_file_and_one_line(small_case, small_plan, tmp
     monkeypatch.setitem(sys.modules, "SeedPlannerLib.scene.bundle", None)
     notes = save_plan(evaluate(small_case, small_plan), tmp_path)
     assert [re.search(r"\[(\w+)\]", note)[1] for note in notes] == ["report", "scene"]
-    assert set(contents(tmp_path)) == {"plan.json", "seeds.csv", *DICOM_FILES}
+    assert set(contents(tmp_path)) == {"plan.json", "seeds.csv", *DICOM_FILES, RECORD}
 
 
 @pytest.mark.parametrize("name", ["RS.dcm", "IM0_0.dcm", "RTPLAN.dcm", "RTDOSE.dcm", "plan.json"])

@@ -12,7 +12,7 @@ import vtk
 from vtk.util.numpy_support import vtk_to_numpy
 
 from SeedPlannerLib import evaluate, load_plan, load_protocol
-from SeedPlannerLib.export.ownership import PLAN_FILES
+from SeedPlannerLib.export.ownership import PLAN_FILES, RECORD
 from SeedPlannerLib.formats.seed_csv import seeds_to_csv
 from SeedPlannerLib.scene.headless import save_scene
 from SeedPlannerLib.scene.segments import add_segment, new_segmentation
@@ -50,7 +50,7 @@ def test_import_plan_move_a_seed_save_reopen_and_export(module, small_folder, sm
     assert (module["prescription_gy"].value, module["Out of date"].text) == (140, "")
 
     module.click("Export...", tmp_path / "out")
-    assert {path.name for path in (tmp_path / "out").iterdir()} == set(PLAN_FILES) - {"label_images"}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {*PLAN_FILES, RECORD} - {"label_images"}
     assert load_plan(tmp_path / "out").seeds == edited.seeds and module.errors == []
     module.click("Export...", tmp_path / "out", False)
     assert module.errors == []

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,8 @@ from ..anatomy.roles import ROLES
 from ..errors import InputError
 from ..evaluation.evaluation import Evaluation, evaluate
 from ..evaluation.result_tables import comparison_rows
-from ..export.alternatives import alternatives_files, save_alternatives
-from ..export.extras import write_headless_scene
-from ..export.ownership import PLAN_FILES, require_room
+from ..export.alternatives import room_for_alternatives, save_alternatives
+from ..export.ownership import Room, require_folder, require_not_input
 from ..export.plan_files import save_files
 from ..formats.demo import write_synthetic_case
 from ..formats.dicom.rtdose_reader import compare_with_own_dose, describe_comparison
@@ -42,7 +42,7 @@ DEMO_FOLDER = "demo_dicom"
 
 def _demo(options: Namespace) -> Result:
     protocol = _checked_protocol(options)
-    require_room(options.out, options.force, (*PLAN_FILES, DEMO_FOLDER))
+    _room(options).require()
     with tempfile.TemporaryDirectory() as scratch:
         write_synthetic_case(SyntheticPatient(), Path(scratch))
         return _solve_and_save(
@@ -56,24 +56,25 @@ def _inspect(options: Namespace) -> Result:
 
 def _plan(options: Namespace) -> Result:
     protocol = _checked_protocol(options)
-    require_room(options.out, options.force)
+    _room(options).require()
     return _solve_and_save(options, _open(options).case(options.estimate_urethra), protocol)
 
 
 def _evaluate(options: Namespace) -> Result:
     if options.out:
-        require_room(options.out, options.force)
+        _room(options).require()
     source = _open(options)
-    case, path = source.case(options.estimate_urethra), options.plan or source.only_plan()
+    case = source.case(options.estimate_urethra)
+    options.plan = path = options.plan or source.only_plan()
     console.tell(console.roles_line(case))
     evaluation = evaluate(case, load_plan(path, **_protocol_settings(options)))
-    comparison, notes = compare_with_own_dose(evaluation, path, source.of_modality("RTDOSE"))
+    comparison, notes = compare_with_own_dose(evaluation, path, source.files)
     result, text = _finish(options, evaluation, {"dose_comparison": comparison} if comparison else {}, notes=notes)
     return result, f"{text}\n{describe_comparison(comparison)}" if comparison else text
 
 
 def _replan(options: Namespace) -> Result:
-    require_room(options.out, options.force)
+    _room(options).require()
     earlier = load_plan(options.earlier)
     protocol = changed(earlier.protocol, _protocol_settings(options))
     implanted = load_plan(options.implanted, protocol).seeds if options.implanted else ()
@@ -95,18 +96,37 @@ def _replan(options: Namespace) -> Result:
 
 def _alternatives(options: Namespace) -> Result:
     protocol = load_protocol(options.protocol, **settings_of(options))
-    require_room(options.out, options.force, alternatives_files(options.out))
+    room = room_for_alternatives(options.out, options.force, not options.no_scene, _inputs(options))
+    room.require()
     case = _open(options).case(options.estimate_urethra)
     console.tell(console.roles_line(case))
     with console.watching() as watcher:
         found = alternatives(case, protocol, on_progress=watcher.show, should_stop=watcher.should_stop)
-    result = save_alternatives(found, options.out, options.force, None if options.no_scene else write_headless_scene)
+    result = save_alternatives(found, room)
     console.warn(result["warnings"])
     return result, f"{console.table(comparison_rows(found))}\nV100 p5 is the fifth percentile under placement error."
 
 
 def _open(options: Namespace) -> Input:
     return open_input(options.input, {role: getattr(options, role) for role in ROLES})
+
+
+def _inputs(options: Namespace) -> list[Path]:
+    """Return what a command reads. A plan may be given as its folder."""
+    given = {
+        name: getattr(options, name, None) for name in ("input", "image", "protocol", "implanted", "plan", "earlier")
+    }
+    paths = {name: Path(path) for name, path in given.items() if path}
+    return [
+        path / "plan.json" if name in ("plan", "earlier") and path.is_dir() else path for name, path in paths.items()
+    ]
+
+
+def _room(options: Namespace) -> Room:
+    room = Room.for_plan(options.out, options.force, not options.no_report, not options.no_scene, _inputs(options))
+    if options.command == "demo":
+        return replace(room, names=(*room.names, DEMO_FOLDER), needed=(*room.needed, DEMO_FOLDER))
+    return room
 
 
 def _protocol_settings(options: Namespace) -> dict[str, Any]:
@@ -121,7 +141,10 @@ def _checked_protocol(options: Namespace) -> Protocol:
             raise InputError("--write-model needs --method gland: the slice method solves many small models, not one.")
         if path.suffix != ".mps":
             raise InputError(f"--write-model needs a name that ends in .mps, not '{path.name}'.")
-        require_room(path.parent, options.force, [path.name])
+        require_folder(path.parent)
+        require_not_input(path, _inputs(options))
+        if path.exists() and not options.force:
+            raise InputError(f"{path} exists. Choose another name, or overwrite it with --force.")
     return protocol
 
 
@@ -149,10 +172,7 @@ def _finish(
     left_out = []
     if options.out:
         console.tell(f"Writing {options.out}")
-        write_scene = None if options.no_scene else write_headless_scene
-        left_out = save_files(
-            evaluation, options.out, options.force, not options.no_report, write_scene, more_results, write_more
-        )
+        left_out = save_files(evaluation, _room(options), more_results=more_results, write_more=write_more)
         console.warn(left_out)
     result = evaluation.summary() | (more_results or {})
     result["warnings"] += [*notes, *left_out]

@@ -5,9 +5,8 @@ from dataclasses import asdict, fields, replace
 from typing import Any
 
 from ..export.extras import can_draw, missing_extra
-from ..export.ownership import require_room
+from ..export.ownership import Room
 from ..export.plan_files import write_json
-from ..formats.output_folder import staged
 from ..formats.protocol_file import changed
 from ..implant.protocol import PaperSettings
 from ..paper.branch_and_bound import branch_and_bound
@@ -23,8 +22,8 @@ FILES = ("phantom.json", "isodose.png")
 
 def solve_phantom(options: Namespace) -> tuple[dict[str, Any], str]:
     protocol = changed(phantom_protocol(PaperSettings("1")), settings_of(options))
-    if options.out:
-        require_room(options.out, options.force, FILES)
+    if room := options.out and Room(options.out, options.force, FILES, FILES):
+        room.require()
     geometry, strategy = phantom(protocol.paper.transition_mm), _strategy(options)
     with console.watching() as watcher:
         watch = Watch(watcher.show, watcher.should_stop, protocol.time_limit_s)
@@ -36,8 +35,8 @@ def solve_phantom(options: Namespace) -> tuple[dict[str, Any], str]:
     result["warnings"] = [f"The search was {watch.interruption}."] if watch.interruption else []
     if strategy:
         result["strategy"] = asdict(strategy)
-    if options.out:
-        with staged(options.out, FILES) as stage:
+    if room:
+        with room.filled() as stage:
             if can_draw():
                 from ..report.paper_figure import isodose_figure
 

@@ -9,28 +9,22 @@ from typing import Any
 
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.result_tables import comparison_rows
-from ..formats.output_folder import staged
-from .extras import SceneWriter, can_draw, missing_extra
-from .ownership import require_room
+from .extras import can_draw, missing_extra, write_headless_scene
+from .ownership import Room
 from .plan_files import write_plan_files
 
-ALTERNATIVES_FILES = ("alternatives.csv", "alternatives.png", "scene.mrb")
+
+def room_for_alternatives(folder: Path, force: bool, scene: bool, inputs: Sequence[Path] = ()) -> Room:
+    needed = ["alternatives.csv", "alternatives.png", "plan_1", *["scene.mrb"] * scene]
+    return Room(folder, force, (*needed, "scene.mrb", "plan_[0-9]", "plan_[0-9][0-9]"), needed, inputs)
 
 
-def alternatives_files(folder: Path) -> list[str]:
-    """Return the names that a set of alternatives takes, or has taken, in a folder."""
-    return [*ALTERNATIVES_FILES, *(path.name for path in folder.glob("plan_[0-9]") if (path / "plan.json").exists())]
-
-
-def save_alternatives(
-    found: Sequence[Evaluation], folder: Path, force: bool, write_scene: SceneWriter | None
-) -> dict[str, Any]:
+def save_alternatives(found: Sequence[Evaluation], room: Room) -> dict[str, Any]:
     """Write the comparison, its plot, one scene with every plan, and each plan in plan_1, plan_2 and so on."""
     names = [f"plan_{number}" for number in range(1, len(found) + 1)]
-    require_room(folder, force, [*alternatives_files(folder), *names])
     rows = comparison_rows(found)
     notes = list(found[0].case.warnings)
-    with staged(folder, alternatives_files(folder)) as stage:
+    with room.filled() as stage:
         for name, evaluation in zip(names, found):
             write_plan_files(evaluation, stage / name, report=False)
         with (stage / "alternatives.csv").open("w", encoding="utf-8", newline="") as file:
@@ -43,5 +37,5 @@ def save_alternatives(
             tradeoff_figure(found).savefig(stage / "alternatives.png", dpi=130)
         else:
             notes.append(missing_extra("alternatives.png", "report"))
-        notes += write_scene(found, stage) if write_scene else []
+        notes += write_headless_scene(found, stage) if "scene.mrb" in room.needed else []
     return {"alternatives": [{"folder": name} | one.summary() for name, one in zip(names, found)], "warnings": notes}

@@ -11,11 +11,10 @@ from typing import Any
 
 from ..evaluation.evaluation import Evaluation
 from ..formats.dicom.rt_export import write_dicom
-from ..formats.output_folder import staged
 from ..formats.plan_file import plan_to_json
 from ..formats.seed_csv import seeds_to_csv
 from .extras import SceneWriter, can_draw, missing_extra, write_headless_scene
-from .ownership import PLAN_FILES, require_room
+from .ownership import Room
 
 
 def save_plan(
@@ -26,27 +25,25 @@ def save_plan(
     The files appear together or not at all. Returns a line for each that a missing library left out.
 
     Raises:
-        InputError: the folder cannot be written, or holds a plan and `force` is False.
+        InputError: the folder cannot be written, holds a plan and `force` is False, or holds a file of one of these
+            names that SeedPlanner did not write or that has changed since.
     """
-    return save_files(evaluation, Path(folder), force, report, write_headless_scene if scene else None)
+    return save_files(evaluation, Room.for_plan(Path(folder), force, report, scene))
 
 
 def save_files(
     evaluation: Evaluation,
-    folder: Path,
-    force: bool,
-    report: bool,
-    write_scene: SceneWriter | None,
+    room: Room,
+    write_scene: SceneWriter = write_headless_scene,
     more_results: dict[str, Any] | None = None,
     write_more: Callable[[Path], object] | None = None,
 ) -> list[str]:
     """`write_more` adds files of its own to the folder that it is given, to appear with the rest."""
-    require_room(folder, force)
-    with staged(folder, PLAN_FILES) as stage:
-        notes = write_plan_files(evaluation, stage, report, more_results)
+    with room.filled() as stage:
+        notes = write_plan_files(evaluation, stage, "report.html" in room.needed, more_results)
         if write_more is not None:
             write_more(stage)
-        return notes + (write_scene([evaluation], stage) if write_scene else [])
+        return notes + (write_scene([evaluation], stage) if "scene.mrb" in room.needed else [])
 
 
 def write_plan_files(

@@ -14,9 +14,9 @@ from ..errors import InputError
 
 @contextmanager
 def staged(folder: Path, obsolete: Collection[str] = ()) -> Iterator[Path]:
-    """Yield a hidden folder to write into. Only if all goes well do its entries move into `folder`.
+    """Yield a hidden folder to write into. Only if all goes well do its files move into `folder`.
 
-    Entries named in `obsolete` go at the same time, so that no file of an earlier plan outlives it.
+    The files named in `obsolete`, relative to `folder`, go at the same time.
     """
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     stage = None
@@ -47,18 +47,29 @@ def write_whole(path: Path, text: str) -> None:
         (stage / path.name).write_text(text, encoding="utf-8")
 
 
+def files_below(folder: Path) -> list[str]:
+    """Return the files in a folder and its subfolders, by their relative names. No link is followed or listed."""
+    paths = (Path(root, name) for root, _, names in os.walk(folder) for name in names)
+    return sorted(path.relative_to(folder).as_posix() for path in paths if not path.is_symlink())
+
+
 def _swap(folder: Path, stage: Path, obsolete: Collection[str]) -> None:
-    """Move the old entries out and the new ones in. On Windows a file that is open cannot move: then undo it all."""
-    new = sorted((stage / "new").iterdir())
-    (stage / "old").mkdir()
-    old = [folder / name for name in sorted({*obsolete, *(path.name for path in new)}) if (folder / name).exists()]
-    moves = [(path, stage / "old" / path.name) for path in old] + [(path, folder / path.name) for path in new]
+    """Move the old files out and the new ones in. On Windows a file that is open cannot move: then undo it all."""
+    new = files_below(stage / "new")
+    old = [name for name in sorted({*obsolete, *new}) if (folder / name).is_file()]
+    moves = [(folder / name, stage / "old" / name) for name in old]
+    moves += [(stage / "new" / name, folder / name) for name in new]
     done = []
     try:
         for source, destination in moves:
+            destination.parent.mkdir(parents=True, exist_ok=True)
             source.replace(destination)
             done.append((source, destination))
     except BaseException:
         for source, destination in reversed(done):
             destination.replace(source)
         raise
+    finally:
+        for below in sorted({up for name in (*old, *new) for up in Path(name).parents[:-1]}, reverse=True):
+            with suppress(OSError):
+                (folder / below).rmdir()  # fails, as it should, unless it is empty

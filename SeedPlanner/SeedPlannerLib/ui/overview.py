@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from ..about import DISCLAIMER
-from ..export.ownership import PLAN_FILES
+from ..export.ownership import AlreadyHeld
 from ..scene.translation import _
 from . import desktop, readout
 from .presenter import Presenter
@@ -94,7 +93,8 @@ class Overview:
 
     def _export(self) -> None:
         if folder := desktop.ask_folder(_("Export to")):
-            is_taken = any(Path(folder, name).exists() for name in PLAN_FILES)
-            question = _("{folder} already holds a plan. Overwrite it?").format(folder=folder)
-            if not is_taken or desktop.confirm(question):
-                self._presenter.export(folder, force=is_taken)
+            try:
+                self._presenter.export(folder)
+            except AlreadyHeld:
+                if desktop.confirm(_("{folder} already holds a plan. Overwrite it?").format(folder=folder)):
+                    self._presenter.export(folder, force=True)

@@ -14,6 +14,7 @@ from ..anatomy.case import Case
 from ..anatomy.phantoms import SyntheticPatient
 from ..errors import InputError, SeedPlannerError
 from ..evaluation.evaluation import Evaluation, evaluate
+from ..export.ownership import Room
 from ..export.plan_files import save_files
 from ..formats.demo import write_synthetic_case
 from ..formats.implants import load_plan
@@ -203,7 +204,7 @@ class Presenter:
             is_captured = self._capture_views is not None and self._capture_views(stage / "views.png")
             return [] if is_captured else [_("views.png was not written, as the views could not be captured.")]
 
-        notes = save_files(evaluation, Path(folder), force, True, write_scene)
+        notes = save_files(evaluation, Room.for_plan(Path(folder), force, report=True, scene=True), write_scene)
         self.notices.say(_("{name} was written to {folder}.").format(name=nodes.name, folder=folder), *notes)
 
     def _request(self, kind: str) -> Request:
