@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from SeedPlannerLib import InfeasibleError, Plan, Seed, evaluate, load_protocol
+from SeedPlannerLib import InfeasibleError, Plan, Seed, alternatives, evaluate, load_protocol
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.roi import Roi
 from SeedPlannerLib.formats.plan_file import plan_from_json, plan_to_json
@@ -143,3 +143,17 @@ def test_no_remedy_is_offered_where_none_was_tried_or_none_worked(small_case):
 def test_running_out_of_time_on_a_hard_goal_is_blamed_on_the_time(small_case):
     with pytest.raises(InfeasibleError, match="time limit of 0 s before it met the hard limits"):
         solve(small_case, load_protocol(goals=["prostate V100 >= 100 % hard"]), Watch(time_limit_s=0), QUICK)
+
+
+def test_a_search_that_a_time_limit_shortened_does_not_blame_the_needles(small_case):
+    goals = ["prostate V100 >= 100 % hard", "urethra D10 <= 108 % hard", "prostate V150 <= 38 % hard"]
+    with pytest.raises(InfeasibleError, match="time limit allowed only 2% of the usual search") as refusal:
+        solve(small_case, load_protocol(goals=goals, time_limit_s=0.1), Watch(time_limit_s=1e6))  # the clock never acts
+    assert "needles" not in str(refusal.value)
+
+
+def test_alternatives_that_run_out_of_time_say_so(small_case, monkeypatch):
+    monkeypatch.setattr(Watch, "seconds", 2.0)
+    (found,) = alternatives(small_case, load_protocol(time_limit_s=1, placement={"trials": 20}))
+    assert found.plan.solver.stop_reason == "cut short by the time limit of 1 s"
+    assert "cut short by the time limit of 1 s, so there may be fewer" in " ".join(found.warnings)

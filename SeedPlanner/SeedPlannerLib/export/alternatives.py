@@ -23,7 +23,10 @@ def save_alternatives(found: Sequence[Evaluation], room: Room) -> dict[str, Any]
     """Write the comparison, its plot, one scene with every plan, and each plan in plan_1, plan_2 and so on."""
     names = [f"plan_{number}" for number in range(1, len(found) + 1)]
     rows = comparison_rows(found)
-    notes = list(found[0].case.warnings)
+    notes = [
+        *found[0].case.warnings,
+        *(note for note in found[0].plan.warnings if all(note in one.plan.warnings for one in found)),
+    ]
     with room.filled() as stage:
         for name, evaluation in zip(names, found):
             write_plan_files(evaluation, stage / name, report=False)

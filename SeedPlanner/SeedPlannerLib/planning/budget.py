@@ -15,6 +15,7 @@ class Budget:
     polish: stages spent on placement error once the pattern is settled.
     gives_up_pattern: whether anything but the mirror may be given up for a goal.
     nominal_s: about how long all this takes, for scaling to a time limit.
+    share: how much of the usual work a time limit has left.
     """
 
     effort: float = 1.0
@@ -26,6 +27,7 @@ class Budget:
     gives_up_pattern: bool = True
     tries_remedies: bool = True
     nominal_s: float = 5.0
+    share: float = 1.0
 
     def scaled_to(self, time_limit_s: float | None) -> Budget:
         return self if time_limit_s is None else self.times(time_limit_s / self.nominal_s)
@@ -39,6 +41,7 @@ class Budget:
             simplex_iterations=round(self.simplex_iterations * factor),
             tries_remedies=self.tries_remedies and factor >= 1,
             nominal_s=self.nominal_s * factor,
+            share=self.share * factor,
         )
 
 

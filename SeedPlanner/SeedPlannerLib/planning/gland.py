@@ -106,4 +106,4 @@ def _refusal(search: GlandSearch, budget: Budget, watch: Watch) -> InfeasibleErr
     rows = tuple(search.leader.goal_rows(best, _MODEL).hard_rows())
     problem = Problem(layout.sites, rows, layout.seed_costs, layout.needle_costs, search.job.rules)
     missed = Remedies(search, best, budget, watch).for_missed_goals(hard_only=True)
-    return conflict(problem, misses, advice=[f"'{one.goal}': {one.advice}" for one in missed])
+    return conflict(problem, misses, advice=[f"'{one.goal}': {one.advice}" for one in missed], share=budget.share)

@@ -75,6 +75,9 @@ def alternatives(
         most = with_needles(max(usual_needles(case, base), standard + 2))
         cheap = replace(most.needles, needle_cost=base.needles.needle_cost / 10)
         try_to_add("most robust", replace(most, robust=True, needles=cheap), _ROBUST)
+    if whole.interruption:
+        note = f"The search for alternatives was {whole.interruption}, so there may be fewer than usual."
+        found = [Evaluation(one.regions, replace(one.plan, warnings=(*one.plan.warnings, note))) for one in found]
     return undominated(found)
 
 

@@ -10,9 +10,12 @@ from .problem import TOLERANCE_GY, Problem
 
 
 def conflict(
-    problem: Problem, misses: list[str], is_proven: bool = False, advice: Sequence[str] = ()
+    problem: Problem, misses: list[str], is_proven: bool = False, advice: Sequence[str] = (), share: float = 1.0
 ) -> InfeasibleError:
-    """Return the error to raise. `misses` says what the closest plan gives for each limit that it breaks."""
+    """Return the error to raise. `misses` says what the closest plan gives for each limit that it breaks.
+
+    `share` is how much of the usual search a time limit allowed.
+    """
     needed = _least_relaxations_gy(problem)
     lines = ["No plan was found that meets the hard limits, though one may exist."]
     if is_proven or needed is not None:
@@ -22,7 +25,9 @@ def conflict(
         lines.append(f"  With the other limits kept, '{name}' would have to give way by at least {gy:.1f} Gy.")
     rules = problem.rules
     counts = [f"{n} {what}" for n, what in ((rules.max_seeds, "seeds"), (rules.max_needles, "needles")) if n]
-    if counts:
+    if share < 1 and not is_proven and needed is None:
+        lines.append(f"  The time limit allowed only {share:.0%} of the usual search. Allow more time.")
+    elif counts:
         lines.append(f"  The plan was limited to {' and '.join(counts)}.")
     return InfeasibleError("\n".join(lines + [f"  {line}" for line in advice]))
 
