@@ -62,7 +62,9 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/dicom/__init__.py
   SeedPlannerLib/formats/dicom/files.py
   SeedPlannerLib/formats/dicom/image_reader.py
+  SeedPlannerLib/formats/dicom/image_references.py
   SeedPlannerLib/formats/dicom/image_writer.py
+  SeedPlannerLib/formats/dicom/own_settings.py
   SeedPlannerLib/formats/dicom/pixels.py
   SeedPlannerLib/formats/dicom/rt_export.py
   SeedPlannerLib/formats/dicom/rtdose_reader.py

@@ -18,29 +18,40 @@ from .roi import Roi
 from .roles import MAIN_ROLES, ROLES, find_name
 from .sampling import Samples, sample
 from .structure import Structure
+from .zones import JOINED_NAME
 
 GRID_MARGIN_MM = 20
 
 
 @dataclass(frozen=True)
 class ImageReference:
-    """One DICOM image, and where a point of its plane lies (None for a file of many frames)."""
+    """One DICOM image, and where a point of its plane lies, if that is known. `frame` counts from 1."""
 
     sop_class_uid: str
     sop_instance_uid: str
     position_mm: tuple[float, float, float] | None
+    frame: int | None = None
 
 
 @dataclass(frozen=True)
 class Study:
-    """Whose case it is. `attributes` holds DICOM values by keyword; SOPInstanceUID is the structure set's."""
+    """Whose case it is. `attributes` holds DICOM values by keyword; SOPInstanceUID is the structure set's.
+
+    `key` is what exports make the identity from where the input states none.
+    """
 
     attributes: Mapping[str, str] = field(default_factory=dict)
     image_series_uid: str = ""
     images: tuple[ImageReference, ...] = ()
+    image_study_uid: str = ""
+    key: str = ""
 
     def get(self, keyword: str) -> str:
         return self.attributes.get(keyword, "")
+
+    def patient_alone(self) -> Study:
+        """Return the identity of structures that no longer lie where their files had them."""
+        return Study({keyword: value for keyword, value in self.attributes.items() if "Patient" in keyword})
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +160,16 @@ class Case:
         z_mm = np.arange(lowest_mm - (lowest_mm - box.z_mm[0]) // step_mm * step_mm, box.z_mm[-1], step_mm)
         x_mm, y_mm = (np.arange(mm[0], mm[-1], 0.5) for mm in (box.x_mm, box.y_mm))
         return Grid(x_mm, y_mm, z_mm), (0.5, 0.5, step_mm)
+
+    @cached_property
+    def identity_key(self) -> str:
+        """The same for every reading of one input, whatever roles are chosen."""
+        if self.study.key:
+            return self.study.key
+        digest = hashlib.sha256()
+        for contour in (contour for roi in self.rois if roi.name != JOINED_NAME for contour in roi.contours):
+            digest.update(np.floor(100 * contour + 0.37).astype("<i8").tobytes())
+        return digest.hexdigest()[:32]
 
     @cached_property
     def fingerprint(self) -> str:

@@ -36,28 +36,52 @@ def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **set
         is_dicom = looks_like_dicom(path)
     if is_dicom:
         return _from_rtplan(path, protocol, settings)
-    if not is_seed_list(path):
-        plan = read_plan_json(path)
-        new = changed(protocol or plan.protocol, settings).resolved()
-        if plan.template is not None:  # its needles lie as they were planned, whatever the new settings say
-            own = {
-                key: getattr(plan.protocol.template, key)
-                for key in ("kind", "columns", "rows", "pitch_mm", "probe_angle_deg")
-            }
-            new = replace(new, template=replace(new.template, **own))
-        require_isotope(path, plan.protocol.seed_model.isotope, new)
-        # How placement error is simulated and which isodoses are drawn has no bearing on what the solver proved.
-        shown = replace(plan.protocol, placement=new.placement, isodose_levels_pct=new.isodose_levels_pct)
-        plan = replace(plan, warnings=(*strength_notes(plan.seeds, settings, new), *plan.warnings))
-        return replace(plan, protocol=new, solver=plan.solver if new == shown else None)
-    return read_seed_list(path, protocol, settings)
+    if is_seed_list(path):
+        return read_seed_list(path, protocol, settings)
+    return _restated(path, read_plan_json(path), protocol, settings)
+
+
+def _restated(path: Path, plan: Plan, protocol: Protocol | None, settings: dict[str, Any]) -> Plan:
+    """Lay the user's settings over those that a plan of ours records."""
+    new = changed(protocol or plan.protocol, settings).resolved()
+    if plan.template is not None:  # its needles lie as they were planned, whatever the new settings say
+        keys = ("kind", "columns", "rows", "pitch_mm", "probe_angle_deg")
+        new = replace(
+            new, template=replace(new.template, **{key: getattr(plan.protocol.template, key) for key in keys})
+        )
+    require_isotope(path, plan.protocol.seed_model.isotope, new)
+    # How placement error is simulated and which isodoses are drawn has no bearing on what the solver proved.
+    shown = replace(plan.protocol, placement=new.placement, isodose_levels_pct=new.isodose_levels_pct)
+    plan = replace(plan, warnings=(*strength_notes(plan.seeds, settings, new), *plan.warnings))
+    return replace(plan, protocol=new, solver=plan.solver if new == shown else None)
 
 
 def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]) -> Plan:
     implant = read_rtplan(path)
     stated_gy = implant.prescriptions_gy
     is_clear = len(stated_gy) == 1 and PRESCRIPTION_RANGE_GY[0] <= stated_gy[0] <= PRESCRIPTION_RANGE_GY[1]
-    recorded = {"source": implant.source, "prescription_gy": stated_gy[0] if is_clear else None}
+    recorded: dict[str, Any] = {"source": implant.source, "prescription_gy": stated_gy[0] if is_clear else None}
+    own = implant.own  # it counts only while the standard's attributes, which another system may edit, agree with it
+    if (
+        own is not None
+        and implant.source == own.protocol.source
+        and is_clear
+        and abs(stated_gy[0] - own.protocol.rx_gy) < 1e-3
+    ):
+        with reading(path):
+            plan = Plan(
+                implant.seeds,
+                own.protocol,
+                implant.case,
+                own.template,
+                None,
+                implant.warnings,
+                (),
+                implant.strength_date,
+            )
+        plan = _restated(path, plan, protocol, settings)
+        return replace(plan, warnings=(*plan.warnings, *_model_notes(implant.source, plan.protocol)))
+    recorded["formalism"] = own.protocol.formalism if own else implant.formalism
     protocol = protocol_for(path, protocol, recorded, settings, implant.isotope)
     require_isotope(path, implant.isotope, protocol)
     labels = {seed.hole for seed in implant.seeds if seed.hole}
@@ -65,9 +89,15 @@ def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]
     # A vendor's applicator IDs need not be holes at all.
     seeds = tuple(seed if is_hole(seed.hole, protocol) else replace(seed, hole=None) for seed in implant.seeds)
     notes = [*implant.warnings, *strength_notes(implant.seeds, settings, protocol)]
-    if implant.source not in (None, protocol.source):
-        notes.append(f"The RT Plan names the seed model {implant.source}, but {protocol.source} is used.")
+    notes += _model_notes(implant.source, protocol)
+    if own is not None:
+        notes.append("The RT Plan was changed after SeedPlanner wrote it, so its goals and margins are not used.")
     if protocol.prescription_gy is None:
         stated = "the prescriptions " + ", ".join(f"{gy:g}" for gy in stated_gy[:5]) if stated_gy else "no prescription"
         notes.append(f"The RT Plan states {stated}; {protocol.rx_gy:g} Gy is assumed. Set it with --rx.")
     return Plan(seeds, protocol.resolved(), implant.case, warnings=tuple(notes), strength_date=implant.strength_date)
+
+
+def _model_notes(named: str | None, protocol: Protocol) -> list[str]:
+    is_other = named not in (None, protocol.source)
+    return [f"The RT Plan names the seed model {named}, but {protocol.source} is used."] * is_other

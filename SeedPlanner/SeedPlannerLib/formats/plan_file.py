@@ -13,7 +13,7 @@ from ..implant.plan import Plan
 from .records import from_plain, require_known_version
 from .text import read_text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _FOR_READERS_ONLY = ("software", "disclaimer", "coordinates", "results")
 
 

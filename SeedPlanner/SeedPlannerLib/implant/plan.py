@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,18 +26,22 @@ SAME_NEEDLE_MM = 0.2
 class Seed:
     """One seed: its centre in LPS millimetres, its air-kerma strength in U, and its template hole if it has one.
 
-    An `implanted` seed is already in the patient, and `position_mm` is where it really lies.
+    An `implanted` seed is already in the patient, and `position_mm` is where it really lies. `strength_at` is the
+    date and time of a recorded strength, as YYYYMMDDHHMMSS; it is kept for export, and nothing is decayed.
     """
 
     position_mm: Point
     strength_u: float
     hole: str | None = None
     implanted: bool = False
+    strength_at: str | None = None
 
     def __post_init__(self) -> None:
         for coordinate in self.position_mm:
             require_range("A seed's coordinate", coordinate, -limits.COORDINATE_MM, limits.COORDINATE_MM, "mm")
         require_range("A seed's strength", self.strength_u, 0.01, 10, "U")
+        if self.strength_at is not None and not re.fullmatch(r"[0-9]{14}", self.strength_at):
+            raise InputError(f"A seed's strength_at is '{self.strength_at[:40]}', and must be YYYYMMDDHHMMSS.")
 
     def on(self, plate: Plate) -> Seed:
         """Return the seed with its hole spelt as the plate spells it."""
@@ -150,7 +155,7 @@ class Plan:
     solver: SolverRecord | None = None
     warnings: tuple[str, ...] = ()
     changes: tuple[str, ...] = ()
-    strength_date: str | None = None  # YYYYMMDD, where a recorded implant gives it
+    strength_date: str | None = None  # YYYYMMDD: the earliest that a recorded implant gives
 
     def __post_init__(self) -> None:
         limits.require_at_most(len(self.seeds), limits.SEEDS, "seeds")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, replace
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 from vtk.util.numpy_support import vtk_to_numpy
@@ -24,6 +25,7 @@ from .nodes import Record, new_node, new_record
 from .segments import add_segment, new_segmentation, read_segment, segment_names
 
 _ORIGINALS = "SeedPlanner.Originals"
+_KEY = "SeedPlanner.IdentityKey"
 _AROUND_GLAND_MM = 40
 _MOST_CONTOURS = 400  # a structure with more is a body outline, and is left out unless a plan uses it
 
@@ -60,7 +62,8 @@ def add_case(scene: Any, case: Case, study_item: int, needed: Collection[str] = 
     node.CreateClosedSurfaceRepresentation()
     kept = Record(new_record(scene, "originals"))
     kept.write("segments", originals)
-    kept.write("study", asdict(case.study))
+    key = "" if case.study.get("StudyInstanceUID") and case.study.get("FrameOfReferenceUID") else case.identity_key
+    kept.write("study", asdict(replace(case.study, key=key)))  # so that editing a contour makes no new patient
     kept.write("warnings", case.input_warnings)
     file_under(study_item, kept.record)
     node.SetNodeReferenceID(_ORIGINALS, kept.record.GetID())
@@ -95,8 +98,11 @@ def case_from_nodes(
         notes += frame_warnings(study.attributes, volume)
     else:
         study, notes = study_of(segmentation, volume, space)
+        if not segmentation.GetAttribute(_KEY):
+            segmentation.SetAttribute(_KEY, uuid4().hex)
+        study = replace(study, key=segmentation.GetAttribute(_KEY) if is_unmoved else "")
     if record and not is_unmoved:
-        study = Study({key: value for key, value in study.attributes.items() if key.startswith("Patient")})
+        study = study.patient_alone()
         notes.append("The structures were moved from where their files had them, so exports form a new study.")
     case = build_case(rois, chosen, estimate_urethra=estimate_urethra, study=study, warnings=notes)
     return replace(case, image=_read_image(volume, space)) if with_image and volume is not None else case
@@ -112,7 +118,13 @@ def stored_study(segmentation: Any) -> Study:
         return Study()
     values = Record(record).read("study")
     images = tuple(from_plain(ImageReference, image) for image in values["images"])
-    return Study(values["attributes"], values["image_series_uid"], images)
+    return Study(
+        values["attributes"],
+        values["image_series_uid"],
+        images,
+        values.get("image_study_uid", ""),
+        values.get("key", ""),
+    )
 
 
 def is_ct(volume: Any) -> bool:

@@ -78,7 +78,7 @@ def study_of(segmentation: Any, volume: Any = None, space: Any = None) -> tuple[
                 "Exports keep the patient, and form a new study in a new frame of reference."
             )
         )
-        return Study({key: value for key, value in attributes.items() if key.startswith("Patient")}), notes
+        return Study(attributes).patient_alone(), notes
     study = Study(attributes, series_uid, images) if attributes.get(_FRAME) else Study(attributes)
     return study, notes + _unknowns(study, segmentation, volume if shown.is_dicom else None)
 

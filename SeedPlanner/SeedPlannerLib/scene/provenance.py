@@ -131,7 +131,7 @@ def _read_once(path: Path, modified_ns: int) -> tuple[Mapping[str, str], ImageRe
             keywords = (*STUDY_KEYWORDS, "FrameOfReferenceUID", "SeriesInstanceUID", "Modality")
             values = {keyword: text_of(file.header, keyword) for keyword in keywords}
             if file.modality == "RTSTRUCT":
-                values |= read_structure_set(path).attributes
+                values |= read_structure_set(path).study.attributes
             position = file.header.get("ImagePositionPatient")
             is_one_plane = position and int(file.header.get("NumberOfFrames") or 1) == 1
             position_mm = as_point([float(mm) for mm in position]) if is_one_plane else None

@@ -73,7 +73,7 @@ class Plans:
             settings = {key: value for key, value in stated.items() if value is not None} | settings
         evaluation = evaluate(self._cases.case, load_plan(path, **settings))
         beside = scan([other for other in path.parent.iterdir() if other.is_file()][:2000])[0]
-        comparison, notes = compare_with_own_dose(evaluation, path, [f for f in beside if f.modality == "RTDOSE"])
+        comparison, notes = compare_with_own_dose(evaluation, path, beside)
         nodes = self._cases.study.add_plan(evaluation, None, _("Implant"))
         self._scored = self._cases.case, nodes.plan, evaluation
         ready = _("{name} is ready.").format(name=nodes.name)

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import filecmp
+import io
 import os
+import re
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +22,7 @@ from ... import limits
 from ...errors import InputError, SeedPlannerError
 
 _LAST_HEADER_GROUP = 0x0028
+_MOST_COMPARED = 20
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 
 
@@ -30,6 +35,17 @@ class DicomFile:
     modality: str
     patient_id: str
     sop_instance_uid: str
+
+
+class _Bounded(io.BufferedReader):
+    """A damaged length can claim gigabytes, which Python would set aside before it found that the file has none."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(str(path)))
+        self._bytes = os.fstat(self.fileno()).st_size
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        return super().read(-1 if size is None else min(size, self._bytes))
 
 
 @contextmanager
@@ -46,6 +62,8 @@ def reading(path: Path) -> Iterator[None]:
         if str(error).startswith(str(path)):
             raise
         raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{path} needs more memory than there is.") from None
     except Exception as error:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"{path} cannot be read: {error.strerror}.") from None
@@ -60,7 +78,7 @@ def looks_like_dicom(path: Path) -> bool:
 
 
 def read_header(path: Path) -> DicomFile:
-    with reading(path), path.open("rb") as file:
+    with reading(path), _Bounded(path) as file:
         header = read_partial(file, stop_when=lambda tag, vr, length: tag.group > _LAST_HEADER_GROUP, force=True)
         identity = (str(header.get(keyword) or "") for keyword in ("Modality", "PatientID", "SOPInstanceUID"))
         return DicomFile(path, header, *identity)
@@ -69,7 +87,8 @@ def read_header(path: Path) -> DicomFile:
 def read_whole(path: Path) -> pydicom.Dataset:
     """Read a file, refusing one that ends before its last value does. Call it within `reading`."""
     limits.require_at_most(path.stat().st_size, limits.DICOM_FILE_BYTES, "bytes in one file")
-    dataset = pydicom.dcmread(path, force=True)
+    with _Bounded(path) as file:
+        dataset = pydicom.dcmread(file, force=True)
     for tag in list(dataset.keys()):
         raw = dataset.get_item(tag, keep_deferred=True)
         if isinstance(raw, RawDataElement) and raw.length != _UNDEFINED_LENGTH and len(raw.value or b"") < raw.length:
@@ -78,6 +97,12 @@ def read_whole(path: Path) -> pydicom.Dataset:
         is_implicit = dataset.original_encoding[0]
         dataset.file_meta.TransferSyntaxUID = ImplicitVRLittleEndian if is_implicit else ExplicitVRLittleEndian
     return dataset
+
+
+def read_without_pixels(path: Path) -> pydicom.Dataset:
+    """Call it within `reading`."""
+    with _Bounded(path) as file:
+        return pydicom.dcmread(file, force=True, stop_before_pixels=True)
 
 
 def list_files(folder: Path) -> list[Path]:
@@ -99,20 +124,32 @@ def list_files(folder: Path) -> list[Path]:
 
 def scan(paths: list[Path]) -> tuple[list[DicomFile], list[str]]:
     """Return the DICOM objects among some files, each once, and a warning for those that are damaged."""
-    found: dict[tuple[str, object], DicomFile] = {}
+    found: dict[tuple[str, ...], list[DicomFile]] = {}
     damaged = []
     for path in paths:
         try:
             if looks_like_dicom(path):
                 file = read_header(path)
                 if file.modality:
-                    # Editors often keep the UID of an RT object that they change, so only equal bytes make a copy.
-                    content = hash(path.read_bytes()) if file.modality.startswith("RT") else None
-                    found.setdefault((file.sop_instance_uid or str(path), content), file)
+                    alike = found.setdefault(_sameness(file), [])
+                    if not any(_is_copy(file, other) for other in alike[:_MOST_COMPARED]):
+                        alike.append(file)
         except (InputError, OSError):
             damaged.append(path.name)
     notes = [f"{len(damaged)} damaged or unreadable files were passed over, such as {damaged[0]}."] if damaged else []
-    return list(found.values()), notes
+    return [file for alike in found.values() for file in alike], notes
+
+
+def _sameness(file: DicomFile) -> tuple[str, ...]:
+    """Anonymisers can give many objects one UID, so an image is a copy only if it also lies in the same place."""
+    with reading(file.path):
+        place = (text_of(file.header, key) for key in ("SeriesInstanceUID", "InstanceNumber", "ImagePositionPatient"))
+        return file.sop_instance_uid or str(file.path), file.modality, file.patient_id, *place
+
+
+def _is_copy(file: DicomFile, other: DicomFile) -> bool:
+    """Editors often keep the UID of an RT object that they change, so there only equal bytes make a copy."""
+    return not file.modality.startswith(("RT", "SEG")) or filecmp.cmp(file.path, other.path, shallow=False)
 
 
 def text_of(dataset: pydicom.Dataset, keyword: str) -> str:
@@ -121,4 +158,14 @@ def text_of(dataset: pydicom.Dataset, keyword: str) -> str:
     text = "\\".join(map(str, value)) if isinstance(value, pydicom.multival.MultiValue) else str(value or "")
     with suppress(UnicodeError):
         text = text.encode("latin-1").decode("utf-8")
-    return "".join(c if c.isprintable() else " " for c in text).strip()
+    return "".join(" " if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") else c for c in text).strip(" ")
+
+
+def uid_of(dataset: pydicom.Dataset, keyword: str) -> str:
+    """Return a UID; empty if it is none, as when an anonymiser has put a word there."""
+    return text if is_uid(text := text_of(dataset, keyword)) else ""
+
+
+def is_uid(text: str) -> bool:
+    """Leading zeros break the standard too, but scanners write them, and an export must match its images."""
+    return len(text) <= 64 and re.fullmatch(r"[0-9]+(\.[0-9]+)+", text) is not None

@@ -16,7 +16,8 @@ from ...anatomy.frame import transformed
 from ...anatomy.image import Image
 from ...errors import InputError
 from ...implant.template import as_point
-from .files import DicomFile, read_whole, reading, text_of
+from .files import DicomFile, read_whole, read_without_pixels, reading, text_of, uid_of
+from .image_references import with_found_images
 from .pixels import grey_values, rescaled
 
 AROUND_GLAND_MM = (90, 90, 30)
@@ -55,14 +56,17 @@ def with_images(case: Case, files: list[DicomFile], referenced_series_uids: set[
         places = {piece.file: piece.position_mm for piece in slices} if len(slices) == len(series) else {}
         references = tuple(
             ImageReference(
-                text_of(file.header, "SOPClassUID"),
-                file.sop_instance_uid,
+                uid_of(file.header, "SOPClassUID"),
+                uid_of(file.header, "SOPInstanceUID"),
                 as_point(places[file]) if places else None,
             )
             for file in series
         )
-        case = replace(case, study=replace(case.study, image_series_uid=uid, images=references))
+        series_uid, study_uid = (uid_of(series[0].header, key) for key in ("SeriesInstanceUID", "StudyInstanceUID"))
+        case = replace(case, study=with_found_images(case.study, series_uid, study_uid, references))
         image, notes = _assemble(slices, case)
+        if referenced_series_uids and uid not in referenced_series_uids:
+            notes.append("The images are not the series that the structures were drawn on. Check the overlay.")
         if any(piece.frame_uid != case.study.get("FrameOfReferenceUID") for piece in slices):
             notes.append("The images do not state that their positions share the structures' frame. Check the overlay.")
     except InputError as error:
@@ -97,7 +101,7 @@ def _slices(file: DicomFile) -> list[_Slice]:
         limits.require_at_most(voxels, limits.IMAGE_VOXELS, "voxels in one image")
         dataset = file.header
         if "NumberOfFrames" in dataset:
-            dataset = pydicom.dcmread(file.path, force=True, stop_before_pixels=True)
+            dataset = read_without_pixels(file.path)
         return [_slice(file, dataset, frame, count) for frame in range(count)]
 
 

@@ -34,7 +34,7 @@ def write_images(image: Image, study: Study, folder: Path, description: str) -> 
         add_pixels(dataset, plane.astype(np.uint8 if is_ultrasound else np.uint16), matrix)
         save(dataset, folder / f"{image.modality}{k + 1:03}.dcm")
         references.append(ImageReference(sop_class, dataset.SOPInstanceUID, as_point(matrix[:3, 3])))
-    return replace(study, image_series_uid=series_uid, images=tuple(references))
+    return replace(study, image_study_uid="", image_series_uid=series_uid, images=tuple(references))
 
 
 def label_image(case: Case) -> Image:

@@ -27,7 +27,7 @@ LABEL_FOLDER = "label_images"
 def write_dicom(evaluation: Evaluation, folder: Path) -> None:
     """Write RTSTRUCT.dcm, RTPLAN.dcm and RTDOSE.dcm; and a label map's images, if the case came with no study."""
     case = evaluation.case.as_drawn
-    study = completed(case.study)
+    study = completed(case.study, lambda: case.identity_key)
     if not case.study.get("StudyInstanceUID"):
         study = write_images(
             label_image(case), study, folder / LABEL_FOLDER, "SeedPlanner label map, not an acquired image"

@@ -4,38 +4,64 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pydicom
 from scipy.spatial import KDTree
 
 from ... import limits
 from ...errors import InputError
 from ...evaluation.evaluation import Evaluation
-from .files import DicomFile, looks_like_dicom, read_header, read_whole, reading, text_of
+from ...implant.plan import Plan
+from .files import DicomFile, looks_like_dicom, read_header, read_whole, read_without_pixels, reading, text_of
+from .rtplan_reader import read_rtplan
 
 ABOVE_PRESCRIPTION = 0.2
 FROM_SEEDS_MM = 5.0
 SHELLS_MM = (2, 3, 4)  # each 1 mm thick, around the nearest seed
+_SAME_SEED_MM = 0.1
 _MOST_POINTS = 400_000
 
 Comparison = dict[str, Any]
 
 
 def compare_with_own_dose(
-    evaluation: Evaluation, plan_path: Path, doses: list[DicomFile]
+    evaluation: Evaluation, plan_path: Path, files: list[DicomFile]
 ) -> tuple[Comparison | None, list[str]]:
-    """Compare with the RT Dose that belongs to a plan, if there is one. A dose that cannot be used costs a warning."""
+    """Compare with the RT Dose among `files` that is of these seeds. A dose that cannot be used costs a warning."""
     try:
-        if plan_path.is_file() and looks_like_dicom(plan_path):
-            plan_uid = read_header(plan_path).sop_instance_uid
-            plans = {dose: _plan_uids(dose) for dose in doses}
-            doses = [dose for dose in doses if plan_uid in plans[dose]] or [dose for dose in doses if not plans[dose]]
-            if plans and not doses:
-                raise InputError("The folder's RT Dose belongs to another plan.")
+        plans = {dose: _plan_uids(dose) for dose in files if dose.modality == "RTDOSE"}
+        if not plans:
+            return None, []
+        is_dicom = plan_path.is_file() and looks_like_dicom(plan_path)
+        own = {read_header(plan_path).sop_instance_uid} if is_dicom else set()
+        are_same = {file: _has_same_seeds(file, evaluation.plan) for file in files if file.modality == "RTPLAN"}
+        own |= {file.sop_instance_uid for file, is_same in are_same.items() if is_same}
+        own -= {file.sop_instance_uid for file, is_same in are_same.items() if not is_same}
+        doses = [dose for dose, uids in plans.items() if len(set(uids)) == 1 and uids[0] in own]
+        if not doses and is_dicom and any(file.path.samefile(plan_path) for file in files):
+            doses = [dose for dose, uids in plans.items() if not uids]
+        if not doses:
+            raise InputError(
+                "The folder's RT Dose belongs to another plan, or nothing shows that it is of these seeds."
+            )
         if len(doses) > 1:
             raise InputError(f"{len(doses)} RT Doses could be this plan's.")
-        return (_compare(evaluation, doses[0].path) if doses else None), []
+        return _compare(evaluation, doses[0].path), []
     except InputError as error:
         return None, [f"No RT Dose was compared. {error}"]
+
+
+def _has_same_seeds(file: DicomFile, plan: Plan) -> bool:
+    """A list of seeds may round what an RT Plan has."""
+    try:
+        seeds = read_rtplan(file.path).seeds
+    except InputError:
+        return False
+    theirs_mm = np.array([seed.position_mm for seed in seeds])
+    (apart_mm, nearest), (back_mm, _) = (
+        KDTree(theirs_mm).query(plan.positions_mm),
+        KDTree(plan.positions_mm).query(theirs_mm),
+    )
+    is_as_strong = np.allclose([seeds[k].strength_u for k in nearest], plan.strengths_u, rtol=0.01)
+    return len(seeds) == len(plan.seeds) and max(apart_mm.max(), back_mm.max()) < _SAME_SEED_MM and is_as_strong
 
 
 def _compare(evaluation: Evaluation, path: Path) -> Comparison:
@@ -100,5 +126,5 @@ def _read_points(path: Path, evaluation: Evaluation, above_gy: float) -> tuple[n
 
 def _plan_uids(dose: DicomFile) -> list[str]:
     with reading(dose.path):
-        plans = pydicom.dcmread(dose.path, force=True, stop_before_pixels=True).get("ReferencedRTPlanSequence") or []
+        plans = read_without_pixels(dose.path).get("ReferencedRTPlanSequence") or []
         return [text_of(plan, "ReferencedSOPInstanceUID") for plan in plans]

@@ -16,15 +16,20 @@ from ...errors import InputError
 from ...implant.plan import CaseRecord, Seed
 from ...implant.plate import LABEL
 from ...implant.template import as_point
-from .files import read_whole, reading, text_of
+from .files import read_whole, reading, text_of, uid_of
+from .own_settings import OwnSettings, read_own_settings
 from .writing import MANUFACTURER
 
+_SEED_LENGTH_MM = 4.6
 _SOURCE_TEXTS = ("SourceDescription", "SourceModelID", "SourceIsotopeName", "SourceManufacturer")
 
 
 @dataclass(frozen=True)
 class RecordedImplant:
-    """What an RT Plan says. `source` is None if it names no seed model that is shipped."""
+    """What an RT Plan says. `source` is None if it names no seed model that is shipped.
+
+    `own` and `formalism` are recorded only by SeedPlanner, the second where an anonymiser leaves it.
+    """
 
     seeds: tuple[Seed, ...]
     isotope: str
@@ -33,6 +38,8 @@ class RecordedImplant:
     case: CaseRecord
     strength_date: str | None
     warnings: tuple[str, ...]
+    own: OwnSettings | None
+    formalism: str | None
 
 
 def read_rtplan(path: Path) -> RecordedImplant:
@@ -40,7 +47,9 @@ def read_rtplan(path: Path) -> RecordedImplant:
         dataset = read_whole(path)
         _require_seed_plan(dataset)
         sources = {int(source.SourceNumber): source for source in dataset.SourceSequence}
-        channels = [c for setup in dataset.ApplicationSetupSequence for c in setup.get("ChannelSequence") or []]
+        setups, notes = _delivered_setups(dataset, sources)
+        channels = [channel for setup in setups for channel in setup.get("ChannelSequence") or []]
+        own = read_own_settings(dataset) if dataset.get("Manufacturer") == MANUFACTURER else None
         limits.require_at_most(len(channels), 2 * limits.SEEDS, "channels")
         seeds, used, idle = [], {}, 0
         for channel in channels:
@@ -48,7 +57,8 @@ def read_rtplan(path: Path) -> RecordedImplant:
             if strength_u := float(source.ReferenceAirKermaRate):  # a dummy source, or a spacer, has none
                 used[int(source.SourceNumber)] = source
                 positions_mm = [] if channel.get("ChannelTotalTime") == 0 else _dwell_positions_mm(channel)
-                seeds += [Seed(as_point(mm), strength_u, _hole(channel)) for mm in positions_mm]
+                is_in = own is not None and channel.get("ChannelNumber") in own.implanted_channels
+                seeds += [Seed(as_point(mm), strength_u, _hole(channel), is_in, _when(source)) for mm in positions_mm]
                 idle += not positions_mm
                 limits.require_at_most(len(seeds), limits.SEEDS, "seeds")
         if not seeds:
@@ -59,23 +69,66 @@ def read_rtplan(path: Path) -> RecordedImplant:
             raise InputError(f"The plan mixes seed models ({'; '.join(sorted(texts))}), which is not supported.")
         isotope, model = kinds.pop()
         _require_permanent(dataset, channels, isotope)
-        notes = [f"{idle} channels of the RT Plan have no time or weight, and are not counted as seeds."] * bool(idle)
+        notes += [f"{idle} channels of the RT Plan have no time or weight, and are not counted as seeds."] * bool(idle)
         if twins := len(seeds) - len({seed.position_mm for seed in seeds}):
             notes.append(f"{twins} seeds of the RT Plan lie exactly where another does. Each is counted.")
-        dates = {text_of(source, "SourceStrengthReferenceDate") for source in used.values()}
+        dates = {(_when(source) or "")[:8] for source in used.values()}
         if len(dates) > 1:
             notes.append("The RT Plan's strengths are for different dates. Each is used as it stands, with no decay.")
-        date = min(dates) if re.fullmatch(r"\d{8}", min(dates)) else None
+        date, formalism = min(filter(None, dates), default=None), None
+        if dataset.get("Manufacturer") == MANUFACTURER and own is None:
+            formalism = next(iter(re.findall(r"TG-43 ([12]D)\.", text_of(dataset, "RTPlanDescription"))), None)
+            lost = "goals, margins and probe angle" if formalism else "formalism, goals, margins and probe angle"
+            notes.append(f"The RT Plan does not hold the {lost} that it was planned with. Its plan.json does.")
         return RecordedImplant(
-            tuple(seeds), isotope, model, _prescriptions_gy(dataset), _case(dataset), date, tuple(notes)
+            tuple(seeds), isotope, model, _prescriptions_gy(dataset), _case(dataset), date, tuple(notes), own, formalism
         )
+
+
+def _delivered_setups(
+    dataset: pydicom.Dataset, sources: dict[int, pydicom.Dataset]
+) -> tuple[list[pydicom.Dataset], list[str]]:
+    """Return the setups that the fraction groups name. Where they do not name them one by one, all count.
+
+    Oncentra Prostate, for one, writes the number of seeds in place of each setup's number.
+    """
+
+    def is_loaded(setup: pydicom.Dataset) -> bool:
+        numbers = (int(channel.ReferencedSourceNumber) for channel in setup.get("ChannelSequence") or [])
+        return any(float(sources[number].ReferenceAirKermaRate) for number in numbers)
+
+    setups = list(filter(is_loaded, dataset.ApplicationSetupSequence))
+    groups = [one for one in dataset.get("FractionGroupSequence") or [] if one.get("NumberOfFractionsPlanned") != 0]
+    lists = [
+        [each.get("ReferencedBrachyApplicationSetupNumber") for each in named]
+        for group in groups
+        if (named := group.get("ReferencedBrachyApplicationSetupSequence"))
+    ]
+    known = {setup.get("ApplicationSetupNumber") for setup in dataset.ApplicationSetupSequence} - {None}
+    notes = [f"The RT Plan has {len(lists)} fraction groups. The seeds of all are counted, once."] * (len(lists) > 1)
+    if not lists or any(len(set(named)) < len(named) or not known >= set(named) for named in lists):
+        if lists and (count := sum(map(len, lists))) != len(setups):
+            notes.append(
+                f"The RT Plan lists {count} setups for delivery, but not which of its {len(setups)}. All count."
+            )
+        return setups, notes
+    kept = [setup for setup in setups if any(setup.get("ApplicationSetupNumber") in named for named in lists)]
+    if left_out := len(setups) - len(kept):
+        notes.append(f"{left_out} setups of the RT Plan are in no fraction group, and are not counted as seeds.")
+    return kept, notes
+
+
+def _when(source: pydicom.Dataset) -> str | None:
+    date, time = (re.sub(r"[-:]", "", text_of(source, f"SourceStrengthReference{part}")) for part in ("Date", "Time"))
+    clock = time[:6].ljust(6, "0") if re.match(r"([0-9]{2}){1,3}(\.|$)", time) else "000000"
+    return date + clock if re.fullmatch(r"[0-9]{8}", date) else None
 
 
 def _case(dataset: pydicom.Dataset) -> CaseRecord:
     """Our own plans refer to our copy of the structures, which says nothing about the original."""
     sets = [] if dataset.get("Manufacturer") == MANUFACTURER else dataset.get("ReferencedStructureSetSequence") or []
-    uid = text_of(sets[0], "ReferencedSOPInstanceUID") if sets else ""
-    return CaseRecord(text_of(dataset, "PatientID"), text_of(dataset, "FrameOfReferenceUID"), structure_set_uid=uid)
+    uid = uid_of(sets[0], "ReferencedSOPInstanceUID") if sets else ""
+    return CaseRecord(text_of(dataset, "PatientID"), uid_of(dataset, "FrameOfReferenceUID"), structure_set_uid=uid)
 
 
 def _require_permanent(dataset: pydicom.Dataset, channels: list[pydicom.Dataset], isotope: str) -> None:
@@ -107,9 +160,24 @@ def _dwell_positions_mm(channel: pydicom.Dataset) -> list[np.ndarray]:
     if not all(point.get("ControlPoint3DPosition") for point in points):
         raise InputError("The plan gives no 3D position for its seeds.")
     places = [(np.array(p.ControlPoint3DPosition, float), float(p.get("CumulativeTimeWeight") or 0)) for p in points]
-    rises = [(a + b) / 2 for (a, before), (b, after) in pairwise(places) if after > before]
+    dwells = [(a, b) for (a, before), (b, after) in pairwise(places) if after > before]
+    if any(np.linalg.norm(a - b) > _SEED_LENGTH_MM for a, b in dwells):
+        raise InputError("A source moves while its time weight rises, which no permanent seed does.")
+    rises = [(a + b) / 2 for a, b in dwells]
     has_weights = any(point.get("CumulativeTimeWeight") is not None for point in points)
-    return rises if has_weights and len(points) > 1 else [np.mean([mm for mm, _ in places], axis=0)]
+    return rises if has_weights and len(points) > 1 else _unweighted_positions_mm([mm for mm, _ in places])
+
+
+def _unweighted_positions_mm(points_mm: list[np.ndarray]) -> list[np.ndarray]:
+    """With no weights, points within a seed's length are one seed, and each pair in one place is a seed."""
+    if np.linalg.norm(np.ptp(points_mm, axis=0)) <= _SEED_LENGTH_MM:
+        return [np.mean(points_mm, axis=0)]
+    if len(points_mm) % 2 == 0 and np.allclose(points_mm[::2], points_mm[1::2], atol=0.01):
+        return points_mm[::2]
+    raise InputError(
+        f"A channel has {len(points_mm)} positions and no time weights, so it cannot be told which are seeds. "
+        "Export the plan with its weights, or as a list of seeds."
+    )
 
 
 def _hole(channel: pydicom.Dataset) -> str | None:

@@ -10,13 +10,19 @@ from ...anatomy.case import Study
 from ...dose.sources import LineSource
 from ...evaluation.evaluation import Evaluation
 from ...implant.plan import Seed
+from .own_settings import OwnSettings, add_own_settings
 from .writing import decimals, item, new_object, reference_to, short
 
 
 def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, description: str) -> Dataset:
     plan, protocol, model = evaluation.plan, evaluation.plan.protocol, evaluation.plan.protocol.seed_model
     dataset = new_object(study, RTPlanStorage, "RTPLAN", 902, description)
-    strengths_u = sorted({seed.strength_u for seed in plan.seeds})
+    now = dataset.InstanceCreationDate + dataset.InstanceCreationTime
+
+    def kind(seed: Seed) -> tuple[float, str]:
+        return seed.strength_u, seed.strength_at or (f"{plan.strength_date}000000" if plan.strength_date else now)
+
+    kinds = sorted(set(map(kind, plan.seeds)))
     sources = [
         item(
             SourceNumber=number,
@@ -27,19 +33,19 @@ def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descripti
             ReferenceAirKermaRate=decimals(strength_u, 9)[0],
             SourceStrengthUnits="AIR_KERMA_RATE",
             SourceStrength=decimals(strength_u, 9)[0],  # the standard asks it of beta sources alone; dciodvfy, of all
-            SourceStrengthReferenceDate=plan.strength_date or dataset.InstanceCreationDate,
-            SourceStrengthReferenceTime=dataset.InstanceCreationTime,
+            SourceStrengthReferenceDate=when[:8],
+            SourceStrengthReferenceTime=when[8:],
             **(
                 {"ActiveSourceLength": decimals(10 * model.active_length_cm)[0]}
                 if isinstance(model, LineSource)
                 else {}
             ),
         )
-        for number, strength_u in enumerate(strengths_u, 1)
+        for number, (strength_u, when) in enumerate(kinds, 1)
     ]
     seeds = [(needle.number, plan.seeds[index]) for needle in plan.needles for index in needle.seeds]
     channels = [
-        _channel(number, needle, seed, 1 + strengths_u.index(seed.strength_u), 3600 * model.mean_life_h)
+        _channel(number, needle, seed, 1 + kinds.index(kind(seed)), 3600 * model.mean_life_h)
         for number, (needle, seed) in enumerate(seeds, 1)
     ]
     setup = item(
@@ -66,7 +72,7 @@ def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descripti
         item(
             RTPlanLabel="SeedPlanner",
             RTPlanName=short(protocol.name),
-            RTPlanDescription=short(" ".join([DISCLAIMER, *evaluation.warnings]), 1024),
+            RTPlanDescription=short(" ".join([DISCLAIMER, f"TG-43 {protocol.formalism}.", *evaluation.warnings]), 1024),
             RTPlanDate=dataset.InstanceCreationDate,
             RTPlanTime=dataset.InstanceCreationTime,
             PlanIntent="RESEARCH",
@@ -82,6 +88,8 @@ def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descripti
             ApprovalStatus="UNAPPROVED",
         )
     )
+    implanted = tuple(number for number, (_, seed) in enumerate(seeds, 1) if seed.implanted)
+    add_own_settings(dataset, OwnSettings(protocol, plan.template, implanted))
     return dataset
 
 

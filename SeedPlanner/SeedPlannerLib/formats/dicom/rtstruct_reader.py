@@ -16,11 +16,13 @@ from ... import limits
 from ...anatomy.case import Study
 from ...anatomy.roi import Roi
 from ...errors import InputError
-from .files import read_whole, reading, text_of
+from .files import is_uid, read_whole, reading, text_of
+from .image_references import with_stated_images
 
+OPTIONAL_KEYWORDS = ("IssuerOfPatientID", "PatientBirthTime", "StudyDescription")
 STUDY_KEYWORDS = (
     *("PatientName", "PatientID", "PatientBirthDate", "PatientSex", "StudyInstanceUID", "StudyID", "StudyDate"),
-    *("StudyTime", "AccessionNumber", "ReferringPhysicianName"),
+    *("StudyTime", "AccessionNumber", "ReferringPhysicianName", *OPTIONAL_KEYWORDS),
 )
 _CLOSED = ("CLOSED_PLANAR", "CLOSEDPLANAR_XOR")
 _CONTOUR_DATA = 0x30060050
@@ -29,13 +31,9 @@ _CONTOUR_DATA = 0x30060050
 @dataclass(frozen=True, eq=False)
 class StructureSet:
     rois: list[Roi]
-    attributes: dict[str, str]
+    study: Study
     referenced_series_uids: set[str]
     warnings: list[str]
-
-    @property
-    def study(self) -> Study:
-        return Study(self.attributes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,8 @@ class _TextContours(Sequence[np.ndarray]):
         if self.fault:
             raise InputError(f"{self.origin} {self.fault}.")
         try:
-            points = np.array(self.texts[index].strip(b"\0 ").split(b"\\"), float).reshape(-1, 3)
+            # A backslash parts the values, so a comma can only be the decimal one of the exporter's language.
+            points = np.array(self.texts[index].strip(b"\0 ").replace(b",", b".").split(b"\\"), float).reshape(-1, 3)
         except ValueError:
             raise InputError(f"{self.origin} has a contour that is not a list of x, y, z. Export it again.") from None
         wrong = points[~(np.abs(points) <= limits.COORDINATE_MM)]
@@ -90,8 +89,7 @@ def read_structure_set(path: Path) -> StructureSet:
         for number, uid in frame_uids.items():
             if uid not in ("", frame_uid):
                 faults[number] = "lies in another frame of reference than most of the structures"
-        attributes = {keyword: text_of(dataset, keyword) for keyword in (*STUDY_KEYWORDS, "SOPInstanceUID")}
-        attributes["FrameOfReferenceUID"] = frame_uid
+        identity, notes = _identity(dataset, frame_uid)
         series_uids = {
             text_of(series, "SeriesInstanceUID")
             for frame in frames
@@ -104,8 +102,21 @@ def read_structure_set(path: Path) -> StructureSet:
             for number, name in names.items()
         ]
         strays = sorted(texts.keys() - declared.keys())
-        notes = [f"Contours of ROI number {number} belong to no declared structure." for number in strays]
-        return StructureSet(rois, attributes, series_uids, notes)
+        notes += [f"Contours of ROI number {number} belong to no declared structure." for number in strays]
+        return StructureSet(rois, with_stated_images(identity, dataset, frame_uid), series_uids - {""}, notes)
+
+
+def _identity(dataset: pydicom.Dataset, frame_uid: str) -> tuple[Study, list[str]]:
+    """What is not a UID is left out, since it would make every export invalid."""
+    values = {keyword: text_of(dataset, keyword) for keyword in (*STUDY_KEYWORDS, "SOPInstanceUID")}
+    values["FrameOfReferenceUID"] = frame_uid
+    invalid = [keyword for keyword, text in values.items() if keyword.endswith("UID") and text and not is_uid(text)]
+    named = [keyword for keyword in invalid if keyword != "SOPInstanceUID"]
+    notes = [
+        f"The structure set's {key} is '{values[key][:40]}', which is not a UID. Exports get a new one."
+        for key in named
+    ]
+    return Study(values | dict.fromkeys(invalid, "")), notes
 
 
 def distinct_names(names: dict[int, str]) -> dict[int, str]:
@@ -128,6 +139,6 @@ def _closed_contour(contour: pydicom.Dataset) -> bytes | None:
     if text.count(b"\\") + 1 < 3 * (stated - 1):  # some count a closing point that they do not write
         raise ValueError("a contour has fewer points than it declares")
     if kind == "OPEN_PLANAR":  # it encloses something only if it ends where it began
-        values = text.strip(b"\0 ").split(b"\\")
+        values = text.strip(b"\0 ").replace(b",", b".").split(b"\\")
         return text if len(values) > 9 and list(map(float, values[:3])) == list(map(float, values[-3:])) else None
     return text

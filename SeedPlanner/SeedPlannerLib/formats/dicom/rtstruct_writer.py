@@ -1,7 +1,7 @@
 """Writing an RT Structure Set."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pydicom import Dataset
@@ -32,13 +32,12 @@ def structure_set(study: Study, rois: Sequence[ExportedRoi], description: str = 
     frame_uid = study.get("FrameOfReferenceUID")
     frame = item(FrameOfReferenceUID=frame_uid)
     if study.images:
-        series = item(
-            SeriesInstanceUID=study.image_series_uid, ContourImageSequence=list(map(_reference, study.images))
-        )
+        whole = {image.sop_instance_uid: replace(image, frame=None) for image in study.images}.values()
+        series = item(SeriesInstanceUID=study.image_series_uid, ContourImageSequence=list(map(_reference, whole)))
         frame.RTReferencedStudySequence = [
             item(
                 ReferencedSOPClassUID=_DETACHED_STUDY_MANAGEMENT,
-                ReferencedSOPInstanceUID=study.get("StudyInstanceUID"),
+                ReferencedSOPInstanceUID=study.image_study_uid or study.get("StudyInstanceUID"),
                 RTReferencedSeriesSequence=[series],
             )
         ]
@@ -92,4 +91,5 @@ def _contours(number: int, one: ExportedRoi, study: Study) -> Dataset:
 
 
 def _reference(image: ImageReference) -> Dataset:
-    return item(ReferencedSOPClassUID=image.sop_class_uid, ReferencedSOPInstanceUID=image.sop_instance_uid)
+    frame = {} if image.frame is None else {"ReferencedFrameNumber": image.frame}
+    return item(ReferencedSOPClassUID=image.sop_class_uid, ReferencedSOPInstanceUID=image.sop_instance_uid, **frame)

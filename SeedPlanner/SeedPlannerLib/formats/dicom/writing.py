@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+from uuid import NAMESPACE_OID, uuid5
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +16,7 @@ from pydicom.uid import UID, ExplicitVRLittleEndian, generate_uid
 
 from ...about import VERSION
 from ...anatomy.case import Study
-from .rtstruct_reader import STUDY_KEYWORDS
+from .rtstruct_reader import OPTIONAL_KEYWORDS, STUDY_KEYWORDS
 
 MANUFACTURER = "SeedPlanner"
 RESEARCH_ONLY = "SeedPlanner: research only, not for treatment"
@@ -48,17 +51,19 @@ def reference_to(dataset: Dataset) -> Dataset:
     return item(ReferencedSOPClassUID=dataset.SOPClassUID, ReferencedSOPInstanceUID=dataset.SOPInstanceUID)
 
 
-def completed(study: Study) -> Study:
-    """Return a study with every UID that an export needs. A case from masks gets a new study here."""
+def completed(study: Study, key: Callable[[], str]) -> Study:
+    """Return a study with every UID that an export needs. What is missing follows from `key`, and so is always the same."""
     attributes = dict(study.attributes)
+
+    def made(keyword: str) -> str:
+        return f"2.25.{uuid5(NAMESPACE_OID, ' '.join([MANUFACTURER, keyword, study.get('PatientID'), key()])).int}"
+
     if not study.get("StudyInstanceUID"):
-        now = datetime.now()
-        attributes |= {"StudyInstanceUID": new_uid(), "StudyDate": f"{now:%Y%m%d}", "StudyTime": f"{now:%H%M%S}"}
-        attributes["StudyID"] = "1"
+        attributes |= {"StudyInstanceUID": made("StudyInstanceUID"), "StudyID": study.get("StudyID") or "1"}
         attributes["PatientID"] = study.get("PatientID") or f"SP-{attributes['StudyInstanceUID'][-10:]}"
         attributes["PatientName"] = study.get("PatientName") or "Unnamed^Case"
-    attributes["FrameOfReferenceUID"] = study.get("FrameOfReferenceUID") or new_uid()
-    return Study(attributes, study.image_series_uid, study.images)
+    attributes["FrameOfReferenceUID"] = study.get("FrameOfReferenceUID") or made("FrameOfReferenceUID")
+    return replace(study, attributes=attributes)
 
 
 def new_object(study: Study, sop_class: UID, modality: str, series_number: int, description: str) -> Dataset:
@@ -66,7 +71,11 @@ def new_object(study: Study, sop_class: UID, modality: str, series_number: int, 
     now = datetime.now()
     dataset = item(
         SpecificCharacterSet="ISO_IR 192",
-        **{keyword: study.get(keyword) for keyword in (*STUDY_KEYWORDS, "FrameOfReferenceUID")},
+        **{
+            keyword: study.get(keyword)
+            for keyword in (*STUDY_KEYWORDS, "FrameOfReferenceUID")
+            if study.get(keyword) or keyword not in OPTIONAL_KEYWORDS
+        },
         PositionReferenceIndicator="",
         SOPClassUID=sop_class,
         SOPInstanceUID=new_uid(),

@@ -1,0 +1,44 @@
+"""What an RT Plan has no attribute for, kept in a private block so that our export is scored as it was planned."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass
+
+from pydicom import Dataset
+
+from ...errors import InputError
+from ...implant.protocol import Protocol
+from ...implant.template import Template
+from ..plan_file import FORMAT_VERSION
+from ..records import from_plain, require_known_version
+
+_GROUP, _CREATOR, _ELEMENT = 0x3001, "SeedPlanner", 0x01
+
+
+@dataclass(frozen=True)
+class OwnSettings:
+    """`implanted_channels` are the numbers of those whose seeds are already in the patient."""
+
+    protocol: Protocol
+    template: Template | None = None
+    implanted_channels: tuple[int, ...] = ()
+
+
+def add_own_settings(dataset: Dataset, settings: OwnSettings) -> None:
+    text = json.dumps({"format_version": FORMAT_VERSION} | asdict(settings), separators=(",", ":"))
+    dataset.private_block(_GROUP, _CREATOR, create=True).add_new(_ELEMENT, "UT", text)
+
+
+def read_own_settings(dataset: Dataset) -> OwnSettings | None:
+    """Return None if the block is not there: anonymisers remove it."""
+    try:
+        text = dataset.private_block(_GROUP, _CREATOR)[_ELEMENT].value
+    except KeyError:
+        return None
+    try:
+        values = json.loads(text.rstrip(b"\0") if isinstance(text, bytes) else text)
+        require_known_version(values.pop("format_version"), FORMAT_VERSION)
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        raise InputError("The settings that SeedPlanner recorded in it are damaged. Use its plan.json.") from None
+    return from_plain(OwnSettings, values)
