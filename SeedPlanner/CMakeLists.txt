@@ -11,11 +11,13 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/anatomy/case.py
   SeedPlannerLib/anatomy/frame.py
   SeedPlannerLib/anatomy/image.py
+  SeedPlannerLib/anatomy/islands.py
   SeedPlannerLib/anatomy/margins.py
   SeedPlannerLib/anatomy/neighbours.py
   SeedPlannerLib/anatomy/phantoms.py
   SeedPlannerLib/anatomy/plausibility.py
   SeedPlannerLib/anatomy/polygons.py
+  SeedPlannerLib/anatomy/repeats.py
   SeedPlannerLib/anatomy/reslicing.py
   SeedPlannerLib/anatomy/roi.py
   SeedPlannerLib/anatomy/roles.py

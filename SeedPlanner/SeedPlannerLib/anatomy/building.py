@@ -10,7 +10,7 @@ from .. import limits
 from ..errors import InputError, require_range
 from .case import Case, Study
 from .frame import Frame
-from .plausibility import contour_warnings, gland_warnings, rectum_warnings
+from .plausibility import contour_warnings, gland_warnings, hollow_warnings, rectum_warnings
 from .roi import Roi
 from .roles import MAIN_ROLES, NO_STRUCTURE, candidates, match_roles, quoted
 from .sampling import sample
@@ -65,7 +65,10 @@ def build_case(
         )
     notes += rectum_warnings(rectum, prostate) + gland_warnings(prostate, frame)
     for one in filter(None, (prostate, urethra, rectum)):
-        notes += contour_warnings(one, is_from_mask=one.name not in drawn or drawn[one.name].thickness_mm is not None)
+        is_from_mask = one.name not in drawn or drawn[one.name].thickness_mm is not None
+        notes += contour_warnings(one, is_from_mask)
+        if not is_from_mask:
+            notes += hollow_warnings(one, frame, may_be_a_wall=one is not prostate)
     bladders, arches = (
         _optional(role, drawn, names, chosen or {}, frame, prostate, notes) for role in ("bladder", "arch")
     )

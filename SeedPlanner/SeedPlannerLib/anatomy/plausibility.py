@@ -1,17 +1,23 @@
 """What a physicist should be told about the structures before trusting a plan on them."""
 
-from itertools import pairwise, permutations
+from itertools import islice, pairwise
 
 import numpy as np
 
 from .frame import Frame
-from .polygons import share_inside
+from .islands import Island, islands_of
+from .polygons import boxes_that_meet, do_cross, signed_area_mm2
 from .roles import is_planning_target
 from .structure import Structure
 
+HOLLOW_SHARE = 0.3  # of the area within its largest outline
+_MOST_PAIRS = 2000  # of contours in a structure that are checked for crossing
+_MOST_LISTED = 3
+_SIDES = (("to the right", "to the left"), ("anterior", "posterior"), ("inferior", "superior"))
+
 
 def gland_warnings(prostate: Structure, frame: Frame) -> list[str]:
-    notes = []
+    notes = _island_warnings(prostate, frame)
     if is_planning_target(prostate.name):
         notes.append(
             f"The gland '{prostate.name}' seems to be a planning target; the protocol's margins are added to it."
@@ -48,7 +54,65 @@ def contour_warnings(structure: Structure, is_from_mask: bool) -> list[str]:
         notes.append(
             f"'{structure.name}' breaks off for {gap_mm:.1f} mm between two planes, and is taken as absent there."
         )
-    pairs = (pair for slab in structure.slabs for pair in permutations(slab.polygons[:10], 2))
-    if not is_from_mask and any(0.02 < share_inside(*pair) < 0.98 for pair in pairs):
-        notes.append(f"Contours of '{structure.name}' cross in a plane. Where two overlap is taken as outside it.")
-    return notes
+    return notes if is_from_mask else notes + _crossing_warnings(structure)
+
+
+def hollow_warnings(structure: Structure, frame: Frame, may_be_a_wall: bool) -> list[str]:
+    """Tell of planes whose outlines all but cancel: they differ too much to count as one, and leave a thin rim."""
+    hollow = [
+        slab
+        for slab in structure.slabs
+        if slab.area_mm2 < HOLLOW_SHARE * max(abs(signed_area_mm2(polygon)) for polygon in slab.polygons)
+    ]
+    if not hollow:
+        return []
+    if may_be_a_wall:  # only a rim that stands out from the other planes is odd
+        usual_mm2 = np.median([slab.area_mm2 for slab in structure.slabs])
+        hollow = [slab for slab in hollow if slab.area_mm2 < 0.4 * usual_mm2]
+    if not hollow:
+        return []
+    return [
+        f"'{structure.name}' is only a thin rim on {len(hollow)} of its {len(structure.slabs)} planes, the first at "
+        f"z = {frame.to_patient(hollow[0].centre_mm)[2]:.1f} mm: an outline within another is taken as a hole. "
+        "If it was drawn twice, delete one."
+    ]
+
+
+def _crossing_warnings(structure: Structure) -> list[str]:
+    pairs = (pair for slab in structure.slabs for pair in boxes_that_meet(slab.polygons))
+    if any(do_cross(*pair) for pair in islice(pairs, _MOST_PAIRS)):
+        return [f"Contours of '{structure.name}' cross in a plane. Where two overlap is taken as outside it."]
+    if next(pairs, None) is not None:
+        return [
+            f"'{structure.name}' has too many contours within one another to check that none cross. "
+            "Where two overlap is taken as outside it."
+        ]
+    return []
+
+
+def _island_warnings(prostate: Structure, frame: Frame) -> list[str]:
+    islands = islands_of(prostate)
+    if not islands:
+        return []
+    listed = [_island_text(island, prostate, frame) for island in islands[:_MOST_LISTED]]
+    if others := islands[_MOST_LISTED:]:
+        listed.append(f"and {len(others)} more, of {_volume_text(sum(one.volume_cc for one in others))} in all")
+    count = "an island" if len(islands) == 1 else f"{len(islands)} islands"
+    return [
+        f"The gland '{prostate.name}' has {count} apart from its body: {'; '.join(listed)}. "
+        "All of it is planned and scored as gland, so erase what is stray."
+    ]
+
+
+def _island_text(island: Island, prostate: Structure, frame: Frame) -> str:
+    place_mm = frame.to_patient(island.centre_mm)
+    offset_mm = place_mm - frame.to_patient(prostate.centre_mm)
+    axis = int(np.abs(offset_mm).argmax())
+    return (
+        f"{_volume_text(island.volume_cc)} at LPS ({', '.join(str(round(mm)) for mm in place_mm)}) mm, "
+        f"{np.linalg.norm(offset_mm):.0f} mm from the gland's centre, {_SIDES[axis][int(offset_mm[axis] > 0)]}"
+    )
+
+
+def _volume_text(volume_cc: float) -> str:
+    return f"{volume_cc:.2f} cc" if volume_cc >= 0.01 else "under 0.01 cc"

@@ -1,6 +1,6 @@
 """Plane geometry of closed contours, by the even-odd rule: holes, islands and keyholes need no special case."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -66,13 +66,17 @@ def outline(mask: np.ndarray) -> list[np.ndarray]:
     return polygons
 
 
+def distances_to_edges(polygon: np.ndarray, points_mm: np.ndarray) -> np.ndarray:
+    """Return the distance from each (x, y) point to each edge, indexed [point, edge]."""
+    edge_x, edge_y = (np.roll(polygon, -1, axis=0) - polygon).T
+    spoke_x, spoke_y = (points_mm[:, axis, None] - polygon[:, axis] for axis in (0, 1))
+    along = np.clip((spoke_x * edge_x + spoke_y * edge_y) / np.maximum(edge_x**2 + edge_y**2, 1e-12), 0, 1)
+    return np.sqrt((spoke_x - along * edge_x) ** 2 + (spoke_y - along * edge_y) ** 2)
+
+
 def distance_to_region(polygons: Sequence[np.ndarray], points_mm: np.ndarray) -> np.ndarray:
     """Return each (x, y) point's distance to the region; 0 inside it."""
-    start = np.vstack(polygons)
-    edges = np.vstack([np.roll(polygon, -1, axis=0) for polygon in polygons]) - start
-    spokes = points_mm[:, None] - start
-    along = np.clip((spokes * edges).sum(axis=2) / np.maximum((edges**2).sum(axis=1), 1e-12), 0, 1)
-    distances_mm = np.linalg.norm(spokes - along[..., None] * edges, axis=2).min(axis=1)
+    distances_mm = np.min([distances_to_edges(polygon, points_mm).min(axis=1) for polygon in polygons], axis=0)
     (x_mm, column), (y_mm, row) = (np.unique(values, return_inverse=True) for values in points_mm.T)
     return np.where(rasterise(polygons, x_mm, y_mm)[row, column], 0, distances_mm)
 
@@ -84,6 +88,31 @@ def share_inside(polygon: np.ndarray, other: np.ndarray) -> float:
     x_mm, y_mm = np.linspace(polygon.min(axis=0), polygon.max(axis=0), 83)[1::2].T
     own = rasterise([polygon], x_mm, y_mm)
     return float((own & rasterise([other], x_mm, y_mm)).sum() / max(own.sum(), 1))
+
+
+def do_cross(a: np.ndarray, b: np.ndarray) -> bool:
+    """Say whether two polygons overlap while neither holds the other."""
+    return 0.02 < max(share_inside(a, b), share_inside(b, a)) < 0.98
+
+
+def boxes_that_meet(polygons: Sequence[np.ndarray]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the pairs of polygons whose boxes overlap, the largest polygons first."""
+    ordered = [polygons[k] for k in largest(polygons, len(polygons))]
+    low, high = np.array([p.min(axis=0) for p in ordered]), np.array([p.max(axis=0) for p in ordered])
+    for k, polygon in enumerate(ordered):
+        for other in np.flatnonzero(((low[:k] < high[k]) & (high[:k] > low[k])).all(axis=1)):
+            yield ordered[other], polygon
+
+
+def largest(polygons: Sequence[np.ndarray], count: int) -> list[int]:
+    """Return the indices of the polygons with the largest boxes, in descending size."""
+    return sorted(range(len(polygons)), key=lambda k: -np.ptp(polygons[k], axis=0).prod())[:count]
+
+
+def signed_area_mm2(polygon: np.ndarray) -> float:
+    """Return the area that a polygon goes round, once for each lap; positive if it runs anticlockwise."""
+    x, y = polygon.T
+    return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
 def holes_of(polygons: Sequence[np.ndarray]) -> dict[int, int]:
@@ -112,5 +141,4 @@ def keyholed(polygons: Sequence[np.ndarray]) -> list[np.ndarray]:
 
 
 def _is_anticlockwise(polygon: np.ndarray) -> bool:
-    x, y = polygon.T
-    return bool(x @ np.roll(y, -1) > y @ np.roll(x, -1))
+    return signed_area_mm2(polygon) > 0

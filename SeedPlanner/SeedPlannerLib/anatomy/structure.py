@@ -11,6 +11,7 @@ from .. import limits
 from ..errors import InputError
 from .frame import Frame, Grid
 from .polygons import area_and_centre, holes_of, keyholed, rasterise, share_inside
+from .repeats import without_repeats
 from .roi import Roi, encloses_area
 
 SAME_PLANE_MM = (0.11, 0.6)  # exports round z differently from one contour to the next, the more the wider apart
@@ -41,8 +42,12 @@ class Slab:
         return self.high_mm - self.low_mm
 
     @property
+    def area_mm2(self) -> float:
+        return self._moments[0]
+
+    @property
     def volume_cc(self) -> float:
-        return self._moments[0] * self.thickness_mm / 1000
+        return self.area_mm2 * self.thickness_mm / 1000
 
     def inside(self, x_mm: np.ndarray, y_mm: np.ndarray) -> np.ndarray:
         return rasterise(self.polygons, x_mm + _TIE_MM, y_mm + _TIE_MM)
@@ -115,7 +120,7 @@ class Structure:
 
 
 def _planes(roi: Roi, frame: Frame) -> list[tuple[float, tuple[np.ndarray, ...]]]:
-    """Group the contours by height. A contour that stands twice counts once, or it would cancel itself."""
+    """Group the contours by height. An outline that is drawn twice counts once, or it would cancel itself."""
     contours = [frame.from_patient(contour) for contour in roi.contours if encloses_area(contour)]
     if not contours:
         raise InputError(f"Structure '{roi.name}' is empty: no contour of it encloses an area.")
@@ -137,8 +142,11 @@ def _planes(roi: Roi, frame: Frame) -> list[tuple[float, tuple[np.ndarray, ...]]
     planes = []
     for group in groups:
         limits.require_at_most(sum(map(len, group)), limits.POINTS_IN_A_PLANE, f"points in a plane of '{roi.name}'")
-        distinct = {np.unique(np.round(c[:, :2], 2) + 0.0, axis=0).tobytes(): c[:, :2] for c in group}
-        planes.append((float(np.mean([c[:, 2].mean() for c in group])), tuple(distinct.values())))
+        polygons = tuple(c[:, :2] for c in group)
+        is_traced = roi.thickness_mm is not None  # from a mask, whose outlines are exact
+        planes.append(
+            (float(np.mean([c[:, 2].mean() for c in group])), polygons if is_traced else without_repeats(polygons))
+        )
     return planes
 
 
