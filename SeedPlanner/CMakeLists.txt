@@ -25,6 +25,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/anatomy/structure.py
   SeedPlannerLib/anatomy/target.py
   SeedPlannerLib/anatomy/urethra.py
+  SeedPlannerLib/anatomy/vocabulary.py
   SeedPlannerLib/anatomy/zones.py
   SeedPlannerLib/appearance.py
   SeedPlannerLib/child_process.py

@@ -12,7 +12,7 @@ from .case import Case, Study
 from .frame import Frame
 from .plausibility import contour_warnings, gland_warnings, hollow_warnings, rectum_warnings
 from .roi import Roi
-from .roles import MAIN_ROLES, NO_STRUCTURE, candidates, match_roles, quoted
+from .roles import MAIN_ROLES, NO_STRUCTURE, candidates, doubt_about, match_roles, possible_names, quoted, unknown_words
 from .sampling import sample
 from .structure import Structure
 from .urethra import ESTIMATED_NAME, estimated_urethra
@@ -46,7 +46,7 @@ def build_case(
             require_range(f"The distance from the gland to the far end of '{organ.name}'", reach_mm, 0, 400, "mm")
     if gland_roi.thickness_mm is not None:  # where a voxel has one label, the urethra or a lesion cuts a hole
         prostate = prostate.without_holes()
-    notes = []
+    notes = [note for role in MAIN_ROLES for note in _name_warnings(role, names[role], chosen or {})]
     covered = _covered_fraction(urethra, prostate)
     is_estimated = estimate_urethra and covered < 0.9
     if is_estimated:
@@ -93,6 +93,13 @@ def build_case(
     )
 
 
+def _name_warnings(role: str, name: str | None, chosen: Mapping[str, str | None]) -> list[str]:
+    """Tell of a role that was given to a name with words that are not understood."""
+    if name is None or chosen.get(role) or not (words := unknown_words(name, role)):
+        return []
+    return [f"'{name}' is taken as the {role}, though its name also says {quoted(words)}. Check that it is the {role}."]
+
+
 def _optional(
     role: str,
     drawn: Mapping[str, Roi],
@@ -104,14 +111,18 @@ def _optional(
 ) -> tuple[Structure, ...]:
     """Return the bladder, or the parts of the arch. Unless it was chosen, a fault in one costs only a warning."""
     name, found = names[role], []
-    fitting = candidates([one for one in drawn if one == name or one not in names.values()], role)
+    free = [one for one in drawn if one == name or one not in names.values()]
+    fitting = candidates(free, role)
     if name is None and fitting and not chosen.get(role):
         notes.append(f"Any of {quoted(fitting)} could be the {role}, so none is spared. Choose one for that role.")
+    elif name is None and not chosen.get(role) and (doubtful := possible_names(free, role)):
+        notes.append(f"No {role} is used: {doubt_about(doubtful)}. If the {role} is meant, choose it for that role.")
     for part in (
         [] if name is None else [name, *(one for one in fitting if one != name and name in fitting and role == "arch")]
     ):
         try:
             found.append(Structure.from_roi(drawn[part], frame, gland.spacing_mm))
+            notes += _name_warnings(role, part, chosen)
         except InputError as error:
             if part == chosen.get(role):
                 raise
