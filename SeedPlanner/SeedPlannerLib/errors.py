@@ -1,6 +1,6 @@
 """The errors that users are meant to read: each names the cause and, where there is one, the remedy."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 
 class SeedPlannerError(Exception):
@@ -20,6 +20,14 @@ class Question(InputError):
     def __init__(self, subject: str, question: str, choices: Sequence[str], how_to_answer: str) -> None:
         super().__init__(f"{question} {how_to_answer}")
         self.subject, self.question, self.choices = subject, question, list(choices)
+
+
+class UnfinishedError(InputError):
+    """A command stopped on bad input, and still has something to show: `result` as JSON, or `text`."""
+
+    def __init__(self, message: str, result: Mapping[str, object], text: str) -> None:
+        super().__init__(message)
+        self.result, self.text = result, text
 
 
 class InfeasibleError(SeedPlannerError):

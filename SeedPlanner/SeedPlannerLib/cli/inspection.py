@@ -4,37 +4,97 @@ from collections import Counter
 from typing import Any
 
 from ..anatomy.case import Case
-from ..errors import InputError
+from ..anatomy.frame import Frame
+from ..anatomy.roi import Roi
+from ..anatomy.roles import settle_roles
+from ..anatomy.structure import Structure
+from ..anatomy.urethra import ESTIMATED_NAME
+from ..errors import InputError, UnfinishedError
 from ..formats.dicom.files import reading, text_of
 from ..formats.inputs import Input
 from . import console
 
 
 def describe_input(source: Input, estimate_urethra: bool) -> tuple[dict[str, Any], str]:
-    case = source.case(estimate_urethra)
-    series, role_of = _series(source), {name: role for role, name in case.chosen_roles.items()}
-    rois = [{"name": roi.name, "role": role_of.get(roi.name), **_volume(case, roi.name)} for roi in source.rois]
-    console.warn(case.warnings)
-    result = {
-        "patient_id": case.study.get("PatientID"),
-        "series": series,
-        "rois": rois,
+    """Return what the input holds, as JSON and as text.
+
+    Raises:
+        UnfinishedError: no case can be made of it. The structures are listed all the same, to choose from.
+    """
+    try:
+        case = source.case(estimate_urethra)
+    except InputError as error:
+        result = _result(source, _without_a_case(source))
+        raise UnfinishedError(str(error), result, _text(source, result)) from error
+    result = _result(source, _with_a_case(source, case))
+    return result, f"{_text(source, result)}\n\n{console.roles_line(case)}"
+
+
+def _result(source: Input, found: dict[str, Any]) -> dict[str, Any]:
+    console.warn(found["warnings"])
+    return {"patient_id": source.study.get("PatientID"), "series": _series(source), **found}
+
+
+def _with_a_case(source: Input, case: Case) -> dict[str, Any]:
+    role_of = {name: role for role, name in case.chosen_roles.items()}
+    return {
+        "rois": [{"name": roi.name, "role": role_of.get(roi.name), **_volume(case, roi.name)} for roi in source.rois],
         "roles": {role: structure.name for role, structure in case.roles.items()},
         "structures": {role: {"volume_cc": round(one.volume_cc, 3)} for role, one in case.roles.items()},
         "has_image": case.image is not None,
         "urethra_is_estimated": case.urethra_is_estimated,
         "warnings": list(case.warnings),
     }
+
+
+def _without_a_case(source: Input) -> dict[str, Any]:
+    """Give the roles that are settled. Images are read around the gland, so whether one fits is not known."""
+    volumes_cc, notes, drawn = {}, {}, []
+    for roi in source.rois:
+        try:
+            if roi.is_empty:
+                notes[roi.name] = "empty"
+            else:
+                drawn.append(roi.name)
+                volumes_cc[roi.name] = _own_volume_cc(roi)
+        except InputError as error:
+            notes[roi.name] = str(error)
+    try:
+        roles = {role: name for role, name in settle_roles(drawn, source.chosen)[0].items() if name}
+    except InputError:
+        roles = {}
+    role_of = {name: role for role, name in roles.items()}
+    return {
+        "rois": [
+            {"name": name, "role": role_of.get(name)}
+            | ({"note": notes[name]} if name in notes else {"volume_cc": round(volumes_cc[name], 2)})
+            for name in (roi.name for roi in source.rois)
+        ],
+        "roles": roles,
+        "structures": {
+            role: {"volume_cc": round(volumes_cc[name], 3)} for role, name in roles.items() if name in volumes_cc
+        },
+        "has_image": None,
+        "urethra_is_estimated": roles.get("urethra") == ESTIMATED_NAME,
+        "warnings": list(source.warnings),
+    }
+
+
+def _own_volume_cc(roi: Roi) -> float:
+    return Structure.from_roi(roi, Frame.along(roi.normal())).volume_cc
+
+
+def _text(source: Input, result: dict[str, Any]) -> str:
     rows = [
-        {"Structure": r["name"], "Volume cc": r.get("volume_cc", r.get("note")), "Role": r["role"] or ""} for r in rois
+        {"Structure": roi["name"], "Volume cc": roi.get("volume_cc", roi.get("note")), "Role": roi["role"] or ""}
+        for roi in result["rois"]
     ]
     parts = [
-        f"Patient '{case.study.get('PatientName')}', ID '{case.study.get('PatientID')}'" if source.files else "",
-        console.table([{key.capitalize(): value for key, value in one.items()} for one in series]),
+        f"Patient '{source.study.get('PatientName')}', ID '{result['patient_id']}'" if source.files else "",
+        console.table([{key.capitalize(): value for key, value in one.items()} for one in result["series"]]),
         console.table(rows),
-        console.roles_line(case),
     ]
-    return result, "\n\n".join(filter(None, parts))
+    return "\n\n".join(filter(None, parts))
 
 
 def _series(source: Input) -> list[dict[str, Any]]:

@@ -6,8 +6,9 @@ import io
 import json
 import os
 import sys
+from collections.abc import Mapping
 
-from ..errors import InfeasibleError, InputError
+from ..errors import InfeasibleError, InputError, UnfinishedError
 
 
 def main(arguments: list[str]) -> int:
@@ -19,6 +20,10 @@ def main(arguments: list[str]) -> int:
 
         options = parse(arguments)
         result, text = COMMANDS[options.command](options)
+    except UnfinishedError as error:
+        if not options.json:
+            print(error.text, end="\n\n", flush=True)
+        return _fail(str(error), 2, arguments, error.result)
     except (InputError, InfeasibleError) as error:
         return _fail(str(error), 3 if isinstance(error, InfeasibleError) else 2, arguments)
     except OSError as error:
@@ -41,8 +46,8 @@ def run() -> None:
     sys.exit(main(sys.argv[1:]))
 
 
-def _fail(message: str, status: int, arguments: list[str]) -> int:
+def _fail(message: str, status: int, arguments: list[str], found: Mapping[str, object] | None = None) -> int:
     print(f"Error: {message}", file=sys.stderr)
     if "--json" in arguments:
-        print(json.dumps({"error": message, "warnings": []}))
+        print(json.dumps({"error": message, "warnings": [], **(found or {})}))
     return status
