@@ -87,6 +87,12 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/seed_csv.py
   SeedPlannerLib/formats/seed_list.py
   SeedPlannerLib/formats/text.py
+  SeedPlannerLib/formats/volumes/__init__.py
+  SeedPlannerLib/formats/volumes/data_files.py
+  SeedPlannerLib/formats/volumes/nifti.py
+  SeedPlannerLib/formats/volumes/nrrd.py
+  SeedPlannerLib/formats/volumes/reader.py
+  SeedPlannerLib/formats/volumes/volume.py
   SeedPlannerLib/implant/__init__.py
   SeedPlannerLib/implant/editing.py
   SeedPlannerLib/implant/goals.py

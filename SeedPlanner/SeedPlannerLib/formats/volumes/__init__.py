@@ -1,0 +1,1 @@
+"""NIfTI, NRRD and MetaImage files: their voxels, and where these lie in the patient."""
