@@ -75,9 +75,11 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/dicom/rtplan_writer.py
   SeedPlannerLib/formats/dicom/rtstruct_reader.py
   SeedPlannerLib/formats/dicom/rtstruct_writer.py
+  SeedPlannerLib/formats/dicom/seg_reader.py
   SeedPlannerLib/formats/dicom/writing.py
   SeedPlannerLib/formats/implants.py
   SeedPlannerLib/formats/inputs.py
+  SeedPlannerLib/formats/mask_folder.py
   SeedPlannerLib/formats/masks.py
   SeedPlannerLib/formats/output_folder.py
   SeedPlannerLib/formats/plan_file.py
@@ -89,6 +91,8 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/text.py
   SeedPlannerLib/formats/volumes/__init__.py
   SeedPlannerLib/formats/volumes/data_files.py
+  SeedPlannerLib/formats/volumes/label_table.py
+  SeedPlannerLib/formats/volumes/metaimage.py
   SeedPlannerLib/formats/volumes/nifti.py
   SeedPlannerLib/formats/volumes/nrrd.py
   SeedPlannerLib/formats/volumes/reader.py

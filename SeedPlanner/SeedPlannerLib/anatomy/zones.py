@@ -12,6 +12,7 @@ from scipy import ndimage
 from .roles import NO_STRUCTURE, ROLES, candidates, find_name, is_lesion, is_zone, quoted
 
 JOINED_NAME = "Gland (joined)"
+_MOST_NAMED = 10
 _FINDING = re.compile(r"pi[\W_]?rads|likert|gleason|isup|cancer|carcinom|karzinom|l[aä]e?sion|(?<![a-z])(cs)?pca\b")
 # What lies against the gland and is no part of it, beside the organs that have a role.
 _NEIGHBOUR = re.compile(
@@ -33,7 +34,7 @@ class Patch:
         planes = np.flatnonzero(mask.any(axis=(1, 2)))
         if not len(planes):
             return None
-        shadow = mask[planes[0] : planes[-1] + 1].any(axis=0)
+        shadow = np.asarray(mask[planes[0] : planes[-1] + 1].any(axis=0))
         used = [planes, np.flatnonzero(shadow.any(axis=1)), np.flatnonzero(shadow.any(axis=0))]
         box = tuple(slice(along[0], along[-1] + 1) for along in used)
         return Patch(mask[box].copy(), np.add(corner, [along[0] for along in used]))
@@ -95,7 +96,7 @@ def with_joined_gland(
         gland = Patch(gland.mask | patches[name].within(gland), gland.corner)
     note = f"The gland is made of {quoted([*parts, *urethras])}. Check that each is a part of it."
     if others := [name for name in free if name not in (*parts, *urethras)]:
-        note += f" Left out: {quoted(others)}."
+        note += f" Left out: {quoted(others[:_MOST_NAMED])}{' and more' * (len(others) > _MOST_NAMED)}."
     patches[JOINED_NAME] = gland
     return patches, chosen | {"prostate": JOINED_NAME}, [*_cut_warnings(patches, JOINED_NAME, others), note]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -11,13 +10,16 @@ from .. import limits
 from ..anatomy.building import build_case
 from ..anatomy.case import Case, Study
 from ..anatomy.roi import Roi
-from ..anatomy.roles import candidates
 from ..errors import InputError, Question
 from .dicom.files import DicomFile, list_files, looks_like_dicom, read_header, reading, scan, text_of
 from .dicom.image_reader import with_images
 from .dicom.rtstruct_reader import read_structure_set
+from .dicom.seg_reader import read_segmentation
+from .mask_folder import read_mask_folder
+from .masks import read_masks
+from .volumes.reader import is_volume_file
 
-MASK_SUFFIXES = (".nrrd", ".nhdr", ".nii", ".nii.gz")
+_CHOICES = "a DICOM folder, an RT Structure Set, a DICOM SEG, or a NRRD, NIfTI or MetaImage mask"
 _MOST_LISTED = 20
 
 
@@ -60,7 +62,7 @@ def read_case(
     arch: str | None = None,
     estimate_urethra: bool = False,
 ) -> Case:
-    """Read a DICOM folder, an RT Structure Set, or a NRRD or NIfTI mask.
+    """Read a DICOM folder, an RT Structure Set, a DICOM SEG, a NRRD, NIfTI or MetaImage mask, or a folder of masks.
 
     Args:
         prostate, urethra, rectum, bladder, arch: a structure's name, to override the match by name, or "none".
@@ -80,13 +82,13 @@ def open_input(path: Path, chosen: dict[str, str | None]) -> Input:
             raise InputError(f"{path} does not exist, or is not a file or a folder.")
     if is_folder:
         return _open_folder(path, chosen)
-    if _is_mask_file(path):
-        return _open_mask(path, chosen)
+    if is_volume_file(path):
+        return Input(*read_masks(path, chosen))
     with reading(path):
         file = read_header(path) if looks_like_dicom(path) else None
-    if file is None or file.modality != "RTSTRUCT":
+    if file is None or file.modality not in ("RTSTRUCT", "SEG"):
         kind = f"a DICOM {file.modality} file" if file and file.modality else "of an unknown kind, or damaged"
-        raise InputError(f"{path} is {kind}. Give a DICOM folder, an RT Structure Set, or a NRRD or NIfTI mask.")
+        raise InputError(f"{path} is {kind}. Give {_CHOICES}.")
     try:
         files, notes = scan(list_files(path.parent))
     except InputError as error:
@@ -113,63 +115,49 @@ def _listing(files: list[DicomFile]) -> str:
 
 
 def _open_folder(folder: Path, chosen: dict[str, str | None]) -> Input:
+    """A structure set comes before masks, and masks before a DICOM SEG."""
     paths = list_files(folder)
     files, notes = scan(paths)
-    sets = [file for file in files if file.modality == "RTSTRUCT"]
-    patients = sorted({file.patient_id for file in files} - {""})
-    if len(sets) > 1 or (sets and len(patients) > 1):
-        found = f"{len(patients)} patients ({', '.join(patients[:_MOST_LISTED])})" if len(patients) > 1 else ""
-        how = f"Choose by giving one of these structure sets as the input:{_listing(sets)}"
-        question = f"{folder} holds {found or f'{len(sets)} structure sets'}."
-        raise Question("input", question, [str(file.path) for file in sets], how)
+    sets, segmentations = ([file for file in files if file.modality == kind] for kind in ("RTSTRUCT", "SEG"))
+    unused = ["The folder's DICOM SEG is not used. To use it, give that file as the input."] * bool(segmentations)
     if sets:
-        return _open_structure_set(sets[0], files, chosen, notes)
-    masks = [path for path in paths if _is_mask_file(path)]
-    if len(masks) == 1:
-        return _open_mask(masks[0], chosen)
-    if named := _one_mask_a_structure(masks, chosen):
-        from .masks import read_mask_files
-
-        return Input(read_mask_files(named), chosen, [])
-    if masks:
-        names = "".join(f"\n  {path}" for path in masks[:_MOST_LISTED])
-        raise Question(
-            "input",
-            f"{folder} holds {len(masks)} masks.",
-            list(map(str, masks)),
-            f"Choose by giving one of them as the input:{names}",
-        )
+        return _open_structure_set(_only(folder, sets, files, "structure sets"), files, chosen, notes + unused)
+    volumes = [path for path in paths if is_volume_file(path)]
+    if volumes and (masks := read_mask_folder(folder, volumes, chosen)):
+        rois, chosen, warnings = masks.regions
+        return Input(rois, chosen, warnings + unused)
+    if segmentations:
+        return _open_structure_set(_only(folder, segmentations, files, "segmentations"), files, chosen, notes)
+    if volumes:
+        raise InputError(f"{volumes[0]} is an image, not a mask. Segment it first.")
     held = f"DICOM files ({', '.join(sorted({file.modality for file in files}))})" if files else "no DICOM files"
     raise InputError(" ".join([f"{folder} holds {held} and no RT Structure Set. Export the contours too.", *notes]))
 
 
-def _one_mask_a_structure(paths: list[Path], chosen: dict[str, str | None]) -> dict[str, Path]:
-    """Name each mask by its file, if they lie side by side and just one is the gland. Else they may be many cases."""
-    named = {re.sub(r"(\.seg)?\.(nrrd|nhdr|nii(\.gz)?)$", "", path.name, flags=re.IGNORECASE): path for path in paths}
-    glands = candidates(list(named), "prostate")
-    is_one_case = len(glands) == 1 or (not glands and chosen.get("prostate") in named)
-    return named if is_one_case and len(named) == len(paths) and len({path.parent for path in paths}) == 1 else {}
-
-
-def _is_mask_file(path: Path) -> bool:
-    return path.name.lower().endswith(MASK_SUFFIXES)
-
-
-def _open_mask(path: Path, chosen: dict[str, str | None]) -> Input:
-    from .masks import read_masks  # SimpleITK is slow to load, and DICOM does not need it
-
-    return Input(*read_masks(path, chosen))
+def _only(folder: Path, sets: list[DicomFile], files: list[DicomFile], kind: str) -> DicomFile:
+    patients = sorted({file.patient_id for file in files} - {""})
+    if len(sets) > 1 or len(patients) > 1:
+        found = f"{len(patients)} patients ({', '.join(patients[:_MOST_LISTED])})" if len(patients) > 1 else ""
+        how = f"Choose by giving one of these {kind} as the input:{_listing(sets)}"
+        question = f"{folder} holds {found or f'{len(sets)} {kind}'}."
+        raise Question("input", question, [str(file.path) for file in sets], how)
+    return sets[0]
 
 
 def _open_structure_set(
     file: DicomFile, files: list[DicomFile], chosen: dict[str, str | None], notes: list[str]
 ) -> Input:
+    files = [other for other in files if other.patient_id in (file.patient_id, "")]
+    if file.modality == "SEG":
+        found = read_segmentation(file.path)
+        rois, chosen, warnings = found.labels.regions(chosen)
+        return Input(rois, chosen, notes + warnings, found.study, files, found.referenced_series_uids)
     structures = read_structure_set(file.path)
     return Input(
         structures.rois,
         chosen,
         notes + structures.warnings,
         structures.study,
-        [other for other in files if other.patient_id in (file.patient_id, "")],
+        files,
         structures.referenced_series_uids,
     )

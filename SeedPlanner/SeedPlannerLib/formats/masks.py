@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from .. import limits
 from ..anatomy.frame import transformed
 from ..anatomy.roi import Roi
-from ..anatomy.roles import NO_STRUCTURE
+from ..anatomy.roles import ROLES, candidates, quoted
 from ..anatomy.zones import Patch, with_joined_gland
 from ..errors import InputError
 from .dicom.files import reading
@@ -31,8 +31,13 @@ class LabelMap:
     voxel_to_patient: np.ndarray
     are_named: bool
     warnings: list[str]
+    by_number: dict[str, str] = field(default_factory=dict)  # a named label may also be chosen as "Label 22"
 
     def regions(self, chosen: dict[str, str | None]) -> Regions:
+        chosen = {
+            role: self.by_number.get(name.capitalize(), name) if name and name not in self.patches else name
+            for role, name in chosen.items()
+        }
         patches, chosen, notes = with_joined_gland(self.patches, chosen, self.are_named)
         return [self.outlined(name, patch) for name, patch in patches.items()], chosen, self.warnings + notes
 
@@ -46,23 +51,13 @@ def read_masks(path: Path, chosen: dict[str, str | None]) -> Regions:
     volume = read_volume(path)
     with reading(path):
         labels = label_map(volume)
-        if not labels.patches:
-            raise InputError("The mask is empty. Segment the gland first.")
+    return regions_of(path, labels, chosen)
+
+
+def regions_of(path: Path, labels: LabelMap, chosen: dict[str, str | None]) -> Regions:
+    if not labels.patches:
+        raise InputError(f"{path}: The mask is empty. Segment the gland first.")
     return labels.regions(chosen)
-
-
-def read_mask_files(paths: dict[str, Path]) -> list[Roi]:
-    """Return one region for each file, under the name that it is given."""
-    found = []
-    for name, path in paths.items():
-        rois = read_masks(path, {"prostate": NO_STRUCTURE})[0]
-        if len(rois) != 1:
-            raise InputError(
-                f"{path} holds {len(rois)} labels. In a folder of masks each file is one structure; "
-                "or give this file alone as the input."
-            )
-        found.append(Roi(name, rois[0].contours, rois[0].thickness_mm))
-    return found
 
 
 def label_map(volume: Volume) -> LabelMap:
@@ -71,19 +66,60 @@ def label_map(volume: Volume) -> LabelMap:
     found = {
         (layer, label): patch for layer in range(layers) for label, patch in _labels(volume.voxels[..., layer]).items()
     }
-    segments = volume.segments
+    background = None if volume.segments else _background_layer(volume.voxels, found)
+    if background is not None:
+        found = {key: patch for key, patch in found.items() if key[0] != background}
+        notes.append(f"Layer {background + 1} of the mask is taken for the background.")
+    segments = volume.segments or _from_label_names(volume, list(found), background, notes)
     named = {(layer, label) for _, layer, label in segments}
     unnamed = [key for key in found if key not in named]
     if len(unnamed) > _MOST_LABELS:
         raise InputError(f"It holds {len(unnamed)} different values: an image, not a mask. Segment it first.")
-    segments = segments + [
-        (f"Layer {layer + 1} label {label}" if layers > 1 else f"Label {label}", layer, label)
-        for layer, label in unnamed
-    ]
+    segments = segments + [(_numbered(layer, label, layers), layer, label) for layer, label in unnamed]
     names = distinct_names(dict(enumerate((name for name, _, _ in segments), 1))).values()
     patches = {name: found[layer, label] for name, (_, layer, label) in zip(names, segments) if (layer, label) in found}
     limits.require_at_most(len(patches), limits.STRUCTURES, "structures")
-    return LabelMap(patches, volume.voxel_to_patient, bool(named), notes)
+    by_number = {_numbered(layer, label, layers): name for name, (_, layer, label) in zip(names, segments)}
+    is_lone = len(patches) == len(volume.label_names.keys() - {0}) == 1
+    if is_lone and not any(candidates(list(patches), role) for role in ROLES):
+        notes.append(f"The mask has one label, {quoted(list(patches))}. Check that it is the gland.")
+        named.clear()
+    return LabelMap(patches, volume.voxel_to_patient, bool(named), notes, by_number)
+
+
+def _numbered(layer: int, label: int, layers: int) -> str:
+    return f"Layer {layer + 1} label {label}" if layers > 1 else f"Label {label}"
+
+
+def _background_layer(voxels: np.ndarray, found: dict[tuple[int, int], Patch]) -> int | None:
+    """Return the layer of a one-hot mask that fills most corners of the volume and meets no other layer."""
+    if voxels.shape[3] == 1:
+        return None
+    corners = np.count_nonzero(np.abs(voxels[np.ix_(*[[0, -1]] * 3)]) > 0.5, axis=(0, 1, 2))
+    layer = int(corners.argmax())
+    own = [patch for key, patch in found.items() if key[0] == layer]
+    others = [patch for key, patch in found.items() if key[0] != layer]
+    is_background = corners[layer] > 4 and len(own) == 1 and not any(own[0].meets(other) for other in others)
+    return layer if is_background else None
+
+
+def _from_label_names(
+    volume: Volume, found: list[tuple[int, int]], background: int | None, notes: list[str]
+) -> list[tuple[str, int, int]]:
+    """A label table names values; or, in a one-hot mask, layers."""
+    names, layers = volume.label_names, volume.voxels.shape[3]
+    if layers == 1 or len({label for _, label in found}) > 1:
+        return [(names[label], layer, label) for layer, label in found if label in names]
+    if background == 0 or set(names) == set(range(layers)):
+        first = 0
+    elif set(names) - {0} == set(range(1, layers + (background is None))) and background in (None, layers - 1):
+        first = 1
+    else:
+        notes += [f"The mask's {len(names)} label names do not fit its {layers} layers, and are not used."] * bool(
+            names
+        )
+        return []
+    return [(names[layer + first], layer, label) for layer, label in found if layer + first in names]
 
 
 def _labels(values: np.ndarray) -> dict[int, Patch]:

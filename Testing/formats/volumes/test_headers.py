@@ -24,7 +24,7 @@ def test_a_twin_beside_the_file_is_not_read(tmp_path, named, other):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems allow only Unicode names")
-@pytest.mark.parametrize("name", ["a.nii.gz", "a.nrrd", "a.nhdr"])
+@pytest.mark.parametrize("name", ["a.nii.gz", "a.nrrd", "a.nhdr", "a.mha", "a.mhd"])
 def test_a_path_that_is_not_utf8_is_read(tmp_path, name):
     write_itk(tmp_path / "plain" / name, gland())
     assert_is_the_gland(read_case((tmp_path / "plain").rename(tmp_path / os.fsdecode(b"M\xfcller 5%d")) / name))
@@ -84,7 +84,7 @@ def test_a_detached_header_may_name_a_file_for_each_slice(tmp_path, field):
     assert_is_the_gland(read_case(path))
 
 
-@pytest.mark.parametrize("name", ["a.nhdr"])
+@pytest.mark.parametrize("name", ["a.nhdr", "a.mhd"])
 def test_a_data_file_that_is_missing_is_named_and_one_outside_the_folder_is_announced(tmp_path, name):
     path = write_itk(tmp_path / "in" / name, gland())
     path.with_suffix(".raw").rename(tmp_path / "a.raw")

@@ -19,6 +19,7 @@ from scipy.spatial.transform import Rotation
 from ... import limits
 from ...anatomy.frame import transformed
 from ...errors import InputError
+from .label_table import label_names
 from .volume import (
     UNPLACED,
     Volume,
@@ -79,7 +80,7 @@ def read_nifti(path: Path) -> Volume:
         matrix, notes = _placement(header)
         before_voxels = max(int(header.vox_offset) - header.length, 4)
         limits.require_at_most(before_voxels, limits.VOLUME_HEADER_BYTES, "bytes in the header")
-        read_exactly(file, before_voxels)
+        names = label_names(bytes(read_exactly(file, before_voxels)), header.byte_order)
         kind = np.dtype(header.byte_order + _TYPES[header.datatype])
         values = native(np.frombuffer(read_exactly(file, math.prod(header.shape) * kind.itemsize), kind))
         file.read(limits.VOLUME_HEADER_BYTES)  # gzip tests its checksum on reaching the end
@@ -87,7 +88,7 @@ def read_nifti(path: Path) -> Volume:
     if slope and math.isfinite(slope) and (slope, intercept) != (1, 0):
         values = values.astype(np.float32) * slope + intercept
     voxels = np.moveaxis(values.reshape(-1, *header.shape[2::-1]), 0, -1)
-    return Volume(voxels, matrix, notes)
+    return Volume(voxels, matrix, notes, label_names=names)
 
 
 def _read_header(file: io.BufferedIOBase) -> _Header:
@@ -115,14 +116,15 @@ def _placement(header: _Header) -> tuple[np.ndarray, list[str]]:
         raise InputError(f"{UNPLACED}: its qform and sform are unset. Export it again with its orientation.")
     unit, unit_mm = _UNITS_MM.get(header.units & 7, ("millimetres", 1.0))
     to_patient = np.diag([-unit_mm, -unit_mm, unit_mm, 1])
+    notes: list[str] = []
     if not has_sform:
         if not all(size > 0 for size in header.pixdim[1:]):
             raise InputError(f"Its voxel size (pixdim) is {by(np.array(header.pixdim[1:]))}. Correct the header.")
-        matrix, notes = to_patient @ _qform(header), []
+        matrix = to_patient @ _qform(header)
     elif has_qform:
         matrix, notes = _one_of_both(header, to_patient @ _qform(header), to_patient @ _sform(header))
     else:
-        matrix, notes = to_patient @ _sform(header), []
+        matrix = to_patient @ _sform(header)
         pixdim_mm = unit_mm * np.abs(header.pixdim[1:])
         if not np.allclose(pixdim_mm, sizes_of(matrix), rtol=_SQUARE + shear_of(matrix)):
             notes.append(

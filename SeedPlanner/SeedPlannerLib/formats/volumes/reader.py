@@ -7,17 +7,29 @@ import numpy as np
 
 from ...errors import InputError
 from ..dicom.files import reading
+from .metaimage import read_metaimage
 from .nifti import read_nifti
 from .nrrd import read_nrrd
 from .volume import Volume, printable, require_axes, shear_of
 
-_READERS = {".nrrd": read_nrrd, ".nhdr": read_nrrd, ".nii": read_nifti, ".nii.gz": read_nifti}
+_READERS = {
+    ".nrrd": read_nrrd,
+    ".nhdr": read_nrrd,
+    ".nii": read_nifti,
+    ".nii.gz": read_nifti,
+    ".mha": read_metaimage,
+    ".mhd": read_metaimage,
+}
 VOLUME_SUFFIXES = tuple(_READERS)
 _NOTABLE_SHEAR_DEG = 0.5
 
 
 def is_volume_file(path: Path) -> bool:
     return path.name.lower().endswith(VOLUME_SUFFIXES)
+
+
+def is_metaimage(path: Path) -> bool:
+    return path.suffix.lower() in (".mha", ".mhd")
 
 
 def read_volume(path: Path) -> Volume:
