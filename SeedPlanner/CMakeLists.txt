@@ -82,6 +82,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/mask_folder.py
   SeedPlannerLib/formats/masks.py
   SeedPlannerLib/formats/output_folder.py
+  SeedPlannerLib/formats/overlay.py
   SeedPlannerLib/formats/plan_file.py
   SeedPlannerLib/formats/protocol_file.py
   SeedPlannerLib/formats/recorded_settings.py

@@ -57,7 +57,11 @@ def test_a_folder_of_a_hundred_masks_mostly_empty_with_the_scan_is_one_case(tmp_
         write_nifti(tmp_path / masks / f"{name}.nii.gz", organs() == label)
     assert_is_the_gland(case := read_case(tmp_path))
     assert len(case.rois) == 3 and case.bladder.volume_cc == pytest.approx(1.8)
-    assert warned(case, "101 of the masks are empty") and warned(case, "not a structure: 'ct.nii.gz'")
+    assert (
+        case.image.modality == "CT"
+        and warned(case, "101 of the masks are empty")
+        and warned(case, "not a structure: 'ct.nii.gz'")
+    )
     write_nifti(tmp_path / masks / "prostate.nii.gz", gland() * 0)
     with pytest.raises(InputError, match=r"prostate\.nii\.gz is empty"):
         read_case(tmp_path)

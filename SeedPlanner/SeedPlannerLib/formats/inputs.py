@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from .dicom.rtstruct_reader import read_structure_set
 from .dicom.seg_reader import read_segmentation
 from .mask_folder import read_mask_folder
 from .masks import read_masks
+from .overlay import require_image, with_overlay
 from .volumes.reader import is_volume_file
 
 _CHOICES = "a DICOM folder, an RT Structure Set, a DICOM SEG, or a NRRD, NIfTI or MetaImage mask"
@@ -52,6 +53,23 @@ class Input:
         return plans[0].path
 
 
+@dataclass(frozen=True, eq=False)
+class _InputWithImage(Input):
+    """An input whose overlay comes from a path of its own."""
+
+    image: Path = Path()
+
+    @staticmethod
+    def of(source: Input, image: Path) -> _InputWithImage:
+        return _InputWithImage(**{one.name: getattr(source, one.name) for one in fields(Input)}, image=image)
+
+    def case(self, estimate_urethra: bool = False) -> Case:
+        # An export still refers to the DICOM images that the structures came with.
+        study = super().case(estimate_urethra).study if self.files else self.study
+        alone = Input(self.rois, self.chosen, self.warnings, study).case(estimate_urethra)
+        return with_overlay(alone, self.image, self.referenced_series_uids)
+
+
 def read_case(
     path: str | PathLike[str],
     *,
@@ -61,27 +79,36 @@ def read_case(
     bladder: str | None = None,
     arch: str | None = None,
     estimate_urethra: bool = False,
+    image: str | PathLike[str] | None = None,
 ) -> Case:
     """Read a DICOM folder, an RT Structure Set, a DICOM SEG, a NRRD, NIfTI or MetaImage mask, or a folder of masks.
 
     Args:
         prostate, urethra, rectum, bladder, arch: a structure's name, to override the match by name, or "none".
         estimate_urethra: draw a urethra through the gland's centre where there is none.
+        image: a NRRD, NIfTI or MetaImage file, or a DICOM folder, to show under the structures.
 
     Raises:
         InputError: the input is damaged, ambiguous or implausible.
     """
     chosen = {"prostate": prostate, "urethra": urethra, "rectum": rectum, "bladder": bladder, "arch": arch}
-    return open_input(Path(path), chosen).case(estimate_urethra)
+    return open_input(Path(path), chosen, image).case(estimate_urethra)
 
 
-def open_input(path: Path, chosen: dict[str, str | None]) -> Input:
+def open_input(path: Path, chosen: dict[str, str | None], image: str | PathLike[str] | None = None) -> Input:
+    if image is None:
+        return _open(path, chosen, None)
+    require_image(Path(image))
+    return _InputWithImage.of(_open(path, chosen, Path(image)), Path(image))
+
+
+def _open(path: Path, chosen: dict[str, str | None], image: Path | None) -> Input:
     with reading(path):
         is_folder = path.is_dir()
         if not is_folder and not path.is_file():
             raise InputError(f"{path} does not exist, or is not a file or a folder.")
     if is_folder:
-        return _open_folder(path, chosen)
+        return _open_folder(path, chosen, image)
     if is_volume_file(path):
         return Input(*read_masks(path, chosen))
     with reading(path):
@@ -114,7 +141,7 @@ def _listing(files: list[DicomFile]) -> str:
     return "".join(lines) + ("\n  ..." if len(files) > _MOST_LISTED else "")
 
 
-def _open_folder(folder: Path, chosen: dict[str, str | None]) -> Input:
+def _open_folder(folder: Path, chosen: dict[str, str | None], image: Path | None) -> Input:
     """A structure set comes before masks, and masks before a DICOM SEG."""
     paths = list_files(folder)
     files, notes = scan(paths)
@@ -122,10 +149,11 @@ def _open_folder(folder: Path, chosen: dict[str, str | None]) -> Input:
     unused = ["The folder's DICOM SEG is not used. To use it, give that file as the input."] * bool(segmentations)
     if sets:
         return _open_structure_set(_only(folder, sets, files, "structure sets"), files, chosen, notes + unused)
-    volumes = [path for path in paths if is_volume_file(path)]
+    volumes = [path for path in paths if is_volume_file(path) and not (image and path.samefile(image))]
     if volumes and (masks := read_mask_folder(folder, volumes, chosen)):
         rois, chosen, warnings = masks.regions
-        return Input(rois, chosen, warnings + unused)
+        source = Input(rois, chosen, warnings + unused)
+        return _InputWithImage.of(source, masks.scans[0]) if len(masks.scans) == 1 else source
     if segmentations:
         return _open_structure_set(_only(folder, segmentations, files, "segmentations"), files, chosen, notes)
     if volumes:
