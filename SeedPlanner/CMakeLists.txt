@@ -61,8 +61,10 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/export/plan_files.py
   SeedPlannerLib/export/unrecorded.py
   SeedPlannerLib/formats/__init__.py
+  SeedPlannerLib/formats/archive.py
   SeedPlannerLib/formats/demo.py
   SeedPlannerLib/formats/dicom/__init__.py
+  SeedPlannerLib/formats/dicom/dicomdir.py
   SeedPlannerLib/formats/dicom/files.py
   SeedPlannerLib/formats/dicom/image_reader.py
   SeedPlannerLib/formats/dicom/image_references.py

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from .. import limits
 from ..anatomy.building import build_case
 from ..anatomy.case import Case, Study
 from ..anatomy.roi import Roi
 from ..errors import InputError, Question
+from .archive import Archive, ContoursInArchive, zip_holding
+from .dicom.dicomdir import is_dicomdir, listed_files
 from .dicom.files import DicomFile, list_files, looks_like_dicom, read_header, reading, scan, text_of
 from .dicom.image_reader import with_images
 from .dicom.rtstruct_reader import read_structure_set
@@ -20,7 +24,7 @@ from .masks import read_masks
 from .overlay import require_image, with_overlay
 from .volumes.reader import is_volume_file
 
-_CHOICES = "a DICOM folder, an RT Structure Set, a DICOM SEG, or a NRRD, NIfTI or MetaImage mask"
+_CHOICES = "a DICOM folder or its zip, an RT Structure Set, a DICOM SEG, or a NRRD, NIfTI or MetaImage mask"
 _MOST_LISTED = 20
 
 
@@ -52,22 +56,49 @@ class Input:
             raise InputError("There is no RT Plan with the structures. Give an RT Plan, plan.json or CSV with --plan.")
         return plans[0].path
 
+    def as_given(self, text: str) -> str:
+        """Return a message about one of `files` with the path that the user knows: a zip's, not a temporary one."""
+        return text
+
+    def naming(self) -> AbstractContextManager[None]:
+        """Apply `as_given` to the errors that are raised within it."""
+        return nullcontext()
+
 
 @dataclass(frozen=True, eq=False)
-class _InputWithImage(Input):
-    """An input whose overlay comes from a path of its own."""
+class _ExtendedInput(Input):
+    """An input with an image from a path of its own, or from a zip, whose files last as long as it does."""
 
-    image: Path = Path()
+    image: Path | None = None
+    archive: Archive | None = None
 
     @staticmethod
-    def of(source: Input, image: Path) -> _InputWithImage:
-        return _InputWithImage(**{one.name: getattr(source, one.name) for one in fields(Input)}, image=image)
+    def of(source: Input, **changes: Any) -> _ExtendedInput:
+        return _ExtendedInput(**{one.name: getattr(source, one.name) for one in fields(source)} | changes)
 
     def case(self, estimate_urethra: bool = False) -> Case:
-        # An export still refers to the DICOM images that the structures came with.
-        study = super().case(estimate_urethra).study if self.files else self.study
-        alone = Input(self.rois, self.chosen, self.warnings, study).case(estimate_urethra)
-        return with_overlay(alone, self.image, self.referenced_series_uids)
+        with self.naming():
+            case = super().case(estimate_urethra)
+            if self.image is not None:  # an export still refers to the DICOM images that the structures came with
+                alone = (
+                    Input(self.rois, self.chosen, self.warnings, case.study).case(estimate_urethra)
+                    if self.files
+                    else case
+                )
+                case = with_overlay(alone, self.image, self.referenced_series_uids)
+        return replace(case, input_warnings=tuple(map(self.as_given, case.input_warnings)))
+
+    def only_plan(self) -> Path:
+        if self.archive and len(plans := self.of_modality("RTPLAN")) > 1:
+            how = f"Unpack it, and give one of them as the plan:{self.as_given(_listing(plans))}"
+            raise InputError(f"{self.archive.path} holds {len(plans)} RT Plans. {how}")
+        return super().only_plan()
+
+    def as_given(self, text: str) -> str:
+        return self.archive.as_given(text) if self.archive else text
+
+    def naming(self) -> AbstractContextManager[None]:
+        return self.archive.naming() if self.archive else nullcontext()
 
 
 def read_case(
@@ -81,7 +112,7 @@ def read_case(
     estimate_urethra: bool = False,
     image: str | PathLike[str] | None = None,
 ) -> Case:
-    """Read a DICOM folder, an RT Structure Set, a DICOM SEG, a NRRD, NIfTI or MetaImage mask, or a folder of masks.
+    """Read a DICOM folder or DICOMDIR, an RT Structure Set, a DICOM SEG, a mask, a folder of masks, or a zip.
 
     Args:
         prostate, urethra, rectum, bladder, arch: a structure's name, to override the match by name, or "none".
@@ -96,10 +127,19 @@ def read_case(
 
 
 def open_input(path: Path, chosen: dict[str, str | None], image: str | PathLike[str] | None = None) -> Input:
-    if image is None:
-        return _open(path, chosen, None)
-    require_image(Path(image))
-    return _InputWithImage.of(_open(path, chosen, Path(image)), Path(image))
+    image = None if image is None else Path(image)
+    if image is not None:
+        require_image(image)
+    zipped = zip_holding(path)
+    source = _open_zip(path, Archive(zipped), chosen, image) if zipped else _open(path, chosen, image)
+    return _ExtendedInput.of(source, image=image) if image else source
+
+
+def _open_zip(path: Path, archive: Archive, chosen: dict[str, str | None], image: Path | None) -> Input:
+    with archive.naming():
+        source = _open(archive.unpacked(path), chosen, image)
+    rois = [replace(roi, contours=ContoursInArchive(roi.contours, archive.path, archive.folder)) for roi in source.rois]
+    return _ExtendedInput.of(source, rois=rois, warnings=list(map(archive.as_given, source.warnings)), archive=archive)
 
 
 def _open(path: Path, chosen: dict[str, str | None], image: Path | None) -> Input:
@@ -108,11 +148,14 @@ def _open(path: Path, chosen: dict[str, str | None], image: Path | None) -> Inpu
         if not is_folder and not path.is_file():
             raise InputError(f"{path} does not exist, or is not a file or a folder.")
     if is_folder:
-        return _open_folder(path, chosen, image)
+        return _open_files(path, list_files(path), chosen, image, [])
     if is_volume_file(path):
         return Input(*read_masks(path, chosen))
     with reading(path):
         file = read_header(path) if looks_like_dicom(path) else None
+    if file is not None and is_dicomdir(file):
+        paths, notes = listed_files(file)
+        return _open_files(path, paths, chosen, image, notes)
     if file is None or file.modality not in ("RTSTRUCT", "SEG"):
         kind = f"a DICOM {file.modality} file" if file and file.modality else "of an unknown kind, or damaged"
         raise InputError(f"{path} is {kind}. Give {_CHOICES}.")
@@ -141,10 +184,12 @@ def _listing(files: list[DicomFile]) -> str:
     return "".join(lines) + ("\n  ..." if len(files) > _MOST_LISTED else "")
 
 
-def _open_folder(folder: Path, chosen: dict[str, str | None], image: Path | None) -> Input:
-    """A structure set comes before masks, and masks before a DICOM SEG."""
-    paths = list_files(folder)
-    files, notes = scan(paths)
+def _open_files(
+    folder: Path, paths: list[Path], chosen: dict[str, str | None], image: Path | None, notes: list[str]
+) -> Input:
+    """Open what a folder holds or a DICOMDIR lists: a structure set, or else masks, or else a DICOM SEG."""
+    files, damaged = scan(paths)
+    notes = notes + damaged
     sets, segmentations = ([file for file in files if file.modality == kind] for kind in ("RTSTRUCT", "SEG"))
     unused = ["The folder's DICOM SEG is not used. To use it, give that file as the input."] * bool(segmentations)
     if sets:
@@ -153,12 +198,13 @@ def _open_folder(folder: Path, chosen: dict[str, str | None], image: Path | None
     if volumes and (masks := read_mask_folder(folder, volumes, chosen)):
         rois, chosen, warnings = masks.regions
         source = Input(rois, chosen, warnings + unused)
-        return _InputWithImage.of(source, masks.scans[0]) if len(masks.scans) == 1 else source
+        return _ExtendedInput.of(source, image=masks.scans[0]) if len(masks.scans) == 1 else source
     if segmentations:
         return _open_structure_set(_only(folder, segmentations, files, "segmentations"), files, chosen, notes)
     if volumes:
         raise InputError(f"{volumes[0]} is an image, not a mask. Segment it first.")
     held = f"DICOM files ({', '.join(sorted({file.modality for file in files}))})" if files else "no DICOM files"
+    notes += [f"If they are in {path}, give that as the input." for path in paths if path.suffix.lower() == ".zip"][:1]
     raise InputError(" ".join([f"{folder} holds {held} and no RT Structure Set. Export the contours too.", *notes]))
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...errors import InputError
 from ..dicom.files import reading
-from .metaimage import read_metaimage
+from .metaimage import metaimage_data_files, read_metaimage
 from .nifti import read_nifti
-from .nrrd import read_nrrd
+from .nrrd import nrrd_data_files, read_nrrd
 from .volume import Volume, printable, require_axes, shear_of
 
 _READERS = {
@@ -29,7 +29,15 @@ def is_volume_file(path: Path) -> bool:
 
 
 def is_metaimage(path: Path) -> bool:
-    return path.suffix.lower() in (".mha", ".mhd")
+    return path.name.lower().endswith((".mha", ".mhd"))
+
+
+def data_files_of(path: Path) -> list[Path]:
+    """Return the files that a detached header names; none for any other file."""
+    with reading(path):
+        if path.name.lower().endswith((".nrrd", ".nhdr")):
+            return nrrd_data_files(path)
+        return metaimage_data_files(path) if is_metaimage(path) else []
 
 
 def read_volume(path: Path) -> Volume:
