@@ -6,6 +6,7 @@ import SimpleITK
 from scipy.spatial.transform import Rotation
 
 from SeedPlannerLib import InputError, Plan, Seed, evaluate, limits, load_protocol, read_case
+from SeedPlannerLib.export.ownership import RECORD
 from support import dicom
 from support.dicom import PLANES, box_anatomy, circle, save, square, structure_set, write_structures
 from support.plans import BARE, quick_plan
@@ -185,7 +186,11 @@ def test_with_no_urethra_planning_is_refused_until_it_is_estimated_and_then_ever
     planned = cli("plan", folder, "--out", out, "--estimate-urethra", "--no-scene", "--time-limit", 1)
     assert planned.json["urethra_is_estimated"] and "ESTIMATED" in planned.err
     for path in out.iterdir():
-        assert b"urethra estimated" in path.read_bytes().lower() or b"ESTIMATED" in path.read_bytes(), path.name
+        assert (
+            path.name == RECORD
+            or b"urethra estimated" in path.read_bytes().lower()
+            or b"ESTIMATED" in path.read_bytes()
+        ), path.name
     assert read_case(out).urethra_is_estimated
 
 

@@ -88,3 +88,10 @@ def test_zones_in_files_of_their_own_are_joined(tmp_path):
     write_nifti(tmp_path / "TZ.nii", gland() * is_front)
     write_nifti(tmp_path / "PZ.nii", gland() * ~is_front)
     assert_is_the_gland(read_case(tmp_path))
+
+
+def test_numbered_glands_are_several_cases_even_where_a_number_reads_as_a_dose(tmp_path):
+    for number in ("099", "100"):
+        write_nifti(tmp_path / f"prostate_{number}.nii", gland())
+    with pytest.raises(InputError, match="holds 2 masks"):
+        read_case(tmp_path)

@@ -7,7 +7,8 @@ import pydicom
 import pytest
 import slicer
 
-from SeedPlannerLib import load_plan, load_protocol
+from SeedPlannerLib import load_plan, load_protocol, read_case
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.scene.headless import save_scene
 from support.data_module import delete_branch, harden_study, item_at, new_transform, transform_study, tree_of
 from support.patients import (
@@ -328,3 +329,14 @@ def test_a_scene_of_a_newer_version_is_refused_with_a_message(with_plan):
         node.SetParameter("format_version", "4")
     with_plan.follow()
     assert "format version 4" in with_plan["Progress"].text and "Update SeedPlanner" in with_plan["Progress"].text
+
+
+def test_a_case_that_names_no_patient_keeps_its_identity_when_a_contour_is_edited(module, patients, tmp_path):
+    module.presenter.workspace.open_case(build_case(read_case(patients[0].folder).rois))
+    module.click("Open implant...", patients[0].plan_file)
+    module.click("Export...", tmp_path / "before")
+    module["Structures"].currentNode().RemoveSegment("Segment_3")
+    module.choose("rectum", "None")
+    module.click("Export...", tmp_path / "after")
+    before, after = (pydicom.dcmread(tmp_path / name / "RTPLAN.dcm") for name in ("before", "after"))
+    assert (before.PatientID, before.FrameOfReferenceUID) == (after.PatientID, after.FrameOfReferenceUID)

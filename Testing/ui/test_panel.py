@@ -252,3 +252,12 @@ def test_what_the_files_leave_open_is_asked(module, tmp_path):
     assert "Set the dose under Prescription" in module["Warnings"].text + module["Plan text"].text
     module.click("Import file...", tmp_path / "RP.dcm")
     assert "is a DICOM RTPLAN file" in module.errors[0]
+
+
+def test_a_guessed_role_warns_until_it_is_chosen_and_a_doubtful_one_is_asked_once(module, tmp_path):
+    rois = dict(zip(("Prostate", "Urethra zyx", "Rectum-PTV"), box_anatomy().values()))
+    module.click("Import folder...", write_structures(tmp_path, rois), "none")
+    assert module["Problems"].text == "" and "is taken as the urethra" in module["Warnings"].text
+    module.presenter.set_role("urethra", "Urethra zyx")
+    module.follow()
+    assert "is taken as" not in module["Warnings"].text and module["rectum"].currentText == "None"

@@ -104,7 +104,13 @@ def _setting(group: Any, flag: str, key: str, help: str, **more: Any) -> None:
 
 
 def _case(command: argparse.ArgumentParser) -> None:
-    command.add_argument("input", type=Path, metavar="INPUT", help="a DICOM folder, an RT Structure Set, or a mask")
+    command.add_argument(
+        "input",
+        type=Path,
+        metavar="INPUT",
+        help="a DICOM folder or its zip, an RT Structure Set or DICOM SEG, a mask, or a folder of masks",
+    )
+    command.add_argument("--image", type=Path, metavar="PATH", help="an image file or DICOM folder to show under it")
     group = command.add_argument_group("structures")
     for role in ROLES:
         group.add_argument(f"--{role}", metavar="NAME", help=f"the {role}, if the match by name is wrong")
@@ -194,7 +200,7 @@ def _robust(command: argparse.ArgumentParser) -> None:
 
 def _implant(command: argparse.ArgumentParser) -> None:
     command.add_argument(
-        "--plan", type=Path, metavar="FILE", help="an RT Plan, plan.json or CSV (the RT Plan in INPUT)"
+        "--plan", type=Path, metavar="FILE", help="an RT Plan, plan.json or list of seeds (the RT Plan in INPUT)"
     )
 
 

@@ -67,8 +67,10 @@ def _evaluate(options: Namespace) -> Result:
     case = source.case(options.estimate_urethra)
     options.plan = path = options.plan or source.only_plan()
     console.tell(console.roles_line(case))
-    evaluation = evaluate(case, load_plan(path, **_protocol_settings(options)))
-    comparison, notes = compare_with_own_dose(evaluation, path, source.files)
+    with source.naming():
+        evaluation = evaluate(case, load_plan(path, **_protocol_settings(options)))
+        comparison, notes = compare_with_own_dose(evaluation, path, source.files)
+    notes = list(map(source.as_given, notes))
     result, text = _finish(options, evaluation, {"dose_comparison": comparison} if comparison else {}, notes=notes)
     return result, f"{text}\n{describe_comparison(comparison)}" if comparison else text
 
@@ -108,7 +110,7 @@ def _alternatives(options: Namespace) -> Result:
 
 
 def _open(options: Namespace) -> Input:
-    return open_input(options.input, {role: getattr(options, role) for role in ROLES})
+    return open_input(options.input, {role: getattr(options, role) for role in ROLES}, options.image)
 
 
 def _inputs(options: Namespace) -> list[Path]:

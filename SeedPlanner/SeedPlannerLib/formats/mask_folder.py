@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import limits
-from ..anatomy.roles import ROLES, candidates, is_zone, quoted
+from ..anatomy.roles import ROLES, candidates, is_zone, possible_names, quoted
 from ..errors import InputError, Question
 from .dicom.files import reading
 from .masks import LabelMap, Regions, label_map, regions_of
@@ -88,8 +88,8 @@ def _file_names(paths: list[Path]) -> str:
 def _glands(paths: list[Path], chosen: dict[str, str | None]) -> list[Path]:
     """Return the files that are named as the gland: by the user, or else by the usual words."""
     wanted = [path for path in paths if _name(path).casefold() == (chosen.get("prostate") or "").casefold()]
-    found = candidates([_name(path) for path in paths], "prostate")
-    fitting = [path for path in paths if _name(path) in found]
+    found = {re.sub(r"\d+", "#", name) for name in possible_names([_name(path) for path in paths], "prostate")}
+    fitting = [path for path in paths if re.sub(r"\d+", "#", _name(path)) in found]  # numbered cases all fit alike
     return fitting if len(fitting) == 1 or not wanted else wanted
 
 

@@ -137,7 +137,7 @@ def is_ct(volume: Any) -> bool:
 
 
 def _add_image(scene: Any, image: Image, study_item: int) -> Any:
-    node = new_node(scene, "vtkMRMLScalarVolumeNode", f"{image.modality} image")
+    node = new_node(scene, "vtkMRMLScalarVolumeNode", f"{image.modality} image" if image.modality else "Image")
     set_voxels(node, image.voxels, image.voxel_to_patient)
     node.SetAttribute("SeedPlanner.Modality", image.modality)
     node.CreateDefaultDisplayNodes()

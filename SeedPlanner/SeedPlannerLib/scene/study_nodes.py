@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from ..anatomy.case import Case
-from ..anatomy.roles import NO_STRUCTURE, candidates, find_name
+from ..anatomy.roles import NO_STRUCTURE, candidates, find_name, possible_names, unknown_words
 from ..errors import InputError, Question
 from ..evaluation.arch import blocked_holes
 from ..evaluation.evaluation import Evaluation
@@ -119,15 +119,15 @@ class StudyNodes(Record):
         self.write("roles", roles)
 
     def keep_roles(self, chosen: Mapping[str, str]) -> None:
-        """Fix the roles that a case was read with. One that nothing fits stays open for a segment yet to be drawn."""
+        """Fix the roles that a case was read with.
+
+        One that nothing fits stays open for a segment yet to be drawn, and one that was guessed, so that it still warns.
+        """
         names = list(segment_names(self.node("structures")).values())
-        self.set_roles(
-            {
-                role: name
-                for role, name in chosen.items()
-                if name in names or (name == NO_STRUCTURE and candidates(names, role))
-            }
-        )
+        for role, name in chosen.items():
+            is_guessed = candidates(names, role) == [name] and unknown_words(name, role)
+            if (name in names and not is_guessed) or (name == NO_STRUCTURE and possible_names(names, role)):
+                self.set_roles({role: name})
 
     def follow_transforms(self) -> bool:
         """Keep the derived nodes under one transform. Return whether one that moved alone had to be put back.

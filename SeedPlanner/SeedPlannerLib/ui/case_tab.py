@@ -26,12 +26,12 @@ class CaseTab:
             form.row(
                 form.button(
                     _("Import folder..."),
-                    _("Read DICOM images and an RT Structure Set."),
+                    _("Read a DICOM export, or a folder of masks."),
                     lambda: self._import(desktop.ask_folder(_("DICOM folder"))),
                 ),
                 form.button(
                     _("Import file..."),
-                    _("Read one RT Structure Set, or a mask."),
+                    _("Read one RT Structure Set, DICOM SEG, mask, DICOMDIR or zip."),
                     lambda: self._import(desktop.ask_file(_("Structure set or mask"))),
                 ),
                 form.button(_("Load demo"), _("Make a synthetic ultrasound case."), presenter.load_demo),

@@ -12,7 +12,7 @@ from pathlib import Path
 import pydicom
 from pydicom.filereader import read_partial
 
-from ..anatomy.roles import candidates
+from ..anatomy.roles import candidates, possible_names
 from ..errors import InputError
 from ..formats.dicom.files import reading, text_of
 from ..scene.dicom_database import file_of, files_of, series_of, value_of
@@ -175,7 +175,7 @@ def _read_structures(file: str) -> Structures | None:
 
 def _has_prostate(names: Sequence[str]) -> bool:
     """A CTV or a gland may be any organ's, so it counts only beside a urethra."""
-    named = candidates([_ANY_ORGANS_WORDS.sub(" ", name) for name in names], "prostate")
+    named = possible_names([_ANY_ORGANS_WORDS.sub(" ", name) for name in names], "prostate")
     return bool(named or (candidates(names, "prostate") and candidates(names, "urethra")))
 
 

@@ -89,7 +89,7 @@ def read_structure_set(path: Path) -> StructureSet:
         for number, uid in frame_uids.items():
             if uid not in ("", frame_uid):
                 faults[number] = "lies in another frame of reference than most of the structures"
-        identity, notes = _identity(dataset, frame_uid)
+        identity, notes = identity_of(dataset, frame_uid)
         series_uids = {
             text_of(series, "SeriesInstanceUID")
             for frame in frames
@@ -106,15 +106,14 @@ def read_structure_set(path: Path) -> StructureSet:
         return StructureSet(rois, with_stated_images(identity, dataset, frame_uid), series_uids - {""}, notes)
 
 
-def _identity(dataset: pydicom.Dataset, frame_uid: str) -> tuple[Study, list[str]]:
+def identity_of(dataset: pydicom.Dataset, frame_uid: str) -> tuple[Study, list[str]]:
     """What is not a UID is left out, since it would make every export invalid."""
     values = {keyword: text_of(dataset, keyword) for keyword in (*STUDY_KEYWORDS, "SOPInstanceUID")}
     values["FrameOfReferenceUID"] = frame_uid
     invalid = [keyword for keyword, text in values.items() if keyword.endswith("UID") and text and not is_uid(text)]
     named = [keyword for keyword in invalid if keyword != "SOPInstanceUID"]
     notes = [
-        f"The structure set's {key} is '{values[key][:40]}', which is not a UID. Exports get a new one."
-        for key in named
+        f"The structures' {key} is '{values[key][:40]}', which is not a UID. Exports get a new one." for key in named
     ]
     return Study(values | dict.fromkeys(invalid, "")), notes
 

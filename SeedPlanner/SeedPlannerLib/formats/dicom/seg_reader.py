@@ -20,7 +20,7 @@ from ...errors import InputError
 from ..masks import LabelMap
 from ..volumes.volume import UNPLACED, affine, require_axes
 from .files import read_whole, reading, text_of
-from .rtstruct_reader import STUDY_KEYWORDS, distinct_names
+from .rtstruct_reader import distinct_names, identity_of
 
 _OFF_LATTICE = 0.1  # of a voxel
 _SAME_PLANE_MM = 0.02
@@ -61,9 +61,9 @@ def read_segmentation(path: Path) -> Segmentation:
         notes += [f"Voxels of segment number {n} belong to no declared segment." for n in pieces if n not in segments]
         names = distinct_names({number: _name(item) for number, item in segments.items()})
         patches = {name: Patch.union(pieces[number]) for number, name in names.items() if number in pieces}
-        study = Study({keyword: text_of(dataset, keyword) for keyword in (*STUDY_KEYWORDS, "FrameOfReferenceUID")})
+        study, invalid = identity_of(dataset, text_of(dataset, "FrameOfReferenceUID"))
         series = {text_of(item, "SeriesInstanceUID") for item in dataset.get("ReferencedSeriesSequence") or []}
-        return Segmentation(LabelMap(patches, matrix, True, notes), study, series)
+        return Segmentation(LabelMap(patches, matrix, True, notes + invalid), study, series)
 
 
 def _name(segment: pydicom.Dataset) -> str:
