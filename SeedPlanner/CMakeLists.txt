@@ -89,8 +89,15 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/protocol_file.py
   SeedPlannerLib/formats/recorded_settings.py
   SeedPlannerLib/formats/records.py
+  SeedPlannerLib/formats/seed_checks.py
+  SeedPlannerLib/formats/seed_columns.py
   SeedPlannerLib/formats/seed_csv.py
   SeedPlannerLib/formats/seed_list.py
+  SeedPlannerLib/formats/seed_rows.py
+  SeedPlannerLib/formats/seed_statements.py
+  SeedPlannerLib/formats/seed_table.py
+  SeedPlannerLib/formats/seed_values.py
+  SeedPlannerLib/formats/seed_words.py
   SeedPlannerLib/formats/text.py
   SeedPlannerLib/formats/volumes/__init__.py
   SeedPlannerLib/formats/volumes/data_files.py

@@ -1,33 +1,36 @@
-"""Seeds as CSV: ours, or a list typed into a spreadsheet."""
+"""Seeds as CSV: writing ours, and splitting anyone's into cells."""
 
 from __future__ import annotations
 
 import csv
 import io
 import re
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 
 from .. import limits
 from ..errors import InputError
-from ..implant.plan import Plan, Seed
-from ..implant.protocol import Protocol
-from ..implant.template import as_point
-from .text import inert, read_text
+from ..implant.plan import Plan
+from .seed_columns import header_columns
+from .seed_table import HEADER_WITHIN_ROWS, MOST_COLUMNS, MOST_ROWS, Row, Table
+from .seed_words import quantity, quoted
+from .text import inert
 
-_AXES = {"x": (0, 1), "y": (1, 1), "z": (2, 1), "l": (0, 1), "p": (1, 1), "r": (0, -1), "a": (1, -1), "s": (2, 1)}
-_MM_PER_UNIT = {"": 1, "mm": 1, "cm": 10}
-_STRENGTHS = {"strengthu": "U", "strength": "U", "u": "U", "strengthmci": "mCi", "activitymci": "mCi", "mci": "mCi"}
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+OWN_TITLES = ("needle", "hole", "retraction_mm", "x_mm", "y_mm", "z_mm", "strength_u", "source", "state", "note")
+OWN_NOTE = "urethra estimated"
+_DELIMITERS = ",;\t| "
+_MOST_LINES = 2**20 + 1  # a spreadsheet may save all of its empty rows
+_LONGEST_LINE = 20_000
+_HEADER_MARK = re.compile(r"^[# ]*(columns ?= ?)?")
 
 
 def seeds_to_csv(plan: Plan) -> str:
     """One row a seed, in the order of implanting."""
     out = io.StringIO()
     writer = csv.writer(out)
-    writer.writerow(
-        ["needle", "hole", "retraction_mm", "x_mm", "y_mm", "z_mm", "strength_u", "source", "state", "note"]
-    )
-    note = "urethra estimated" if plan.case and plan.case.urethra_is_estimated else ""
+    writer.writerow(OWN_TITLES)
+    note = OWN_NOTE if plan.case and plan.case.urethra_is_estimated else ""
     for needle in plan.needles:
         for seed in (plan.seeds[index] for index in needle.seeds):
             depth = "" if plan.template is None else round(float(plan.template.retractions_mm(seed.position_mm)), 2) + 0
@@ -38,106 +41,54 @@ def seeds_to_csv(plan: Plan) -> str:
     return out.getvalue()
 
 
-def read_rows(path: Path) -> list[tuple[int, dict[str, str]]]:
-    """Return each data row's line number and cells, by the letters of their column's title."""
-    lines = read_text(path).split("\n")
-    for start, line in enumerate(lines[:50]):
-        for delimiter in ",;\t| ":
-            try:
-                titles = [_title(cell) for cell in next(_reader([line.lstrip("# ")], delimiter), [])]
-                if len({_axis(title)[0] for title in titles if _axis(title)[0] >= 0}) == 3:
-                    if re.search(r"CoordinateSystem\s*=\s*(RAS|0)", "".join(lines[:start])):  # Slicer's .fcsv
-                        titles = [{"x": "r", "y": "a"}.get(title, title) for title in titles]
-                    return _data_rows(path, lines, start + 1, delimiter, titles)
-            except csv.Error as error:
-                raise InputError(f"{path} is not a readable CSV file: {error}.") from None
-    raise InputError(f"{path} has no header row with the columns x_mm, y_mm and z_mm.")
+def table_from_text(path: Path, text: str) -> Table:
+    limits.require_at_most(text.count("\n"), _MOST_LINES, f"lines in {path}")
+    lines = text.split("\n")
+    limits.require_at_most(max(map(len, lines)), _LONGEST_LINE, f"characters in a line of {path}")
+    try:
+        start, delimiter, titles = _header(path, lines)
+        above = [Row.of(number, _cells(line, delimiter)) for number, line in enumerate(lines[:start], 1)]
+        below = tuple(islice(_rows(path, lines, start + 1, delimiter), MOST_ROWS + 1))
+    except csv.Error as error:
+        raise InputError(f"{path} is not a readable CSV file: {error}. Check its quotation marks.") from None
+    limits.require_at_most(len(below), MOST_ROWS, f"rows in {path}")
+    header = Row.of(start + 1, titles)
+    limits.require_at_most(len(header.cells), MOST_COLUMNS, f"columns in {path}")
+    above = [row for row in above if row.cells and not row[0].startswith("sep=")]
+    return Table(path, tuple(above), header, below, min(len(titles), MOST_COLUMNS))
 
 
-def named_source(rows: list[tuple[int, dict[str, str]]]) -> str | None:
-    names = {cells.get("source", "") for _, cells in rows} - {""}
-    if len(names) > 1:
-        raise InputError(f"The seeds are of several models ({', '.join(sorted(names))}); a plan has one.")
-    return names.pop() if names else None
+def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
+    """Return the header's index, delimiter and titles. A remark may name x, y and z too, but no numbers follow it."""
+    found = []
+    for start, line in enumerate(lines[:HEADER_WITHIN_ROWS]):
+        for delimiter in _DELIMITERS:
+            titles = _cells(_HEADER_MARK.sub("", line), delimiter)
+            if columns := header_columns(titles[:MOST_COLUMNS]):
+                following = (Row.of(0, _cells(each, delimiter)) for each in lines[start + 1 : start + 6])
+                fits = any(all(quantity(row[c.index]) for c in columns if c.letter) for row in following)
+                found.append((not fits, delimiter == " ", start, delimiter, titles))
+                break
+    if not found:
+        first = next((line for line in lines if line.strip()), None)
+        raise InputError(
+            f"{path} has no header row with the columns x_mm, y_mm and z_mm: "
+            + (f"it begins {quoted(first)}. Give the coordinates those titles." if first else "it is empty.")
+        )
+    return min(found)[2:]
 
 
-def seeds_from_rows(path: Path, rows: list[tuple[int, dict[str, str]]], protocol: Protocol) -> tuple[Seed, ...]:
-    """Seeds take the protocol's strength only if the file has no column for it and the protocol states one."""
-    seeds = []
-    for line, cells in rows:
-        try:
-            seeds.append(_seed(cells, protocol))
-        except InputError as error:
-            raise InputError(f"{path}, line {line}: {error}") from None
-    return tuple(seeds)
+def _cells(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def _seed(cells: dict[str, str], protocol: Protocol) -> Seed:
-    position_mm, strength_u = [0.0, 0.0, 0.0], protocol.strength_u
-    for title, cell in cells.items():
-        axis, factor = _axis(title)
-        if axis >= 0:
-            position_mm[axis] = factor * _number(cell, title)
-        elif title in _STRENGTHS:
-            u_per_unit = 1.0 if _STRENGTHS[title] == "U" else protocol.isotope.u_per_mci
-            if u_per_unit is None:
-                raise InputError(f"Give the strength of {protocol.source} in U, not in mCi.")
-            strength_u = u_per_unit * _number(cell, title)
-    if strength_u is None:
-        raise InputError("The seed has no strength. Add a column strength_u, or give --strength.")
-    is_implanted = cells.get("state", "").lower() == "implanted"
-    return Seed(as_point(position_mm), strength_u, cells.get("hole") or None, is_implanted).on(protocol.template.plate)
-
-
-def _data_rows(
-    path: Path, lines: list[str], first: int, delimiter: str, titles: list[str]
-) -> list[tuple[int, dict[str, str]]]:
-    axes = [_axis(title)[0] for title in titles if _axis(title)[0] >= 0]
-    if len(axes) > 3 or sum(title in _STRENGTHS for title in titles) > 1:
-        raise InputError(f"{path} has two columns for one coordinate or for the strength. Keep one.")
-    for title in titles:
-        if re.search("strength|activity|kerma|mci", title) and title not in _STRENGTHS:
-            raise InputError(
-                f"{path}: the unit of the column '{title}' is unknown. Name it strength_u or strength_mci."
-            )
-    rows = []
-    reader = _reader(lines[first:], delimiter)
+def _rows(path: Path, lines: list[str], first: int, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader((line + "\n" for line in lines[first:]), delimiter=delimiter, skipinitialspace=True)
+    number = first + 1
     for cells in reader:
-        cells, line = [cell.strip() for cell in cells], first + reader.line_num
-        if not any(cells) or cells[0].startswith("#") or list(map(_title, cells)) == titles:
-            continue
-        needed = 1 + max(k for k, title in enumerate(titles) if _axis(title)[0] >= 0 or title in _STRENGTHS)
-        if len(cells) < needed or any(cells[len(titles) :]):
-            raise InputError(
-                f"{path}, line {line}: {len(cells)} values stand under {len(titles)} columns. "
-                "With decimal commas, separate the columns by semicolons."
-            )
-        rows.append((line, dict(zip(titles, cells))))
-        limits.require_at_most(len(rows), limits.SEEDS, f"seeds in {path}")
-    if not rows:
-        raise InputError(f"{path} lists no seeds.")
-    return rows
-
-
-def _reader(lines: list[str], delimiter: str) -> csv.Reader:  # type: ignore[name-defined]
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-
-def _title(cell: str) -> str:
-    return re.sub(r"[\W_]", "", cell.casefold())
-
-
-def _axis(title: str) -> tuple[int, float]:
-    """Return which LPS axis a column is (-1 for none), and the factor to millimetres. r and a are Slicer's RAS."""
-    if title[:1] in _AXES and title[1:] in _MM_PER_UNIT:
-        axis, sign = _AXES[title[0]]
-        return axis, sign * _MM_PER_UNIT[title[1:]]
-    return -1, 0
-
-
-def _number(cell: str, title: str) -> float:
-    """No coordinate near a gland reaches a thousand with separators, so a comma is a decimal one."""
-    text = cell.replace("\u2212", "-")
-    if not _NUMBER.fullmatch(text):
-        raise InputError(f"'{cell[:40]}' in the column '{title}' is not a number.")
-    return float(text.replace(",", "."))
+        for line in lines[number : first + reader.line_num]:
+            if sum(bool(quantity(cell.strip())) for cell in line.split(delimiter)) >= 3:
+                raise InputError(f"{path}, line {number}: A quotation mark is left open, and hides seeds. Close it.")
+        if (row := Row.of(number, cells)).cells:
+            yield row
+        number = first + reader.line_num + 1

@@ -1,14 +1,25 @@
-"""A plan from a list of seeds."""
+"""A plan from a list of seeds. Every row and column is used, or named in a warning or a refusal."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..implant.plan import Plan
+from ..errors import InputError
+from ..implant.plan import Plan, Seed
 from ..implant.protocol import Protocol
+from .protocol_file import changed
 from .recorded_settings import protocol_for, strength_notes, with_plate_of
-from .seed_csv import named_source, read_rows, seeds_from_rows
+from .seed_checks import plausibility_notes
+from .seed_columns import Column, Kind, columns_of
+from .seed_csv import OWN_NOTE, OWN_TITLES, table_from_text
+from .seed_rows import is_implanted, present_seeds, sort_rows
+from .seed_statements import Statements, statements_of
+from .seed_table import MOST_COLUMNS, Row, Table
+from .seed_values import Values
+from .seed_words import listed, quoted
 from .text import read_text
 
 
@@ -18,8 +29,66 @@ def is_seed_list(path: Path) -> bool:
 
 
 def read_seed_list(path: Path, protocol: Protocol | None, settings: dict[str, Any]) -> Plan:
-    rows = read_rows(path)
-    protocol = protocol_for(path, protocol, {"source": named_source(rows)}, settings)
-    protocol = with_plate_of(protocol, {cells.get("hole", "") for _, cells in rows} - {""})
-    seeds = seeds_from_rows(path, rows, protocol)
-    return Plan(seeds, protocol.resolved(), warnings=strength_notes(seeds, settings, protocol))
+    table = _table(path)
+    rows = sort_rows(table)
+    columns = columns_of(table, rows.seeds)
+    kept, marks = present_seeds(table, rows.seeds, columns)
+    said = statements_of(table, columns, rows.remarks, kept)
+    values = Values(said, columns, rows.units, kept)
+    positions_mm = values.positions_mm()
+    holes = [_hole(table, row, columns) for row in kept]
+    protocol = with_plate_of(_protocol(said, protocol, settings), {hole for hole in holes if hole})
+    unused = _unused_notes(table, columns, kept)
+    if (strengths_u := values.strengths_u(protocol)) is None:
+        if protocol.strength_u is None:
+            cause = "The seed has no strength. Add a column strength_u, or give --strength."
+            raise table.refusal(kept[0], " ".join([cause, *unused]))
+        strengths_u = [protocol.strength_u] * len(kept)
+        unused = [f"{note} Each seed takes the setting of {protocol.strength_u:g} U." for note in unused]
+    seeds = []
+    for row, position_mm, strength_u, hole in zip(kept, positions_mm, strengths_u, holes):
+        try:
+            seeds.append(Seed(position_mm, strength_u, hole, is_implanted(row, columns)).on(protocol.template.plate))
+        except InputError as error:
+            raise table.refusal(row, str(error)) from None
+    plan = Plan(tuple(seeds), protocol.resolved())
+    notes = [*table.notes, *rows.notes, *marks, *said.notes, *unused, *strength_notes(plan.seeds, settings, protocol)]
+    return replace(plan, warnings=(*notes, *plausibility_notes(plan, table, [row.number for row in kept])))
+
+
+def _table(path: Path) -> Table:
+    return table_from_text(path, read_text(path))
+
+
+def _protocol(said: Statements, protocol: Protocol | None, settings: dict[str, Any]) -> Protocol:
+    """Return the protocol to read the seeds with. The user's source may not overrule the file's."""
+    path, (isotope, model) = said.table.path, said.source()
+    if protocol is not None or "source" in settings:
+        chosen = changed(protocol or Protocol(), {key: settings[key] for key in settings.keys() & {"source"}})
+        if isotope not in (None, chosen.seed_model.isotope) or model not in (None, chosen.source):
+            stated, where = next(iter((said.models or said.isotopes).items()))
+            raise InputError(
+                f"{path} says in {where} that its seeds are {stated}, but the source that is set is {chosen.source}. "
+                "Choose a source or a protocol that suits the seeds, or correct the file."
+            )
+    return protocol_for(path, protocol, {"source": model}, settings, isotope or "")
+
+
+def _hole(table: Table, row: Row, columns: Sequence[Column]) -> str | None:
+    holes = sorted({row[column.index] for column in columns if column.kind is Kind.HOLE} - {""})
+    if len(holes) > 1 or any(len(hole) > 30 for hole in holes):
+        raise table.refusal(row, f"{listed(map(quoted, holes))} is not the name of one hole. Give one, such as c2.5.")
+    return holes[0] if holes else None
+
+
+def _unused_notes(table: Table, columns: Sequence[Column], rows: Sequence[Row]) -> list[str]:
+    """Name the columns that hold something and are not read. In our own list, some follow from the others."""
+    is_ours = set(OWN_TITLES) <= {title.lower() for title in table.header.cells}
+    unused = [
+        column.name
+        for column in columns
+        if column.kind in (Kind.OTHER, Kind.NOTE)
+        and not (is_ours and column.title.lower() in ("needle", "retraction_mm"))
+        and any(row[column.index] not in ("", OWN_NOTE) for row in rows)
+    ]
+    return [f"Columns of the seed list that are not used: {listed(unused, MOST_COLUMNS)}."] if unused else []
