@@ -81,6 +81,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/dicom/writing.py
   SeedPlannerLib/formats/implants.py
   SeedPlannerLib/formats/inputs.py
+  SeedPlannerLib/formats/markups.py
   SeedPlannerLib/formats/mask_folder.py
   SeedPlannerLib/formats/masks.py
   SeedPlannerLib/formats/output_folder.py

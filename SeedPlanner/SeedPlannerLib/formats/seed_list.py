@@ -10,8 +10,9 @@ from typing import Any
 from ..errors import InputError
 from ..implant.plan import Plan, Seed
 from ..implant.protocol import Protocol
+from .markups import as_seed_table, is_markups_json, table_from_json
 from .protocol_file import changed
-from .recorded_settings import protocol_for, strength_notes, with_plate_of
+from .recorded_settings import is_hole, protocol_for, strength_notes, with_plate_of
 from .seed_checks import plausibility_notes
 from .seed_columns import Column, Kind, columns_of
 from .seed_csv import OWN_NOTE, OWN_TITLES, table_from_text
@@ -25,7 +26,8 @@ from .text import read_text
 
 def is_seed_list(path: Path) -> bool:
     """Say whether a file that is not DICOM is a list of seeds, and not a plan.json."""
-    return path.suffix.lower() != ".json" and not read_text(path).lstrip().startswith("{")
+    text = read_text(path)
+    return is_markups_json(text) or (path.suffix.lower() != ".json" and not text.lstrip().startswith("{"))
 
 
 def read_seed_list(path: Path, protocol: Protocol | None, settings: dict[str, Any]) -> Plan:
@@ -37,27 +39,36 @@ def read_seed_list(path: Path, protocol: Protocol | None, settings: dict[str, An
     values = Values(said, columns, rows.units, kept)
     positions_mm = values.positions_mm()
     holes = [_hole(table, row, columns) for row in kept]
-    protocol = with_plate_of(_protocol(said, protocol, settings), {hole for hole in holes if hole})
-    unused = _unused_notes(table, columns, kept)
-    if (strengths_u := values.strengths_u(protocol)) is None:
-        if protocol.strength_u is None:
-            cause = "The seed has no strength. Add a column strength_u, or give --strength."
-            raise table.refusal(kept[0], " ".join([cause, *unused]))
-        strengths_u = [protocol.strength_u] * len(kept)
-        unused = [f"{note} Each seed takes the setting of {protocol.strength_u:g} U." for note in unused]
+    labels = {hole for hole in holes if hole} or {point.label for point in table.described.values()} - {""}
+    protocol = with_plate_of(_protocol(said, protocol, settings), labels)
+    stated_u = values.strengths_u(protocol)
+    strengths_u, unused = _strengths_u(table, kept, stated_u, protocol, _unused_notes(table, columns, kept))
     seeds = []
     for row, position_mm, strength_u, hole in zip(kept, positions_mm, strengths_u, holes):
+        point = table.described.get(row.number)
+        if point and not hole and is_hole(point.label, protocol):
+            hole = point.label
+        is_in = is_implanted(row, columns) or bool(point and point.is_implanted)
         try:
-            seeds.append(Seed(position_mm, strength_u, hole, is_implanted(row, columns)).on(protocol.template.plate))
+            seeds.append(Seed(position_mm, strength_u, hole, is_in).on(protocol.template.plate))
         except InputError as error:
             raise table.refusal(row, str(error)) from None
     plan = Plan(tuple(seeds), protocol.resolved())
-    notes = [*table.notes, *rows.notes, *marks, *said.notes, *unused, *strength_notes(plan.seeds, settings, protocol)]
+    notes = [
+        *table.notes,
+        *rows.notes,
+        *marks,
+        *said.notes,
+        *unused,
+    ]
+    if None not in stated_u:
+        notes += strength_notes(plan.seeds, settings, protocol)
     return replace(plan, warnings=(*notes, *plausibility_notes(plan, table, [row.number for row in kept])))
 
 
 def _table(path: Path) -> Table:
-    return table_from_text(path, read_text(path))
+    text = read_text(path)
+    return table_from_json(path, text) if is_markups_json(text) else as_seed_table(table_from_text(path, text))
 
 
 def _protocol(said: Statements, protocol: Protocol | None, settings: dict[str, Any]) -> Protocol:
@@ -72,6 +83,23 @@ def _protocol(said: Statements, protocol: Protocol | None, settings: dict[str, A
                 "Choose a source or a protocol that suits the seeds, or correct the file."
             )
     return protocol_for(path, protocol, {"source": model}, settings, isotope or "")
+
+
+def _strengths_u(
+    table: Table, rows: Sequence[Row], stated_u: Sequence[float | None], protocol: Protocol, unused: list[str]
+) -> tuple[list[float], list[str]]:
+    """Fill in the protocol's strength, if it states one. A column that is not used may have held it, so say so."""
+    lacking = [row for row, strength_u in zip(rows, stated_u) if strength_u is None]
+    if lacking and protocol.strength_u is None:
+        cause = "The seed has no strength. Add a column strength_u, or give --strength."
+        raise table.refusal(lacking[0], " ".join([cause, *unused]))
+    if lacking and (unused or len(lacking) < len(rows)):
+        which = "any seed" if len(lacking) == len(rows) else table.at(*(row.number for row in lacking))
+        unused = [
+            *unused,
+            f"The seed list gives no strength for {which}, so {protocol.strength_u:g} U is used, as set.",
+        ]
+    return [protocol.seed_strength_u if strength_u is None else strength_u for strength_u in stated_u], unused
 
 
 def _hole(table: Table, row: Row, columns: Sequence[Column]) -> str | None:

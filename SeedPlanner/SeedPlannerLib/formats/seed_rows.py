@@ -102,6 +102,11 @@ def is_implanted(row: Row, columns: Sequence[Column]) -> bool:
     return (Kind.STATE, "implanted") in marks or any((Kind.IMPLANTED, yes) in marks for yes in _YES)
 
 
+def is_mark(text: str) -> bool:
+    """Say whether a label marks its row as no seed."""
+    return bool(re.fullmatch(rf"{_GONE}|mean|average|total", " ".join(words(text))))
+
+
 def left_out(table: Table, rows: Sequence[Row], why: str) -> list[str]:
     if not rows:
         return []

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from .. import limits
@@ -39,6 +39,16 @@ class Row:
 
 
 @dataclass(frozen=True)
+class Described:
+    """What a point's description says of its seed. Its label may be the hole."""
+
+    label: str
+    strength: float
+    unit: str
+    is_implanted: bool
+
+
+@dataclass(frozen=True)
 class Table:
     """A header, and what stands above and below it.
 
@@ -46,6 +56,7 @@ class Table:
         row_word: what the file's reader calls a row.
         width: how many columns the header has, those with no title included.
         notes: warnings about what the file holds besides the table.
+        described: by row number, in a point list of Slicer's.
     """
 
     path: Path
@@ -55,6 +66,7 @@ class Table:
     width: int
     row_word: str = "line"
     notes: tuple[str, ...] = ()
+    described: Mapping[int, Described] = field(default_factory=dict)
 
     def at(self, *numbers: int) -> str:
         return f"{self.row_word}{'s' * (len(numbers) > 1)} {listed(numbers)}"

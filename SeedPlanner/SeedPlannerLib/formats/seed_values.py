@@ -39,20 +39,22 @@ class Values:
         mm = [[self._signs[c.letter] * value * MM_PER_UNIT[unit] for value, unit in self._in_units(c)] for c in axes]
         return [as_point(position) for position in zip(*mm)]
 
-    def strengths_u(self, protocol: Protocol) -> list[float] | None:
-        """Return each seed's strength, or None if the file states none."""
+    def strengths_u(self, protocol: Protocol) -> list[float | None]:
+        """Return each seed's strength, or None where the file states none."""
         columns = [
             [(value, unit, f"the column {column.name}") for value, unit in self._in_units(column)]
             for column in self._columns
             if not column.letter
         ]
-        by_row = [self._agreed(each, protocol, row) for row, each in zip(self._rows, zip(*columns))]
-        remarks = self._said.strengths
-        if not by_row:
-            return [self._agreed(remarks, protocol, self._table.header)] * len(self._rows) if remarks else None
+        remarks, by_row = self._said.strengths, []
+        for index, row in enumerate(self._rows):
+            stated = [column[index] for column in columns]
+            if point := self._table.described.get(row.number):
+                stated.append((point.strength, point.unit, "the description"))
+            by_row.append(self._agreed(stated or remarks, protocol, row) if stated or remarks else None)
         for value, unit, where in remarks:
             factor = 1.0 if unit == "U" else protocol.isotope.u_per_mci
-            if factor and not any(math.isclose(value * factor, u, rel_tol=SAME_STRENGTH) for u in by_row):
+            if factor and not any(math.isclose(value * factor, u or 0, rel_tol=SAME_STRENGTH) for u in by_row):
                 raise InputError(
                     f"{self._table.path} states {value:g} {unit} in {where}, but no seed has that strength: "
                     f"the first has {by_row[0]:g} U. Correct one."
