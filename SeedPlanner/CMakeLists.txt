@@ -108,6 +108,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/volumes/nrrd.py
   SeedPlannerLib/formats/volumes/reader.py
   SeedPlannerLib/formats/volumes/volume.py
+  SeedPlannerLib/formats/workbook.py
   SeedPlannerLib/implant/__init__.py
   SeedPlannerLib/implant/editing.py
   SeedPlannerLib/implant/goals.py

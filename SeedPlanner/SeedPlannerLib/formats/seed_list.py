@@ -21,11 +21,14 @@ from .seed_statements import Statements, statements_of
 from .seed_table import MOST_COLUMNS, Row, Table
 from .seed_values import Values
 from .seed_words import listed, quoted
-from .text import read_text
+from .text import read_bytes, read_text
+from .workbook import is_workbook, table_from_workbook
 
 
 def is_seed_list(path: Path) -> bool:
     """Say whether a file that is not DICOM is a list of seeds, and not a plan.json."""
+    if is_workbook(read_bytes(path)):
+        return True
     text = read_text(path)
     return is_markups_json(text) or (path.suffix.lower() != ".json" and not text.lstrip().startswith("{"))
 
@@ -67,6 +70,8 @@ def read_seed_list(path: Path, protocol: Protocol | None, settings: dict[str, An
 
 
 def _table(path: Path) -> Table:
+    if is_workbook(data := read_bytes(path)):
+        return as_seed_table(table_from_workbook(path, data))
     text = read_text(path)
     return table_from_json(path, text) if is_markups_json(text) else as_seed_table(table_from_text(path, text))
 

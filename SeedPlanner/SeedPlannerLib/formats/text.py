@@ -16,15 +16,20 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """Return a file's text with plain newlines and spaces. Text that is not Unicode is taken as Windows-1252."""
+def read_bytes(path: Path) -> bytes:
+    """Return a file that is no larger than a text file may be."""
     try:
         limits.require_at_most(path.stat().st_size, limits.TEXT_FILE_BYTES, f"bytes in {path}")
         if not path.is_file():
             raise InputError(f"{path} is not a file.")
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+
+
+def read_text(path: Path) -> str:
+    """Return a file's text with plain newlines and spaces. Text that is not Unicode is taken as Windows-1252."""
+    data = read_bytes(path)
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]

@@ -14,6 +14,7 @@ _REMEDIES = {
     r"Set it with --rx": "Set the dose under Prescription, and open it again",
     r"or give --strength": "or set the strength under Prescription",
     r"overwrite it with --force": "agree to overwrite it",
+    r"or run in SeedPlanner's folder: pip install \S+": "or open it again and agree to the installation",
     r"To get it, run in SeedPlanner's folder: pip install \S+": "To get it, export again and agree to the installation",
 }
 
