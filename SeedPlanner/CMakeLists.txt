@@ -100,6 +100,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/seed_values.py
   SeedPlannerLib/formats/seed_words.py
   SeedPlannerLib/formats/text.py
+  SeedPlannerLib/formats/typed_toml.py
   SeedPlannerLib/formats/volumes/__init__.py
   SeedPlannerLib/formats/volumes/data_files.py
   SeedPlannerLib/formats/volumes/label_table.py

@@ -3,24 +3,24 @@
 from __future__ import annotations
 
 import json
-import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 from ..anatomy.margins import Margins
 from ..errors import InputError
 from ..implant.protocol import Protocol
 from .output_folder import write_whole
 from .records import from_plain, require_known_version
-from .text import read_text
+from .text import read_legible_text
+from .typed_toml import typed_values
 
 FORMAT_VERSION = 2
 SHIPPED = Path(__file__).parents[1] / "implant" / "protocols"
-_DECIMAL_COMMA = re.compile(r"^(\s*[\w.]+\s*=\s*[+-]?)(\d+),(\d+)(?=\s*(#.*)?$)", re.MULTILINE)
+_TYPES = {"format_version": int, "strength_mci": float} | get_type_hints(Protocol)
 
 
 def shipped_protocols() -> list[str]:
@@ -45,9 +45,9 @@ def stated_settings(path: str | PathLike[str] | None, settings: Mapping[str, Any
     path = SHIPPED / f"{path}.toml" if str(path) in shipped_protocols() else Path(path)
     if not path.exists():
         raise InputError(f"{path} does not exist. The shipped protocols are: {', '.join(shipped_protocols())}.")
-    text = read_text(path)
+    text, is_whole = read_legible_text(path)
     try:
-        values = tomllib.loads(_DECIMAL_COMMA.sub(_with_decimal_point, text))
+        values = typed_values(text, _TYPES, is_whole)
         if not values:
             raise InputError("It holds no settings.")
         protocol_from_plain(values)
@@ -108,12 +108,6 @@ def _laid_over(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[s
         is_section = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
         merged[key] = {**merged[key], **value} if is_section else value
     return merged
-
-
-def _with_decimal_point(match: re.Match[str]) -> str:
-    if len(match[3]) == 3 and match[2] != "0":
-        raise InputError(f"'{match[0].strip()}' is ambiguous. Write the number with a decimal point, or with no comma.")
-    return f"{match[1]}{match[2]}.{match[3]}"
 
 
 def _toml_lines(values: Mapping[str, Any]) -> list[str]:

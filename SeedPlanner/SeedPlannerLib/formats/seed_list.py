@@ -21,7 +21,7 @@ from .seed_statements import Statements, statements_of
 from .seed_table import MOST_COLUMNS, Row, Table
 from .seed_values import Values
 from .seed_words import listed, quoted
-from .text import read_bytes, read_text
+from .text import UNREADABLE, narrow, read_bytes, read_legible_text, without_fence
 from .workbook import is_workbook, table_from_workbook
 
 
@@ -29,7 +29,7 @@ def is_seed_list(path: Path) -> bool:
     """Say whether a file that is not DICOM is a list of seeds, and not a plan.json."""
     if is_workbook(read_bytes(path)):
         return True
-    text = read_text(path)
+    text, _ = read_legible_text(path)
     return is_markups_json(text) or (path.suffix.lower() != ".json" and not text.lstrip().startswith("{"))
 
 
@@ -72,8 +72,15 @@ def read_seed_list(path: Path, protocol: Protocol | None, settings: dict[str, An
 def _table(path: Path) -> Table:
     if is_workbook(data := read_bytes(path)):
         return as_seed_table(table_from_workbook(path, data))
-    text = read_text(path)
-    return table_from_json(path, text) if is_markups_json(text) else as_seed_table(table_from_text(path, text))
+    text, is_whole = read_legible_text(path)
+    if not is_whole and f"{UNREADABLE}|" in text:  # in East Asian code pages, that bar may be half of a letter
+        raise InputError(f"{path} is in an encoding in which its columns cannot be told apart. Save it as UTF-8.")
+    if is_markups_json(text):
+        table = table_from_json(path, text)
+    else:
+        table = as_seed_table(table_from_text(path, without_fence(text)))
+    note = "The seed list's encoding cannot be told, so only its ASCII text is read. To read all, save it as UTF-8."
+    return table if is_whole else replace(table, notes=(note, *table.notes))
 
 
 def _protocol(said: Statements, protocol: Protocol | None, settings: dict[str, Any]) -> Protocol:
@@ -108,7 +115,7 @@ def _strengths_u(
 
 
 def _hole(table: Table, row: Row, columns: Sequence[Column]) -> str | None:
-    holes = sorted({row[column.index] for column in columns if column.kind is Kind.HOLE} - {""})
+    holes = sorted({narrow(row[column.index]) for column in columns if column.kind is Kind.HOLE} - {""})
     if len(holes) > 1 or any(len(hole) > 30 for hole in holes):
         raise table.refusal(row, f"{listed(map(quoted, holes))} is not the name of one hole. Give one, such as c2.5.")
     return holes[0] if holes else None

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from functools import cache
 
 from ..dose.sources import load_source, source_names
+from .text import narrow
 
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001, "inch": 25.4}
 STRENGTH_UNITS = ("U", "mCi")
@@ -26,7 +27,7 @@ _SPELLINGS = {
 _UNITS = re.compile("|".join(f"(?P<{unit}>{spellings})" for unit, spellings in _SPELLINGS.items()))
 _U_SPELT_OUT = re.compile(r"(?:[uμ]gy\W{0,3}m|cgy\W{0,3}cm)\^?2\W{0,3}h(?:r|\^?[-−]1)?")
 _MINUS = "[-\u2010-\u2013\u2212]"
-_QUANTITY = re.compile(rf"'?(?:({_MINUS}|\+)? ?({NUMBER})|\(({NUMBER})\)|({NUMBER}){_MINUS}) ?(\D.*)?")
+_QUANTITY = re.compile(rf"'?(?:({_MINUS}|\+)? ?({NUMBER})|\(({NUMBER})\)|({NUMBER}){_MINUS}) ?([(\[]?[^\W\d_].*)?")
 _ELEMENTS = {"I-125": "i|iod(?:ine|e)?|jod", "Pd-103": "pd|palladium", "Cs-131": "cs|ca?esium"}
 _OTHER_ISOTOPES = {"Ir-192": "ir|iridium", "Co-60": "co|cobalt", "Au-198": "au|gold", "Cs-137": "cs|ca?esium"}
 _LISTED = 8
@@ -52,8 +53,8 @@ def unit_of(text: str) -> str | None:
 
 def quantity(cell: str) -> tuple[float, str | None] | None:
     """Return a cell's number and its unit, if it has one. Nothing here reaches 1,000, so a comma is a decimal one."""
-    match = _QUANTITY.fullmatch(cell) if len(cell) < 100 else None
-    if not match or (match[5] and not (unit_of(match[5]) and re.match(r"[(\[]?[^\W_]", match[5]))):
+    match = _QUANTITY.fullmatch(narrow(cell)) if len(cell) < 100 else None
+    if not match or (match[5] and not unit_of(match[5])):
         return None
     value = float((match[2] or match[3] or match[4]).replace(",", "."))
     return value if match[2] and match[1] in (None, "+") else -value, unit_of(match[5] or "")
