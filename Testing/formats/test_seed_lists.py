@@ -110,6 +110,8 @@ def test_what_conflicts_or_cannot_be_told_is_refused(read, text, message):
         ("x,y,z,u\n1,2,3,0.5\n#4,5,6,0.5", 1, "commented out with #: line 3"),
         ("n,x,y,z,u\n1,1,2,3,0.5\nMean,1,2,3,0.5\nTotal:,,,,0.5", 1, "Mean or Total: lines 3, 4"),
         ("x,y,z,u,Checked by\n1,2,3,0.5,RAS", 1, "not used: 'Checked by'"),
+        ("x,y,z,u,state\n1,2,3,0.5,implanted\n4,5,6,0.5,not implanted", 1, "lost or removed: line 3"),
+        ("x,y,z,u,Implanted\n1,2,3,0.5,yes\n4,5,6,0.5,no", 2, "planned seeds, with no yes under 'Implanted': line 3"),
         ("x,y,z,u,note\n1,2,3,0.5,max", 1, "not used: 'note'"),
         ("x,y,z,u,Status\n1,2,3,0.5,\n,,,,Lost in urine\n7,8,9,0.5,removed", 1, "lost or removed: lines 3, 4"),
         ("x,y,z,u,Lost\n1,2,3,0.5,no\n4,5,6,0.5,yes", 1, "lost or removed: line 3"),

@@ -20,7 +20,10 @@ _STATISTIC = (
 _SUMMARY = re.compile(
     rf"(?:grand )?(?:{_STATISTIC})(?: (?:of|all|seeds|position|strength|activity|value|u|mci|mm|cm|n|\d+))*"
 )
-_GONE = "lost|removed|missing|deleted|explanted|retrieved|excreted|voided|verloren|entfernt|perdue?|retirée?"
+_GONE = (
+    "lost|removed|missing|deleted|explanted|retrieved|excreted|voided|not implanted|not used|unused|"
+    "verloren|entfernt|perdue?|retirée?"
+)
 _YES, _NO = {"1", "x", "y", "yes", "true"}, {"", "0", "n", "no", "false"}
 
 
@@ -87,6 +90,9 @@ def present_seeds(table: Table, rows: Sequence[Row], columns: Sequence[Column]) 
         notes.append(
             f"The seed list speaks of loss or removal in {table.at(*doubtful)}. Those seeds are still counted."
         )
+    for column in (column for column in columns if column.kind is Kind.IMPLANTED):
+        if waiting := [row.number for row in kept if "".join(words(row[column.index])) in _NO]:
+            notes.append(f"Counted as planned seeds, with no yes under {column.name}: {table.at(*waiting)}.")
     if unknown:
         notes.append(
             f"The seed list's column {listed(dict.fromkeys(unknown.values()))} has marks that are not known: "
