@@ -91,6 +91,8 @@ def test_a_remark_about_something_else_changes_nothing_and_is_named(read, remark
         ('x,y,z,u,note\n1,2,3,0.5,"deep\n4,5,6,0.5,\n', "line 2.*quotation mark"),
         ("x,y,z,u\n1,2,4²,0.5", "not a number"),
         ("x,y,z,u\n" + "# remark\n" * 6000, "Too many rows"),
+        ("x,y,z,u\n1,2,3,0.5\n" + "# remark\n" * 1001, "Too many lines of text"),
+        ("x,y,z,u\n" + ("a," * 200 + "\n") * 600, "Too many cells"),
     ],
     ids=lambda value: value[:30],
 )

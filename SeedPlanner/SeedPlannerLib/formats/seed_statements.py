@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from .. import limits
 from ..dose.sources import ISOTOPES, load_source
 from ..errors import InputError
 from .seed_columns import Column, Kind
@@ -28,6 +29,7 @@ from .seed_words import (
 Said = dict[str, str]  # each value that is stated, and where it first is
 
 _REMARK_CHARACTERS = 1000
+_MOST_REMARKS = limits.SEEDS
 _ABOUT_PLACES = re.compile(r"[ck]oord|\bunit|unidad|einheit|position|\baxes\b|\bx ?y ?z\b|\b(?:ras|lps|all)\b")
 _ABOUT_STRENGTH = re.compile(r"strength|a[ck]tivit|kerma|\b(?:sk|aks|units?)\b")
 _ABOUT_PEOPLE = re.compile(r"^(?:patient|name|physicist|physician|operator|dr|mr|(?:\w+ )?by)\b")
@@ -84,6 +86,7 @@ class Statements:
 
 
 def statements_of(table: Table, columns: Sequence[Column], remarks: Sequence[Row], rows: Sequence[Row]) -> Statements:
+    limits.require_at_most(len(remarks), _MOST_REMARKS, f"lines of text beside the seeds in {table.path}")
     found = Statements(table)
     unused = [row.number for row in remarks if not _read_remark(found, row)]
     if unused:
@@ -162,6 +165,8 @@ def _read_units(found: Statements, row: Row, text: str) -> bool:
     is_bare = all(unit_of(word) for word in rest)
     for index, word in enumerate(rest):
         unit = unit_of(word) if word != "in" else None
+        if unit is None and not OTHER_UNIT.fullmatch(word):
+            continue
         about = _ABOUT_STRENGTH if unit in STRENGTH_UNITS or word.endswith(("bq", "ci")) else _ABOUT_PLACES
         is_stated = is_bare or bool(about.search(plain))
         is_measure = "".join(rest[index + 1 : index + 2]).isdigit() and not re.search("[ck]oord|unit", plain)

@@ -13,6 +13,7 @@ from .seed_words import listed
 HEADER_WITHIN_ROWS = 50
 MOST_ROWS = 5 * limits.SEEDS
 MOST_COLUMNS = 256
+MOST_CELLS = 100 * limits.SEEDS
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,9 @@ class Table:
     row_word: str = "line"
     notes: tuple[str, ...] = ()
     described: Mapping[int, Described] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        limits.require_at_most(sum(len(row.cells) for row in self.below), MOST_CELLS, f"cells in {self.path}")
 
     def at(self, *numbers: int) -> str:
         return f"{self.row_word}{'s' * (len(numbers) > 1)} {listed(numbers)}"
