@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .polygons import distances_to_edges, largest, rasterise, signed_area_mm2
+from .polygons import area_and_centre, distances_to_edges, largest, rasterise, signed_area_mm2
 
 NEAR_MM = 1.0
 NEAR_SHARE = 0.15  # of an outline's width, which is the tighter bound for a small or a slender one
@@ -57,9 +57,14 @@ def _first_lap(polygon: np.ndarray) -> np.ndarray:
     if len(returns):
         first = returns[along_mm[returns + 1] <= along_mm[returns[0] + 1] + 3 * NEAR_MM]
         end = int(first[passing_mm[first].argmin()]) + 1
-        if end > 2 and _follows(polygon[end:], polygon[:end]):
+        if end > 2 and _follows(polygon[end:], polygon[:end]) and _winds_twice(polygon):
             return polygon[:end]
     return polygon
+
+
+def _winds_twice(polygon: np.ndarray) -> bool:
+    """A small outline's last corners also stay near its start, but a plain one encloses each place just once."""
+    return bool(abs(abs(signed_area_mm2(polygon)) / max(area_and_centre([polygon])[0], 1e-9) - 1) > 1e-3)
 
 
 def _turning_points(along_mm: np.ndarray) -> Iterator[int]:
