@@ -37,7 +37,7 @@ def test_the_demo_writes_every_file_and_prints_one_json_object(tmp_path):
             "scene.mrb",
             "views.png",
         ),
-        *("demo_dicom", "model.mps"),
+        *("demo_dicom", "model.mps", "seedplanner-files.json"),
     }
     assert found["gap"] == pytest.approx((found["objective"] - found["lower_bound"]) / found["lower_bound"])
     assert {"seeds", "needles", "solve_seconds", "warnings"} <= set(found) and all(

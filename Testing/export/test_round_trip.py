@@ -71,6 +71,9 @@ def test_every_source_and_setting_reads_back_with_the_same_figures(cli, tmp_path
         assert again[key] == planned[key]
     assert [(g["goal"], g["met"]) for g in again["goals"]] == [(g["goal"], g["met"]) for g in planned["goals"]]
     assert again["dose_comparison"]["p95_beyond_step_pct"] < 0.05
+    listed = load_plan(tmp_path / "out" / "seeds.csv")
+    assert (listed.protocol.formalism, listed.protocol.rx_gy) == (plan.protocol.formalism, plan.protocol.rx_gy)
+    assert listed.warnings == ()
 
 
 def test_an_rt_plan_that_was_anonymised_or_edited_says_what_it_has_lost(tmp_path):

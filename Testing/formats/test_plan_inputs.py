@@ -157,19 +157,21 @@ def test_a_saved_protocol_loads_the_same(tmp_path):
     assert load_protocol(tmp_path / "protocol.toml") == protocol
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
 def test_the_files_of_each_format_version_open_whole(version):
     folder = ROOT / "Testing" / "fixtures" / version
     stored, plan = json.loads((folder / "plan.json").read_text()), load_plan(folder / "plan.json")
 
     def holds(new, old):
+        if isinstance(old, list):
+            return len(new) == len(old) and all(map(holds, new, old))
         return all(holds(new[key], old[key]) for key in old) if isinstance(old, dict) else new == old
 
     kept = {key: stored[key] for key in ("seeds", "protocol", "case", "template", "solver", "warnings", "changes")}
     assert holds(json.loads(plan_to_json(plan)), kept)
-    assert load_protocol(folder / "protocol.toml") == plan.protocol
+    assert load_protocol(folder.with_name(min(version, "v2")) / "protocol.toml") == plan.protocol  # it has no version 3
 
 
 def test_a_plan_of_a_newer_version_is_refused(small_plan):
-    with pytest.raises(InputError, match=r"format version 3.*Update SeedPlanner"):
-        plan_from_json(plan_to_json(small_plan).replace('"format_version": 2', '"format_version": 3'), "plan.json")
+    with pytest.raises(InputError, match=r"format version 4.*Update SeedPlanner"):
+        plan_from_json(plan_to_json(small_plan).replace('"format_version": 3', '"format_version": 4'), "plan.json")

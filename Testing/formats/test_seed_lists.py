@@ -83,7 +83,6 @@ def test_a_remark_about_something_else_changes_nothing_and_is_named(read, remark
         ("Isotope: Pd-103\nx,y,z,u\n1,2,3,1.4", "line 1.*Pd-103.*I125_6711"),
         ("x,y,z,Pd-103 strength (U)\n1,2,3,1.4", "Pd-103.*I125_6711"),
         ("x,y,z,u,source\n1,2,3,1.4,Pd103_200", "line 2.*Pd103_200.*I125_6711"),
-        ("x,y,z,u,Model\n1,2,3,0.5,AgX100", "I125_AgX100.*I125_6711"),
         ("Cs-131\nx,y,z,u,source\n1,2,3,0.5,I125_6711", "isotope in two ways"),
         ("x,y,z,u,nuclide\n1,2,3,0.5,Ir-192", "Ir-192 in line 2"),
         ("x,y,z,u\n1,2,3,0.5\n#REF!,2,3,0.5", "line 3: '#REF!' in the column 'x'"),
@@ -146,3 +145,9 @@ def test_our_own_list_is_read_with_no_warning(read, source):
     plan = Plan((replace(seed, position_mm=(1, 2, 13), implanted=False), seed), load_protocol(source=source).resolved())
     again = read(seeds_to_csv(plan), robust=False)
     assert (again.seeds, again.protocol.source, again.warnings) == (plan.seeds, source, ())
+
+
+def test_another_model_of_the_same_isotope_can_be_tried_with_a_warning(tmp_path):
+    (tmp_path / "seeds.csv").write_text("x,y,z,u,Model\n1,2,3,0.5,AgX100")
+    plan = load_plan(tmp_path / "seeds.csv", source="I125_6711")
+    assert plan.warnings == ("The seed list names the seed model I125_AgX100, but I125_6711 is used.",)

@@ -66,6 +66,8 @@ class Module:
                 holder.collapsed = False
             elif self["Tabs"].indexOf(holder) >= 0:
                 self["Tabs"].setCurrentWidget(holder)
+        for _ in range(3):  # a layout passes its new size up one level at a time
+            QtWidgets.QApplication.sendPostedEvents(None, QtCore.QEvent.LayoutRequest)
         assert widget.visible and widget.enabled, f"'{name}' is hidden or disabled"
         return widget
 

@@ -295,7 +295,7 @@ def test_the_scene_of_each_format_version_opens_whole_and_can_be_edited(module, 
     before = {node.GetName() for node in module.scene.GetNodes() if node.IsA("vtkMRMLStorableNode")}
     module.follow()
     assert before - {node.GetName() for node in module.scene.GetNodes()} <= {"Template"}
-    beside = FIXTURES / min(version, "v2")  # only scenes have a version 3
+    beside = FIXTURES / min(version, "v2")  # version 3's scene holds version 2's plan
     assert module.presenter.current.plan == load_plan(beside / "plan.json")
     assert module.presenter.protocol == load_protocol(beside / "protocol.toml")
     assert module["Out of date"].text == module["Problems"].text == ""

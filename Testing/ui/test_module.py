@@ -188,7 +188,7 @@ def test_the_template_moves_with_the_buttons_and_shows_blocked_holes(planned):
 
 def test_replanning_keeps_implanted_seeds_and_a_locked_needle(planned, small_plan, tmp_path):
     implanted = half_implanted(small_plan, np.random.default_rng(0))
-    (tmp_path / "in.csv").write_text(seeds_to_csv(small_plan.with_seeds(implanted)))
+    (tmp_path / "in.csv").write_text(seeds_to_csv(small_plan.with_seeds(implanted)) + "Mean,,,0,0,0\n")
     last = small_plan.needles[-1]
     planned.click_row("Needle table", last.number - 1)
     planned.click("Lock")
@@ -197,6 +197,7 @@ def test_replanning_keeps_implanted_seeds_and_a_locked_needle(planned, small_pla
     planned.plan("Replan with implanted...", tmp_path / "in.csv")
     plan = planned.presenter.current.plan
     assert sum(seed.implanted for seed in plan.seeds) == len(implanted) and "Changed" in planned["Plan text"].text
+    assert "Mean" in " ".join(plan.warnings)
     assert {seed for seed in plan.seeds if seed.hole == last.hole} == {small_plan.seeds[k] for k in last.seeds}
 
 

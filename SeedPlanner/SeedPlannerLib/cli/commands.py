@@ -25,6 +25,7 @@ from ..formats.implants import load_plan
 from ..formats.inputs import Input, open_input, read_case
 from ..formats.output_folder import staged
 from ..formats.protocol_file import changed, load_protocol, stated_settings
+from ..implant.plan import Plan
 from ..implant.protocol import Protocol
 from ..planning.planner import solve
 from ..planning.replanning import replan
@@ -79,7 +80,7 @@ def _replan(options: Namespace) -> Result:
     _room(options).require()
     earlier = load_plan(options.earlier)
     protocol = changed(earlier.protocol, _protocol_settings(options))
-    implanted = load_plan(options.implanted, protocol).seeds if options.implanted else ()
+    listed = load_plan(options.implanted, protocol) if options.implanted else Plan((), protocol)
     case = _open(options).case(options.estimate_urethra)
     console.tell(console.roles_line(case))
     with console.watching() as watcher:
@@ -87,12 +88,12 @@ def _replan(options: Namespace) -> Result:
             case,
             earlier,
             protocol,
-            implanted=implanted,
+            implanted=listed.seeds,
             locked_holes=options.lock,
             on_progress=watcher.show,
             should_stop=watcher.should_stop,
         )
-    result, text = _finish(options, evaluate(case, plan))
+    result, text = _finish(options, evaluate(case, plan.with_warnings(listed.warnings)))
     return result, text if plan.changes else f"{text}\nNo needle was changed."
 
 

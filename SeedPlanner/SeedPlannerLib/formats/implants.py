@@ -1,4 +1,4 @@
-"""Opening a plan from any of the three forms that it takes: plan.json, an RT Plan or a CSV of seeds."""
+"""Opening a plan from any of the three forms that it takes: plan.json, an RT Plan or a list of seeds."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from .dicom.files import looks_like_dicom, reading
 from .dicom.rtplan_reader import read_rtplan
 from .plan_file import read_plan_json
 from .protocol_file import changed
-from .recorded_settings import is_hole, protocol_for, require_isotope, strength_notes, with_plate_of
+from .recorded_settings import is_hole, model_notes, protocol_for, require_isotope, strength_notes, with_plate_of
 from .seed_list import is_seed_list, read_seed_list
 
 
 def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **settings: Any) -> Plan:
-    """Read a plan.json (or the folder that holds one), a DICOM RT Plan, or a CSV of seeds in LPS millimetres.
+    """Read a plan.json (or the folder that holds one), a DICOM RT Plan, or a list of seeds: CSV, Excel or Slicer's points.
 
     Args:
         protocol: replaces the settings that the file holds, its seed model and prescription included.
@@ -80,7 +80,7 @@ def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]
                 implant.strength_date,
             )
         plan = _restated(path, plan, protocol, settings)
-        return replace(plan, warnings=(*plan.warnings, *_model_notes(implant.source, plan.protocol)))
+        return replace(plan, warnings=(*plan.warnings, *model_notes("The RT Plan", implant.source, plan.protocol)))
     recorded["formalism"] = own.protocol.formalism if own else implant.formalism
     protocol = protocol_for(path, protocol, recorded, settings, implant.isotope)
     require_isotope(path, implant.isotope, protocol)
@@ -89,7 +89,7 @@ def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]
     # A vendor's applicator IDs need not be holes at all.
     seeds = tuple(seed if is_hole(seed.hole, protocol) else replace(seed, hole=None) for seed in implant.seeds)
     notes = [*implant.warnings, *strength_notes(implant.seeds, settings, protocol)]
-    notes += _model_notes(implant.source, protocol)
+    notes += model_notes("The RT Plan", implant.source, protocol)
     if own is not None:
         notes.append("The RT Plan was changed after SeedPlanner wrote it, so its goals and margins are not used.")
     if protocol.prescription_gy is None:
@@ -98,6 +98,7 @@ def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]
     return Plan(seeds, protocol.resolved(), implant.case, warnings=tuple(notes), strength_date=implant.strength_date)
 
 
-def _model_notes(named: str | None, protocol: Protocol) -> list[str]:
-    is_other = named not in (None, protocol.source)
-    return [f"The RT Plan names the seed model {named}, but {protocol.source} is used."] * is_other
+def is_plan_json(path: Path) -> bool:
+    """Say whether a plan is of the one form that holds all its own settings."""
+    with reading(path):
+        return path.is_dir() or (path.is_file() and not looks_like_dicom(path) and not is_seed_list(path))

@@ -60,3 +60,8 @@ def protocol_for(
 def require_isotope(path: Path, isotope: str, protocol: Protocol) -> None:
     if protocol.seed_model.isotope != isotope:
         raise InputError(f"The seeds of {path} are {isotope}, but the source {protocol.source} is not.")
+
+
+def model_notes(file: str, named: str | None, protocol: Protocol) -> list[str]:
+    is_other = named not in (None, protocol.source)
+    return [f"{file} names the seed model {named}, but {protocol.source} is used."] * is_other

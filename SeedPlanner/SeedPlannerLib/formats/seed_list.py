@@ -12,10 +12,10 @@ from ..implant.plan import Plan, Seed
 from ..implant.protocol import Protocol
 from .markups import as_seed_table, is_markups_json, table_from_json
 from .protocol_file import changed
-from .recorded_settings import is_hole, protocol_for, strength_notes, with_plate_of
+from .recorded_settings import is_hole, model_notes, protocol_for, strength_notes, with_plate_of
 from .seed_checks import plausibility_notes
 from .seed_columns import Column, Kind, columns_of
-from .seed_csv import OWN_NOTE, OWN_TITLES, table_from_text
+from .seed_csv import OWN_NOTE, OWN_SETTINGS, OWN_TITLES, table_from_text
 from .seed_rows import is_implanted, present_seeds, sort_rows
 from .seed_statements import Statements, statements_of
 from .seed_table import MOST_COLUMNS, Row, Table
@@ -43,7 +43,7 @@ def read_seed_list(path: Path, protocol: Protocol | None, settings: dict[str, An
     positions_mm = values.positions_mm()
     holes = [_hole(table, row, columns) for row in kept]
     labels = {hole for hole in holes if hole} or {point.label for point in table.described.values()} - {""}
-    protocol = with_plate_of(_protocol(said, protocol, settings), labels)
+    protocol = with_plate_of(_protocol(said, protocol, _recorded(table, columns, kept), settings), labels)
     stated_u = values.strengths_u(protocol)
     strengths_u, unused = _strengths_u(table, kept, stated_u, protocol, _unused_notes(table, columns, kept))
     seeds = []
@@ -63,6 +63,7 @@ def read_seed_list(path: Path, protocol: Protocol | None, settings: dict[str, An
         *marks,
         *said.notes,
         *unused,
+        *model_notes("The seed list", said.source()[1], protocol),
     ]
     if None not in stated_u:
         notes += strength_notes(plan.seeds, settings, protocol)
@@ -83,18 +84,37 @@ def _table(path: Path) -> Table:
     return table if is_whole else replace(table, notes=(note, *table.notes))
 
 
-def _protocol(said: Statements, protocol: Protocol | None, settings: dict[str, Any]) -> Protocol:
-    """Return the protocol to read the seeds with. The user's source may not overrule the file's."""
+def _recorded(table: Table, columns: Sequence[Column], rows: Sequence[Row]) -> dict[str, Any]:
+    """Return the prescription and the formalism, where the list has them as ours does."""
+    recorded: dict[str, Any] = {}
+    for column in (column for column in columns if column.title.lower() in OWN_SETTINGS):
+        key, cells = column.title.lower(), sorted({row[column.index] for row in rows} - {""})
+        if len(cells) > 1:
+            raise InputError(
+                f"{table.path} gives several values of {key}: {listed(map(quoted, cells))}. A plan has one."
+            )
+        for cell in cells:
+            try:
+                recorded[key] = cell.upper() if key == "formalism" else float(cell.replace(",", "."))
+            except ValueError:
+                raise InputError(f"{table.path}: {quoted(cell)} under {key} is not a number.") from None
+    return recorded
+
+
+def _protocol(
+    said: Statements, protocol: Protocol | None, recorded: dict[str, Any], settings: dict[str, Any]
+) -> Protocol:
+    """Return the protocol to read the seeds with. The user may try another seed model, but not another isotope."""
     path, (isotope, model) = said.table.path, said.source()
     if protocol is not None or "source" in settings:
         chosen = changed(protocol or Protocol(), {key: settings[key] for key in settings.keys() & {"source"}})
-        if isotope not in (None, chosen.seed_model.isotope) or model not in (None, chosen.source):
+        if isotope not in (None, chosen.seed_model.isotope):
             stated, where = next(iter((said.models or said.isotopes).items()))
             raise InputError(
                 f"{path} says in {where} that its seeds are {stated}, but the source that is set is {chosen.source}. "
                 "Choose a source or a protocol that suits the seeds, or correct the file."
             )
-    return protocol_for(path, protocol, {"source": model}, settings, isotope or "")
+    return protocol_for(path, protocol, recorded | {"source": model}, settings, isotope or "")
 
 
 def _strengths_u(
@@ -128,6 +148,7 @@ def _unused_notes(table: Table, columns: Sequence[Column], rows: Sequence[Row]) 
         column.name
         for column in columns
         if column.kind in (Kind.OTHER, Kind.NOTE)
+        and column.title.lower() not in OWN_SETTINGS
         and not (is_ours and column.title.lower() in ("needle", "retraction_mm"))
         and any(row[column.index] not in ("", OWN_NOTE) for row in rows)
     ]

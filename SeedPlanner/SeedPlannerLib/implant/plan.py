@@ -226,6 +226,9 @@ class Plan:
         """Return the plan with other seeds. It no longer claims the solver's objective or gap."""
         return replace(self, seeds=tuple(seeds), solver=None, changes=())
 
+    def with_warnings(self, more: Sequence[str]) -> Plan:
+        return replace(self, warnings=(*self.warnings, *more))
+
 
 def relative_gap(objective: float, lower_bound: float | None) -> float | None:
     """Return (objective - bound) / bound, as the paper defines it; None if there is no positive bound to divide by."""

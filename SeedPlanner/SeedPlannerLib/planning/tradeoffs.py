@@ -77,7 +77,7 @@ def alternatives(
         try_to_add("most robust", replace(most, robust=True, needles=cheap), _ROBUST)
     if whole.interruption:
         note = f"The search for alternatives was {whole.interruption}, so there may be fewer than usual."
-        found = [Evaluation(one.regions, replace(one.plan, warnings=(*one.plan.warnings, note))) for one in found]
+        found = [Evaluation(one.regions, one.plan.with_warnings([note])) for one in found]
     return undominated(found)
 
 

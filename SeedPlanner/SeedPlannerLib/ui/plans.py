@@ -12,7 +12,7 @@ from ..evaluation.evaluation import Evaluation, evaluate
 from ..evaluation.regions import Regions
 from ..formats.dicom.files import scan
 from ..formats.dicom.rtdose_reader import compare_with_own_dose, describe_comparison
-from ..formats.implants import load_plan
+from ..formats.implants import is_plan_json, load_plan
 from ..formats.protocol_file import protocol_from_plain
 from ..implant.plan import Plan
 from ..scene.plan_nodes import PlanNodes, obstacles_fingerprint
@@ -67,7 +67,7 @@ class Plans:
 
     def open_implant(self, path: Path, settings: dict[str, Any]) -> None:
         """A dose typed into the panel replaces a recorded implant's; a plan.json keeps its own."""
-        if path.suffix.lower() != ".json" and not path.is_dir():
+        if not is_plan_json(path):
             keys = ("prescription_gy", "strength_u", "formalism", "goals")
             stated = {key: getattr(self._workspace.protocol, key) for key in keys}
             settings = {key: value for key, value in stated.items() if value is not None} | settings

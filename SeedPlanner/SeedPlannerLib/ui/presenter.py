@@ -148,7 +148,7 @@ class Presenter:
     def start_replan(self, implanted_csv: AnyPath | None = None) -> None:
         """Adapt the current plan to the contours and settings as they are now, keeping its locked needles."""
         request, earlier = self._request("replan"), self.plans.current.plan
-        implanted = load_plan(implanted_csv, self.protocol.resolved()).seeds if implanted_csv else ()
+        implanted = load_plan(self._readable(implanted_csv), self.protocol.resolved()) if implanted_csv else None
         self.solver.start(replace(request, earlier=earlier, implanted=implanted, locked_holes=self.editor.locked_holes))
 
     def stop(self) -> None:
@@ -163,9 +163,9 @@ class Presenter:
         self.update()
 
     def open_implant(self, path: AnyPath, **settings: Any) -> None:
-        """Score an RT Plan, a plan.json or a CSV. `settings` are as for `load_plan`."""
+        """Score an RT Plan, a plan.json or a list of seeds. `settings` are as for `load_plan`."""
         self.settings.require_readable_goals()
-        self._act(self.plans.open_implant, Path(path), settings)
+        self._act(self.plans.open_implant, self._readable(path), settings)
 
     def select_plan(self, name: str) -> None:
         self._act(self.plans.select, name)
@@ -193,7 +193,7 @@ class Presenter:
         nodes, study = self.plans.current, self.cases.study
         plan = nodes.plan
         if cause := self.plans.why_out_of_date():
-            plan = replace(plan, warnings=(*plan.warnings, f"The plan is out of date: its {cause} have changed."))
+            plan = plan.with_warnings([f"The plan is out of date: its {cause} have changed."])
         evaluation = evaluate(study.case(with_image=True), plan)
         if nodes.missing_roles:
             nodes.show(self.plans.evaluation, with_placement=True)
@@ -206,6 +206,12 @@ class Presenter:
 
         notes = save_files(evaluation, Room.for_plan(Path(folder), force, report=True, scene=True), write_scene)
         self.notices.say(_("{name} was written to {folder}.").format(name=nodes.name, folder=folder), *notes)
+
+    def _readable(self, path: AnyPath) -> Path:
+        """Offer to install what a list of seeds needs."""
+        if Path(path).suffix.lower() == ".xlsx":
+            has_packages(["openpyxl"], self._install)
+        return Path(path)
 
     def _request(self, kind: str) -> Request:
         self.settings.require_readable_goals()

@@ -19,7 +19,7 @@ from ..anatomy.case import Case
 from ..child_process import child_environment
 from ..errors import SeedPlannerError
 from ..evaluation.evaluation import Evaluation
-from ..implant.plan import Plan, Seed
+from ..implant.plan import Plan
 from ..implant.protocol import Protocol
 
 REQUEST, PROGRESS, RESULT, ERROR, LOG, KEEP_GOING = "request", "progress", "result", "error", "log", "keep-going"
@@ -31,7 +31,7 @@ class Request:
     case: Case
     protocol: Protocol
     earlier: Plan | None = None
-    implanted: Sequence[Seed] = ()
+    implanted: Plan | None = None
     locked_holes: Sequence[str] = ()
 
 

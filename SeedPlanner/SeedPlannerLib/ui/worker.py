@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import SeedPlannerError
 from ..evaluation.evaluation import evaluate
+from ..implant.plan import Plan
 from ..planning.planner import plan_implant
 from ..planning.replanning import replan
 from ..planning.tradeoffs import alternatives
@@ -29,16 +30,17 @@ def work(folder: Path) -> None:
         if request.kind == "alternatives":
             found = alternatives(case, protocol, on_progress=report, should_stop=should_stop)
         elif request.earlier is not None:
+            listed = request.implanted or Plan((), protocol)
             plan = replan(
                 case,
                 request.earlier,
                 protocol,
-                implanted=request.implanted,
+                implanted=listed.seeds,
                 locked_holes=request.locked_holes,
                 on_progress=report,
                 should_stop=should_stop,
             )
-            found = [evaluate(case, plan)]
+            found = [evaluate(case, plan.with_warnings(listed.warnings))]
         else:
             found = [evaluate(case, plan_implant(case, protocol, on_progress=report, should_stop=should_stop))]
         for evaluation in found:
