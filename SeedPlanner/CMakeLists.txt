@@ -144,6 +144,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/planning/search.py
   SeedPlannerLib/planning/sites.py
   SeedPlannerLib/planning/tradeoffs.py
+  SeedPlannerLib/postplan/__init__.py
   SeedPlannerLib/report/__init__.py
   SeedPlannerLib/report/figures.py
   SeedPlannerLib/report/html.py

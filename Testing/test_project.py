@@ -28,6 +28,7 @@ LAYERS = [
     "solver",
     "paper",
     "planning",
+    "postplan",
     "formats",
     "report",
     "scene",
