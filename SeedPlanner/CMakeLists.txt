@@ -145,6 +145,13 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/planning/sites.py
   SeedPlannerLib/planning/tradeoffs.py
   SeedPlannerLib/postplan/__init__.py
+  SeedPlannerLib/postplan/calibration.py
+  SeedPlannerLib/postplan/detection.py
+  SeedPlannerLib/postplan/scan.py
+  SeedPlannerLib/postplan/seed_model.py
+  SeedPlannerLib/postplan/separation.py
+  SeedPlannerLib/postplan/spots.py
+  SeedPlannerLib/postplan/verdicts.py
   SeedPlannerLib/report/__init__.py
   SeedPlannerLib/report/figures.py
   SeedPlannerLib/report/html.py

@@ -1,0 +1,86 @@
+"""What one seed looks like on a scan, learnt from that scan."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from .scan import Scan
+from .seed_model import BRIGHTNESS_SD, CAPSULE_MM, Fit, Look, fitted, picture, residual_hu
+from .separation import MISFIT_OF_A_SEED, best_fit
+from .spots import Spot
+
+LONGEST_SINGLE_MM = 6.5  # a spot that is longer, apart from its blur, is more than one seed
+LONGEST_PITCH_MM = 11.0  # seeds further apart do not make one spot
+ABREAST_ODDS = 0.25  # against each seed more than a spot's length has room for
+NOT_SEEDS = 0.03  # the density, over the logarithm of mass, of spots that are no whole number of seeds
+MOST_COUNTED = 12
+EXAMPLES, ROUNDS = 16, 3
+LENGTH_MM = (2.5, CAPSULE_MM)  # of the metal in a seed
+LEAST_MISFIT = 0.01  # of a seed's summed squares: the model is never trusted further
+
+
+def single_mass(spots: list[Spot], slice_mm: float) -> float:
+    """Return the mass of which the spots' masses are most nearly whole multiples, as their lengths allow.
+
+    No spot needs to be a single seed.
+    """
+    masses, counts = np.array([spot.mass for spot in spots]), np.arange(1, MOST_COUNTED + 1)
+    lengths_mm = np.array([length_mm(spot, slice_mm) for spot in spots])[:, None]
+    odds = ABREAST_ODDS ** np.maximum(counts - np.maximum(lengths_mm / CAPSULE_MM, 1), 0)
+    odds *= np.exp(-(np.maximum(lengths_mm - LONGEST_SINGLE_MM - LONGEST_PITCH_MM * (counts - 1), 0) ** 2) / 2)
+    odds /= odds.sum(axis=1, keepdims=True) + 1e-9
+    trials = np.geomspace(masses.min() / 3, masses.max(), 400)
+    sd = BRIGHTNESS_SD * np.sqrt((1 + 1 / counts) / 2)
+    off = np.log(masses[:, None] / counts / trials[:, None, None]) / sd
+    density = (odds * np.exp(-(off**2) / 2) / (sd * np.sqrt(2 * np.pi))).sum(axis=2)
+    return float(trials[np.log(density + NOT_SEEDS).sum(axis=1).argmax()])
+
+
+def length_mm(spot: Spot, slice_mm: float) -> float:
+    """Return the length of the even rod that has the spot's spread, less the blur of a slice."""
+    spread = spot.spread_mm2 - np.diag([0, 0, slice_mm**2 / 8])
+    return float(np.sqrt(12 * max(np.linalg.eigvalsh(spread)[2], 0)))
+
+
+def calibrated(scan: Scan, spots: list[Spot], mass: float, needle_axis: np.ndarray) -> Look:
+    """Fit the blur, length and unclipped mass of a seed to the spots with the fewest seeds and the plainest counts."""
+    counts = {spot: max(round(spot.mass / mass), 1) for spot in spots}
+    errors = {spot: abs(spot.mass / mass - counts[spot]) for spot in spots}
+    ranked = sorted(spots, key=lambda spot: counts[spot] + 5 * max(errors[spot] - BRIGHTNESS_SD, 0))
+    examples = ranked[: int(np.searchsorted(np.cumsum([counts[spot] for spot in ranked]), EXAMPLES)) + 1]
+    energy = float(np.median([spot.excess_hu @ spot.excess_hu / counts[spot] for spot in examples]))
+    pixel_mm, slice_mm = float(scan.spacing_mm[:2].max()), float(scan.spacing_mm[2])
+    in_plane_mm = max(float(np.median([spot.width_mm for spot in examples])), pixel_mm / 2)
+    noise_hu = np.sqrt(4 * LEAST_MISFIT * energy / MISFIT_OF_A_SEED)
+    look = Look(
+        mass, float(np.mean(LENGTH_MM)), in_plane_mm, float(np.hypot(0.4 * slice_mm, 0.4)), noise_hu, needle_axis
+    )
+    fits = [best_fit(look, spot, counts[spot]) for spot in examples]
+    for _ in range(ROUNDS):
+        look = _refined(look, examples, fits, pixel_mm, slice_mm)
+        fits = [fitted(look, spot, fit.seeds) for spot, fit in zip(examples, fits)]
+        left = float(np.median([fit.residual_hu @ fit.residual_hu / len(fit.seeds) for fit in fits]))
+        look = replace(look, noise_hu=np.sqrt(max(left, LEAST_MISFIT * energy) / MISFIT_OF_A_SEED))
+    return replace(look, mass=look.mass * float(np.median(np.concatenate([fit.seeds[:, 6] for fit in fits]))))
+
+
+def _refined(look: Look, spots: list[Spot], fits: list[Fit], pixel_mm: float, slice_mm: float) -> Look:
+    """Return the look that best matches the spots, with every seed held where it is."""
+    usual = np.median(np.concatenate([fit.seeds[:, 6] for fit in fits]))
+    held = [fit.seeds / (1, 1, 1, 1, 1, 1, usual) for fit in fits]
+
+    def trial(values: np.ndarray) -> Look:
+        return Look(look.mass * values[0], values[1], values[2], values[3], look.noise_hu, look.needle_axis)
+
+    def residuals(values: np.ndarray) -> np.ndarray:
+        models = (picture(trial(values), seeds, spot.points_mm)[0] for spot, seeds in zip(spots, held))
+        return np.concatenate([residual_hu(spot, hu) for spot, hu in zip(spots, models)]) / look.noise_hu
+
+    # A blur much finer than the voxels would let a seed hide between them.
+    low = np.array([0.3, LENGTH_MM[0], 0.4 * pixel_mm, 0.33 * slice_mm])
+    high = np.array([3.0, LENGTH_MM[1], 2 + pixel_mm, 3 + slice_mm])
+    start = np.clip([usual, look.length_mm, look.in_plane_mm, look.across_mm], 1.001 * low, 0.999 * high)
+    return trial(least_squares(residuals, start, bounds=(low, high), ftol=1e-3, max_nfev=8).x)

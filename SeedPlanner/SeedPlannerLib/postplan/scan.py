@@ -1,0 +1,150 @@
+"""The part of a CT that is searched for seeds, and whether it is fit for that."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from ..anatomy.case import Case
+from ..anatomy.frame import Frame, transformed
+from ..anatomy.image import Image
+from ..errors import InputError
+
+SEARCH_MM = 40.0  # beyond the gland's bounding box
+IMPLANT_MM = 10.0  # from the gland: where seeds are put on purpose
+MISSING_MATTERS_MM = 5.0  # from the gland: where lost slices are taken to have held seeds
+FINEST_MM = (0.25, 0.25, 0.5)  # finer voxels show no more of a seed, and are thinned out
+TRUSTED_PIXEL_MM, USABLE_PIXEL_MM = 1.2, 2.0
+TRUSTED_SLICE_MM, USABLE_SLICE_MM = 3.3, 6.5
+LEAST_COVERED = 0.7  # of the gland's volume
+CLIPPED_VOXELS = 5  # so many at the highest value are no coincidence
+UNTRUSTED = "The seeds found, and their dose, cannot be trusted"
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """HU indexed [slice, row, column], placed in a frame whose third axis is the slices' normal.
+
+    `ceiling_hu` is infinite unless the values are clipped. `faults` says why a result cannot be trusted.
+    """
+
+    hu: np.ndarray
+    voxel_to_frame: np.ndarray
+    frame: Frame
+    is_scanned: np.ndarray  # for each slice
+    ceiling_hu: float
+    gland: KDTree
+    faults: tuple[str, ...]
+
+    @property
+    def spacing_mm(self) -> np.ndarray:
+        """Between columns, rows and slices."""
+        return _spacing_mm(self.voxel_to_frame)
+
+    @property
+    def voxel_mm3(self) -> float:
+        return float(abs(np.linalg.det(self.voxel_to_frame[:3, :3])))
+
+    def points_mm(self, indices: np.ndarray) -> np.ndarray:
+        """Return the places of voxels, given as rows of (slice, row, column)."""
+        return transformed(self.voxel_to_frame, indices[..., ::-1])
+
+    def outside_gland_mm(self, point_mm: np.ndarray) -> float:
+        """Return the distance from the gland, to within a millimetre."""
+        return float(self.gland.query(point_mm)[0])
+
+    def voxels_across(self, length_mm: float) -> tuple[int, int, int]:
+        """Return the shape of a square in one slice: odd, and at least 3 voxels wide."""
+        columns, rows = (max(3, round(length_mm / mm) | 1) for mm in self.spacing_mm[:2])
+        return 1, rows, columns
+
+
+def scan_around_gland(case: Case) -> Scan:
+    """Cut the search region from the case's CT. Raises `InputError` if no result from it would mean anything."""
+    image = case.image
+    if image is None or image.modality != "CT":
+        has = "no images" if image is None else f"images of modality {image.modality or 'unknown'}"
+        raise InputError(f"Seeds are found on a CT, and this case has {has}. Give the CT with its structures.")
+    hu, matrix = _cropped(image, case)
+    frame = Frame.along(np.cross(matrix[:3, 0], matrix[:3, 1]))
+    to_frame = np.eye(4)
+    to_frame[:3] = frame.axes @ matrix[:3]
+    gland_mm = frame.from_patient(case.frame.to_patient(case.grid.points_mm(case.gland_mask)))
+    is_scanned = hu.max(axis=(1, 2)) > hu.min(axis=(1, 2))  # a missing slice is read as a blank one
+    faults = _coverage_faults(transformed(np.linalg.inv(to_frame), gland_mm), hu.shape, is_scanned, to_frame)
+    faults += _resolution_faults(hu, is_scanned, _spacing_mm(to_frame))
+    ceiling_hu = float(hu.max()) if np.count_nonzero(hu == hu.max()) >= CLIPPED_VOXELS else np.inf
+    return Scan(hu, to_frame, frame, is_scanned, ceiling_hu, KDTree(gland_mm), tuple(faults))
+
+
+def _spacing_mm(matrix: np.ndarray) -> np.ndarray:
+    return np.append(np.linalg.norm(matrix[:3, :2], axis=0), abs(matrix[2, 2]))
+
+
+def _cropped(image: Image, case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """Return the voxels near the gland and their matrix, with the coarsest axis as that of the slices."""
+    steps_mm = np.linalg.norm(image.voxel_to_patient[:3, :3], axis=0)
+    lengthwise = np.abs(image.voxel_to_patient[2, :3]) / steps_mm
+    across = int(np.argmax(steps_mm * (1 + lengthwise / 2)))  # of axes that are much alike, the patient's long one
+    order = [axis for axis in range(3) if axis != across] + [across]
+    voxels, matrix = image.voxels.transpose([2 - axis for axis in order[::-1]]), image.voxel_to_patient[:, [*order, 3]]
+    box_mm = case.prostate.bounds_mm + np.array([[-SEARCH_MM], [SEARCH_MM]])
+    corners = transformed(np.linalg.inv(matrix), case.frame.to_patient(list(product(*box_mm.T))))
+    ends = np.floor(corners.min(axis=0)), np.ceil(corners.max(axis=0)) + 1
+    low, high = np.clip(ends, 0, voxels.shape[::-1]).astype(int)
+    if np.any(high <= low):
+        raise InputError("The CT does not pass through the gland. Give the CT that the structures were drawn on.")
+    strides = np.maximum(np.floor(np.array(FINEST_MM) / steps_mm[order] + 0.01), 1).astype(int)
+    to_whole = np.diag([*strides, 1.0])
+    to_whole[:3, 3] = low
+    part = voxels[tuple(map(slice, low, high, strides))[::-1]]
+    return np.nan_to_num(part.astype(np.float32), copy=False, posinf=0, neginf=0), matrix @ to_whole
+
+
+def _coverage_faults(
+    gland_ijk: np.ndarray, shape: tuple[int, ...], is_scanned: np.ndarray, to_frame: np.ndarray
+) -> list[str]:
+    index = np.rint(gland_ijk).astype(int)
+    is_inside = np.all((index >= 0) & (index < shape[::-1]), axis=1)
+    covered = np.count_nonzero(is_scanned[index[is_inside, 2]]) / len(index)
+    if covered < LEAST_COVERED:
+        raise InputError(
+            f"The CT shows only {100 * covered:.0f} % of the gland, so too many seeds would be missed. "
+            "Give the whole series."
+        )
+    faults = []
+    if not is_inside.all():
+        faults.append(f"The CT does not cover the whole gland. {UNTRUSTED}: seeds beyond it are missed.")
+    reach = round(MISSING_MATTERS_MM / _spacing_mm(to_frame)[2])
+    if missing := np.count_nonzero(~is_scanned[max(index[:, 2].min() - reach, 0) : index[:, 2].max() + reach + 1]):
+        faults.append(f"CT slices are missing at the gland ({missing}). {UNTRUSTED}. Give the whole series.")
+    return faults
+
+
+def _resolution_faults(hu: np.ndarray, is_scanned: np.ndarray, spacing_mm: np.ndarray) -> list[str]:
+    # An unevenly spaced series is read as a fine stack in which each slice is repeated.
+    is_repeat = np.array([np.array_equal(a, b) for a, b in zip(hu, hu[1:])], bool) & is_scanned[1:]
+    is_repeat &= hu[1:].max(axis=(1, 2)) > 0
+    runs, _ = ndimage.label(is_repeat)
+    repeats = int(np.bincount(runs)[1:].max()) if is_repeat.mean(dtype=float) >= 0.4 else 0
+    faults = []
+    for what, mm, trusted_mm, usable_mm, remedy in (
+        (
+            "slices are up to" if repeats else "slices are",
+            spacing_mm[2] * (1 + repeats),
+            TRUSTED_SLICE_MM,
+            USABLE_SLICE_MM,
+            "slices of 3 mm or less",
+        ),
+        ("pixels are", spacing_mm[:2].max(), TRUSTED_PIXEL_MM, USABLE_PIXEL_MM, "pixels of 1 mm or less"),
+    ):
+        fact = f"The CT's {what} {mm:.3g} mm apart, too coarse to tell neighbouring seeds from each other."
+        if mm > usable_mm:
+            raise InputError(f"{fact} Reconstruct it with {remedy}.")
+        if mm > trusted_mm:
+            faults.append(f"{fact} {UNTRUSTED}. Reconstruct it with {remedy}.")
+    return faults

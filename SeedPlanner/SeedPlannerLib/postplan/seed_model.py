@@ -1,0 +1,123 @@
+"""How seeds look on a CT, as blurred lines, and the fit of a given number of them to a bright spot."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erf
+
+from .spots import Spot
+
+CAPSULE_MM = 4.5
+BRIGHTNESS_SD = 0.12  # between the seeds of one scan
+TILT_SD = 0.6  # of the sine of a seed's angle to the needles: so weak that it only settles ties
+CROWDING_SD_MM = 0.5  # how far seeds that lie end to end may seem to overlap
+ABREAST_MM = 0.6  # seeds whose lines are this far apart can pass each other
+STEPS, SETTLED = 30, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """One scan's seed: a line of `length_mm` and `mass`, under a Gaussian blur within and across the slices.
+
+    `noise_hu` is the difference between the model and a voxel that costs 1.
+    """
+
+    mass: float
+    length_mm: float
+    in_plane_mm: float
+    across_mm: float
+    noise_hu: float
+    needle_axis: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Each row of `seeds` holds a centre, a unit direction, and a brightness that is 1 for a usual seed."""
+
+    seeds: np.ndarray
+    residual_hu: np.ndarray  # the scan less the model
+    misfit: float
+    oddness: float  # the cost of unusual brightness, tilt and overlap
+
+
+def picture(look: Look, seeds: np.ndarray, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the HU that seeds add at points, and the derivatives by each seed's seven numbers, a row for each."""
+    blur = np.array([look.in_plane_mm, look.in_plane_mm, look.across_mm])
+    offset = (points_mm.T[None] - seeds[:, :3, None]) / blur[:, None]
+    half = seeds[:, 3:6] * look.length_mm / 2 / blur
+    reach = np.linalg.norm(half, axis=1)[:, None]
+    axis = (half / reach)[:, :, None]
+    along = (offset * axis).sum(axis=1)
+    aside = offset - along[:, None] * axis
+    tube = np.exp(-(aside**2).sum(axis=1) / 2) * (look.mass / ((2 * np.pi) ** 1.5 * blur.prod() * 2 * reach))
+    usual = tube * np.sqrt(np.pi / 2) * (erf((along + reach) / np.sqrt(2)) - erf((along - reach) / np.sqrt(2)))
+    values, tube = usual * seeds[:, 6:], tube * seeds[:, 6:]
+    tail, head = tube * np.exp(-((along + reach) ** 2) / 2), tube * np.exp(-((along - reach) ** 2) / 2)
+    by_centre = (values[:, None] * aside - (tail - head)[:, None] * axis) / blur[:, None]
+    by_half = ((values * along + tail - head) / reach)[:, None] * aside + (tail + head - values / reach)[:, None] * axis
+    by_direction = by_half * (look.length_mm / 2 / blur)[:, None]
+    by_direction -= seeds[:, 3:6, None] * (seeds[:, 3:6, None] * by_direction).sum(axis=1, keepdims=True)
+    slopes = np.concatenate([by_centre, by_direction, usual[:, None]], axis=1)
+    return values.sum(axis=0), slopes.reshape(-1, len(points_mm))
+
+
+def residual_hu(spot: Spot, model_hu: np.ndarray) -> np.ndarray:
+    """Return the scan less the model. A clipped voxel agrees with any higher value."""
+    residual = spot.excess_hu - model_hu
+    return np.where(spot.is_clipped & (residual < 0), 0.0, residual)
+
+
+def fitted(look: Look, spot: Spot, seeds: np.ndarray) -> Fit:
+    """Move, turn and scale seeds to match a spot, by the method of Levenberg and Marquardt."""
+    fit, gradient, curvature = _assessed(look, spot, seeds)
+    damping = 1.0
+    for _ in range(STEPS):
+        step = np.linalg.solve(curvature + damping * np.eye(len(gradient)), gradient)
+        moved = fit.seeds + step.reshape(-1, 7)
+        moved[:, 3:6] /= np.linalg.norm(moved[:, 3:6], axis=1, keepdims=True)
+        trial = _assessed(look, spot, moved)
+        gain = fit.misfit + fit.oddness - trial[0].misfit - trial[0].oddness
+        if gain > 0:
+            (fit, gradient, curvature), damping = trial, max(damping / 4, 0.01)
+        else:
+            damping = max(8 * damping, 1.0)
+        if abs(gain) < SETTLED:
+            break
+    return fit
+
+
+def _assessed(look: Look, spot: Spot, seeds: np.ndarray) -> tuple[Fit, np.ndarray, np.ndarray]:
+    model_hu, slopes = picture(look, seeds, spot.points_mm)
+    residual = residual_hu(spot, model_hu)
+    slopes *= (residual != 0) / look.noise_hu
+    odd, odd_slopes = _oddities(look, seeds)
+    fit = Fit(seeds, residual, float(residual @ residual) / look.noise_hu**2, float(odd @ odd))
+    gradient = slopes @ residual / look.noise_hu - odd_slopes.T @ odd
+    return fit, gradient, slopes @ slopes.T + odd_slopes.T @ odd_slopes
+
+
+def _oddities(look: Look, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return how unusual the seeds are, in standard deviations, and the derivatives of that."""
+    count, each, directions = len(seeds), np.arange(len(seeds)), seeds[:, 3:6]
+    off_axis = (np.eye(3) - np.outer(look.needle_axis, look.needle_axis)) / TILT_SD
+    own = np.column_stack([directions @ off_axis, (seeds[:, 6] - 1) / BRIGHTNESS_SD])
+    own_slopes = np.zeros((count, 4, count, 7))
+    own_slopes[each, :3, each, 3:6] = off_axis @ (np.eye(3) - directions[:, :, None] * directions[:, None])
+    own_slopes[each, 3, each, 6] = 1 / BRIGHTNESS_SD
+    odd, slopes = [own.ravel()], [own_slopes.reshape(4 * count, -1)]
+    apart = seeds[:, None, :3] - seeds[:, :3]
+    for a, b in np.argwhere(((apart**2).sum(axis=2) < CAPSULE_MM**2) & (each[:, None] < each)):
+        # Each centre is kept out of an ellipsoid around the other, as long as two capsules.
+        axis = directions[a] + np.copysign(1, directions[a] @ directions[b]) * directions[b]
+        axis /= np.linalg.norm(axis)
+        metric = np.eye(3) / ABREAST_MM**2 + np.outer(axis, axis) * (1 / CAPSULE_MM**2 - 1 / ABREAST_MM**2)
+        clearance = np.sqrt(apart[a, b] @ metric @ apart[a, b]) + 1e-9
+        if clearance < 1:
+            row = np.zeros((count, 7))
+            row[b, :3] = metric @ apart[a, b] / clearance * CAPSULE_MM / 2 / CROWDING_SD_MM
+            row[a, :3] = -row[b, :3]
+            odd.append(np.array([(1 - clearance) * CAPSULE_MM / 2 / CROWDING_SD_MM]))
+            slopes.append(row.reshape(1, -1))
+    return np.concatenate(odd), np.vstack(slopes)
