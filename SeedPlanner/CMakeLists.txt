@@ -145,8 +145,13 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/planning/sites.py
   SeedPlannerLib/planning/tradeoffs.py
   SeedPlannerLib/postplan/__init__.py
+  SeedPlannerLib/postplan/alignment.py
   SeedPlannerLib/postplan/calibration.py
   SeedPlannerLib/postplan/detection.py
+  SeedPlannerLib/postplan/learning.py
+  SeedPlannerLib/postplan/matching.py
+  SeedPlannerLib/postplan/pairing.py
+  SeedPlannerLib/postplan/registration.py
   SeedPlannerLib/postplan/scan.py
   SeedPlannerLib/postplan/seed_model.py
   SeedPlannerLib/postplan/separation.py

@@ -1,0 +1,103 @@
+"""The seeds found on a CT, matched to the planned ones, and whether the match can be trusted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.transform import Rotation
+
+from .. import limits
+from ..errors import InputError
+from .alignment import Alignment, align
+from .registration import Pose, seeds_by_needle, trains_of
+
+FEWEST_SEEDS = 6
+_FINAL_STEPS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """Planned against delivered.
+
+    Attributes:
+        pairs: a planned index and a found index in each row, in the plan's order.
+        to_found: the 4 x 4 matrix from the plan's LPS to the CT's, with rotation, shift and swelling.
+        swelling_pct: the gain in volume.
+        rotation_deg: the whole angle between the two frames.
+        offsets_mm: found minus planned for each pair, after registration and at the plan's scale, along the planning
+            frame's left, posterior and superior. The third is along the needles.
+        missing: planned seeds with no partner.
+        extra: found seeds with no partner.
+        doubt: why the match cannot be trusted; empty if it can.
+    """
+
+    pairs: np.ndarray
+    to_found: np.ndarray
+    swelling_pct: float
+    rotation_deg: float
+    offsets_mm: np.ndarray
+    missing: tuple[int, ...]
+    extra: tuple[int, ...]
+    doubt: str
+
+
+def match_seeds(planned_mm: np.ndarray, needle_of_seed: np.ndarray, axes: np.ndarray, found_mm: np.ndarray) -> Match:
+    """Register found seeds to planned ones, each in the LPS millimetres of its own frame of reference.
+
+    The rows of `axes` are the planning frame's. Raises `InputError` if either set is too small to register.
+    """
+    planned_mm, found_mm, axes = _checked(planned_mm, "planned"), _checked(found_mm, "found"), np.asarray(axes, float)
+    if np.shape(needle_of_seed) != (len(planned_mm),):
+        raise InputError("Each planned seed needs one needle.")
+    centre_mm = planned_mm.mean(0)
+    planned, found = (planned_mm - centre_mm) @ axes.T, found_mm @ axes.T
+    needles = seeds_by_needle(np.asarray(needle_of_seed))
+    fit = align(planned, needles, found)
+    chances = fit.pairing.chances(len(planned), len(found))
+    found_of_seed, pose = _surest_pairs(chances), fit.pose
+    for _ in range(_FINAL_STEPS):
+        pose = pose.refitted(planned, found, trains_of(needles, found_of_seed), fit.scatter)
+
+    paired = np.flatnonzero(found_of_seed >= 0)
+    to_found = np.eye(4)
+    to_found[:3, :3] = pose.stretch * axes.T @ pose.turn @ axes
+    to_found[:3, 3] = pose.shift_mm @ axes - to_found[:3, :3] @ centre_mm
+    return Match(
+        pairs=np.c_[paired, found_of_seed[paired]],
+        to_found=to_found,
+        swelling_pct=100 * (pose.stretch**3 - 1),
+        rotation_deg=float(np.degrees(Rotation.from_matrix(pose.turn).magnitude())),
+        offsets_mm=pose.undone(found[found_of_seed[paired]]) / pose.stretch - planned[paired],
+        missing=tuple(np.flatnonzero(found_of_seed < 0).tolist()),
+        extra=tuple(np.setdiff1d(np.arange(len(found)), found_of_seed).tolist()),
+        doubt=_doubt(fit, pose, len(paired), len(planned), len(found)),
+    )
+
+
+def _checked(points_mm: np.ndarray, which: str) -> np.ndarray:
+    points_mm = np.asarray(points_mm, float)
+    if len(points_mm) < FEWEST_SEEDS:
+        raise InputError(f"Matching needs at least {FEWEST_SEEDS} {which} seeds, and there are {len(points_mm)}.")
+    limits.require_at_most(len(points_mm), limits.SEEDS, f"{which} seeds")
+    if points_mm.shape[1:] != (3,) or not (np.abs(points_mm) <= limits.COORDINATE_MM).all():
+        raise InputError(f"Each {which} seed needs three coordinates, within {limits.COORDINATE_MM:,} mm of zero.")
+    if not np.ptp(points_mm, axis=0).any():
+        raise InputError(f"All the {which} seeds lie at one point.")
+    return points_mm
+
+
+def _surest_pairs(chances: np.ndarray) -> np.ndarray:
+    """Return each planned seed's found index or -1, so that as many seeds as can be expected are rightly told."""
+    worth = np.maximum(2 * chances - (1 - chances.sum(1))[:, None] - (1 - chances.sum(0)), 0) * (chances > 0)
+    planned, found = linear_sum_assignment(worth, maximize=True)
+    found_of_seed = np.full(len(chances), -1)
+    found_of_seed[planned] = np.where(worth[planned, found] > 0, found, -1)
+    return found_of_seed
+
+
+def _doubt(fit: Alignment, pose: Pose, pairs: int, planned: int, found: int) -> str:
+    if pairs < 0.7 * max(planned, found):
+        return f"Only {pairs} of the {planned} planned seeds pair with the {found} found."
+    return ""
