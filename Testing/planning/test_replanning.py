@@ -4,6 +4,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from dataclasses import replace
+
+from SeedPlannerLib import evaluate, load_plan, read_case, save_plan
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib import InfeasibleError, InputError, evaluate, load_protocol, replan
 from SeedPlannerLib.anatomy.building import build_case
 from support.operating_room import half_implanted, swollen
@@ -92,3 +96,12 @@ def test_alternatives_rise_in_needles_and_in_robustness_together(cli, small_fold
     assert all(one["pattern"]["adjacent_pairs"] == 0 and one["pattern"]["special_needles_pct"] <= 25 for one in found)
     assert len((tmp_path / "alternatives.csv").read_text().splitlines()) == 1 + len(found)
     assert all((tmp_path / name).exists() for name in ("alternatives.png", "plan_4/RTPLAN.dcm"))
+
+
+def test_a_case_from_masks_and_its_own_export_are_one_patient(small_case, small_plan, tmp_path):
+    found = evaluate(build_case(small_case.rois), replace(small_plan, case=None))
+    save_plan(found, tmp_path, report=False, scene=False)
+    locked = [needle.hole for needle in small_plan.needles]
+    again = replan(read_case(tmp_path), load_plan(tmp_path), locked_holes=locked, should_stop=lambda: True)
+    assert not [line for line in again.warnings if "PATIENT" in line or "coordinates" in line or "moved" in line]
+    assert again.template == small_plan.template

@@ -21,6 +21,7 @@ from .structure import Structure
 from .zones import JOINED_NAME
 
 GRID_MARGIN_MM = 20
+MADE_UP_ID = "SP-"  # how the ID begins that exports give a patient who has none
 
 
 @dataclass(frozen=True)

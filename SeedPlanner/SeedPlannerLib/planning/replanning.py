@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from ..anatomy.case import Case
+from ..anatomy.case import MADE_UP_ID, Case
 from ..errors import InfeasibleError, InputError
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.regions import Regions
@@ -86,13 +86,16 @@ def _carried_to(case: Case, earlier: Plan) -> tuple[Plan, list[str]]:
     if record is None or template is None:
         raise InputError("The earlier plan has no template. Replanning needs a plan.json that SeedPlanner planned.")
     notes = []
-    if record.patient_id != case.study.get("PatientID"):
+    ids = {record.patient_id, case.study.get("PatientID")}
+    is_unnamed_and_its_export = "" in ids and max(ids).startswith(MADE_UP_ID)
+    if len(ids) > 1 and not is_unnamed_and_its_export:
         notes.append(
             f"The earlier plan is of ANOTHER PATIENT: '{record.patient_id}', not '{case.study.get('PatientID')}'."
         )
     new = case.frame.moved_to(case.prostate.centre_mm)
     shift_mm = float(np.linalg.norm(new.origin_mm - record.gland_centre_mm))
     is_same_frame = record.frame_of_reference_uid == case.study.get("FrameOfReferenceUID")
+    is_same_frame |= is_unnamed_and_its_export and record.fingerprint == case.fingerprint
     if is_same_frame and np.allclose(new.axes, template.axes, atol=2e-3) and shift_mm < 15:
         return earlier, notes
     notes.append(

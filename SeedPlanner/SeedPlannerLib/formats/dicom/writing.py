@@ -15,7 +15,7 @@ from pydicom import Dataset, FileMetaDataset, config
 from pydicom.uid import UID, ExplicitVRLittleEndian, generate_uid
 
 from ...about import VERSION
-from ...anatomy.case import Study
+from ...anatomy.case import MADE_UP_ID, Study
 from .rtstruct_reader import OPTIONAL_KEYWORDS, STUDY_KEYWORDS
 
 MANUFACTURER = "SeedPlanner"
@@ -60,7 +60,7 @@ def completed(study: Study, key: Callable[[], str]) -> Study:
 
     if not study.get("StudyInstanceUID"):
         attributes |= {"StudyInstanceUID": made("StudyInstanceUID"), "StudyID": study.get("StudyID") or "1"}
-        attributes["PatientID"] = study.get("PatientID") or f"SP-{attributes['StudyInstanceUID'][-10:]}"
+        attributes["PatientID"] = study.get("PatientID") or f"{MADE_UP_ID}{attributes['StudyInstanceUID'][-10:]}"
         attributes["PatientName"] = study.get("PatientName") or "Unnamed^Case"
     attributes["FrameOfReferenceUID"] = study.get("FrameOfReferenceUID") or made("FrameOfReferenceUID")
     return replace(study, attributes=attributes)
