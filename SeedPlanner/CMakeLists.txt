@@ -156,6 +156,8 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/postplan/seed_model.py
   SeedPlannerLib/postplan/separation.py
   SeedPlannerLib/postplan/spots.py
+  SeedPlannerLib/postplan/synthetic_ct.py
+  SeedPlannerLib/postplan/synthetic_implant.py
   SeedPlannerLib/postplan/verdicts.py
   SeedPlannerLib/report/__init__.py
   SeedPlannerLib/report/figures.py

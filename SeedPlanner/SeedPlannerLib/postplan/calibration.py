@@ -55,9 +55,8 @@ def calibrated(scan: Scan, spots: list[Spot], mass: float, needle_axis: np.ndarr
     pixel_mm, slice_mm = float(scan.spacing_mm[:2].max()), float(scan.spacing_mm[2])
     in_plane_mm = max(float(np.median([spot.width_mm for spot in examples])), pixel_mm / 2)
     noise_hu = np.sqrt(4 * LEAST_MISFIT * energy / MISFIT_OF_A_SEED)
-    look = Look(
-        mass, float(np.mean(LENGTH_MM)), in_plane_mm, float(np.hypot(0.4 * slice_mm, 0.4)), noise_hu, needle_axis
-    )
+    blur_mm = np.array([in_plane_mm, in_plane_mm, np.hypot(0.4 * slice_mm, 0.4)])
+    look = Look(mass, float(np.mean(LENGTH_MM)), blur_mm, mass, noise_hu, needle_axis)
     fits = [best_fit(look, spot, counts[spot]) for spot in examples]
     for _ in range(ROUNDS):
         look = _refined(look, examples, fits, pixel_mm, slice_mm)
@@ -73,14 +72,14 @@ def _refined(look: Look, spots: list[Spot], fits: list[Fit], pixel_mm: float, sl
     held = [fit.seeds / (1, 1, 1, 1, 1, 1, usual) for fit in fits]
 
     def trial(values: np.ndarray) -> Look:
-        return Look(look.mass * values[0], values[1], values[2], values[3], look.noise_hu, look.needle_axis)
+        return replace(look, mass=look.mass * values[0], length_mm=values[1], blur_mm=values[2:])
 
     def residuals(values: np.ndarray) -> np.ndarray:
         models = (picture(trial(values), seeds, spot.points_mm)[0] for spot, seeds in zip(spots, held))
         return np.concatenate([residual_hu(spot, hu) for spot, hu in zip(spots, models)]) / look.noise_hu
 
     # A blur much finer than the voxels would let a seed hide between them.
-    low = np.array([0.3, LENGTH_MM[0], 0.4 * pixel_mm, 0.33 * slice_mm])
-    high = np.array([3.0, LENGTH_MM[1], 2 + pixel_mm, 3 + slice_mm])
-    start = np.clip([usual, look.length_mm, look.in_plane_mm, look.across_mm], 1.001 * low, 0.999 * high)
+    low = np.array([0.3, LENGTH_MM[0], 0.4 * pixel_mm, 0.4 * pixel_mm, 0.33 * slice_mm])
+    high = np.array([3.0, LENGTH_MM[1], 2 + pixel_mm, 2 + pixel_mm, 3 + slice_mm])
+    start = np.clip([usual, look.length_mm, *look.blur_mm], 1.001 * low, 0.999 * high)
     return trial(least_squares(residuals, start, bounds=(low, high), ftol=1e-3, max_nfev=8).x)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from scipy import ndimage
@@ -127,7 +127,7 @@ def _coverage_faults(
 
 def _resolution_faults(hu: np.ndarray, is_scanned: np.ndarray, spacing_mm: np.ndarray) -> list[str]:
     # An unevenly spaced series is read as a fine stack in which each slice is repeated.
-    is_repeat = np.array([np.array_equal(a, b) for a, b in zip(hu, hu[1:])], bool) & is_scanned[1:]
+    is_repeat = np.array([np.array_equal(a, b) for a, b in pairwise(hu)], bool) & is_scanned[1:]
     is_repeat &= hu[1:].max(axis=(1, 2)) > 0
     runs, _ = ndimage.label(is_repeat)
     repeats = int(np.bincount(runs)[1:].max()) if is_repeat.mean(dtype=float) >= 0.4 else 0

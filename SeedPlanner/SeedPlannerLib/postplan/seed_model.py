@@ -19,15 +19,16 @@ STEPS, SETTLED = 30, 0.02
 
 @dataclass(frozen=True, eq=False)
 class Look:
-    """One scan's seed: a line of `length_mm` and `mass`, under a Gaussian blur within and across the slices.
+    """One scan's seed: a line of `length_mm` and `mass`, under a Gaussian blur along each axis of the scan.
 
+    `seen_mass` is what its voxels add up to, which is less where they are clipped.
     `noise_hu` is the difference between the model and a voxel that costs 1.
     """
 
     mass: float
     length_mm: float
-    in_plane_mm: float
-    across_mm: float
+    blur_mm: np.ndarray
+    seen_mass: float
     noise_hu: float
     needle_axis: np.ndarray
 
@@ -44,7 +45,7 @@ class Fit:
 
 def picture(look: Look, seeds: np.ndarray, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the HU that seeds add at points, and the derivatives by each seed's seven numbers, a row for each."""
-    blur = np.array([look.in_plane_mm, look.in_plane_mm, look.across_mm])
+    blur = look.blur_mm
     offset = (points_mm.T[None] - seeds[:, :3, None]) / blur[:, None]
     half = seeds[:, 3:6] * look.length_mm / 2 / blur
     reach = np.linalg.norm(half, axis=1)[:, None]

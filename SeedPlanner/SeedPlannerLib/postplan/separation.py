@@ -27,7 +27,7 @@ class Separation:
 
 def separated(look: Look, spot: Spot) -> Separation:
     """Start from the count that the spot's mass gives, then add and remove seeds while that pays."""
-    first = best_fit(look, spot, max(round(spot.mass / look.mass), 1))
+    first = best_fit(look, spot, max(round(spot.mass / look.seen_mass), 1))
     best = {len(first.seeds): first}
     tried: list[Fit] = []
     costs = _costs(best)
@@ -38,7 +38,7 @@ def separated(look: Look, spot: Spot) -> Separation:
         tried.append(fit := fresh[0])
         count, total = len(fit.seeds), float(fit.seeds[:, 6].sum())
         for other, starts in ((count + 1, _with_one_more), (count - 1, _with_one_less)):
-            if other < 1 or _brightness_cost(total, other) - _brightness_cost(total, count) > HOPELESS:
+            if other < 1 or _brightness_cost(total, other) - _brightness_cost(total, count) > HOPELESS + fit.misfit / 2:
                 continue
             if abs(other - min(costs, key=costs.__getitem__)) > 1:
                 continue
