@@ -36,6 +36,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/cli/inspection.py
   SeedPlannerLib/cli/main.py
   SeedPlannerLib/cli/phantom.py
+  SeedPlannerLib/cli/placement.py
   SeedPlannerLib/dose/__init__.py
   SeedPlannerLib/dose/dvh.py
   SeedPlannerLib/dose/metrics.py
@@ -45,8 +46,11 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/errors.py
   SeedPlannerLib/evaluation/__init__.py
   SeedPlannerLib/evaluation/arch.py
+  SeedPlannerLib/evaluation/delivered.py
   SeedPlannerLib/evaluation/evaluation.py
   SeedPlannerLib/evaluation/hand_check.py
+  SeedPlannerLib/evaluation/implant_review.py
+  SeedPlannerLib/evaluation/implant_tables.py
   SeedPlannerLib/evaluation/loading_pattern.py
   SeedPlannerLib/evaluation/obstacles.py
   SeedPlannerLib/evaluation/regions.py
@@ -87,6 +91,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/output_folder.py
   SeedPlannerLib/formats/overlay.py
   SeedPlannerLib/formats/plan_file.py
+  SeedPlannerLib/formats/post_implant.py
   SeedPlannerLib/formats/protocol_file.py
   SeedPlannerLib/formats/recorded_settings.py
   SeedPlannerLib/formats/records.py
@@ -112,6 +117,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/workbook.py
   SeedPlannerLib/implant/__init__.py
   SeedPlannerLib/implant/editing.py
+  SeedPlannerLib/implant/findings.py
   SeedPlannerLib/implant/goals.py
   SeedPlannerLib/implant/loading_table.py
   SeedPlannerLib/implant/pattern.py
@@ -148,6 +154,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/postplan/alignment.py
   SeedPlannerLib/postplan/calibration.py
   SeedPlannerLib/postplan/detection.py
+  SeedPlannerLib/postplan/implant.py
   SeedPlannerLib/postplan/learning.py
   SeedPlannerLib/postplan/matching.py
   SeedPlannerLib/postplan/pairing.py
@@ -160,6 +167,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/postplan/synthetic_implant.py
   SeedPlannerLib/postplan/verdicts.py
   SeedPlannerLib/report/__init__.py
+  SeedPlannerLib/report/ct_figure.py
   SeedPlannerLib/report/figures.py
   SeedPlannerLib/report/html.py
   SeedPlannerLib/report/paper_figure.py
@@ -213,6 +221,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/ui/field_list.py
   SeedPlannerLib/ui/fields.py
   SeedPlannerLib/ui/follower.py
+  SeedPlannerLib/ui/implant_tab.py
   SeedPlannerLib/ui/needle_tab.py
   SeedPlannerLib/ui/notices.py
   SeedPlannerLib/ui/overview.py
@@ -222,6 +231,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/ui/presenter.py
   SeedPlannerLib/ui/readout.py
   SeedPlannerLib/ui/results_tab.py
+  SeedPlannerLib/ui/review.py
   SeedPlannerLib/ui/self_test.py
   SeedPlannerLib/ui/settings.py
   SeedPlannerLib/ui/settings_tabs.py
@@ -257,6 +267,9 @@ set(MODULE_PYTHON_RESOURCES
   SeedPlannerLib/implant/protocols/Pd103_alone.toml
   SeedPlannerLib/implant/protocols/Pd103_boost.toml
   SeedPlannerLib/py.typed
+  SeedPlannerLib/report/implant.html
+  SeedPlannerLib/report/macros.html
+  SeedPlannerLib/report/page.html
   SeedPlannerLib/report/report.html
   )
 

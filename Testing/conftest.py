@@ -8,10 +8,10 @@ os.environ["SEEDPLANNER_DEBUG"] = "1"
 
 import pytest
 
-from SeedPlannerLib import read_case
+from SeedPlannerLib import evaluate, read_case, save_plan
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.cli.main import main
-from SeedPlannerLib.formats.demo import write_synthetic_case
+from SeedPlannerLib.formats.demo import write_synthetic_case, write_synthetic_postplan
 from support.plans import quick_plan
 from support.reference import CASES, SHARED
 
@@ -60,3 +60,13 @@ def cli(capsys):
         return SimpleNamespace(status=status, json=json.loads(out), err=err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def scanned(small_case, small_plan, tmp_path_factory):
+    """The small plan as it was exported, and a synthetic CT of its implant in another frame of reference."""
+    root = tmp_path_factory.mktemp("scanned")
+    found = evaluate(small_case, small_plan)
+    save_plan(found, root / "plan", report=False, scene=False)
+    true_mm = write_synthetic_postplan(small_case, found.plan, root / "ct")
+    return SimpleNamespace(folder=root / "ct", plan_folder=root / "plan", true_mm=true_mm)

@@ -139,7 +139,12 @@ def test_the_manual_names_the_whole_public_api():
 
 @pytest.mark.parametrize(
     ("page", "language", "name"),
-    [("python-api", "python", "api"), ("slicer", "python", "console"), ("command-line", "sh", "commands")],
+    [
+        ("python-api", "python", "api"),
+        ("slicer", "python", "console"),
+        ("command-line", "sh", "commands"),
+        ("post-implant", "sh", "commands"),
+    ],
 )
 def test_the_manuals_examples_are_among_those_that_the_promises_run(page, language, name):
     text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")

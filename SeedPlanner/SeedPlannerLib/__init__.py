@@ -16,12 +16,14 @@ if TYPE_CHECKING:
     from .export.plan_files import save_plan
     from .formats.implants import load_plan
     from .formats.inputs import read_case
+    from .formats.post_implant import find_seeds
     from .formats.protocol_file import load_protocol
     from .implant.plan import Plan, Seed
     from .implant.protocol import Protocol
     from .planning.planner import plan_implant
     from .planning.replanning import replan
     from .planning.tradeoffs import alternatives
+    from .postplan.implant import estimate_placement
 
 __all__ = [
     "Case",
@@ -32,7 +34,9 @@ __all__ = [
     "Protocol",
     "Seed",
     "alternatives",
+    "estimate_placement",
     "evaluate",
+    "find_seeds",
     "load_plan",
     "load_protocol",
     "plan_implant",
@@ -47,6 +51,8 @@ _HOMES = {
     "errors": ("InfeasibleError", "InputError"),
     "export.plan_files": ("save_plan",),
     "formats.implants": ("load_plan",),
+    "formats.post_implant": ("find_seeds",),
+    "postplan.implant": ("estimate_placement",),
     "formats.inputs": ("read_case",),
     "formats.protocol_file": ("load_protocol",),
     "evaluation.evaluation": ("Evaluation", "evaluate"),

@@ -14,7 +14,7 @@ class InputError(SeedPlannerError):
 class Question(InputError):
     """The input leaves a choice open. The command line says how to choose; the module asks.
 
-    `subject` is a role, "input" or "source".
+    `subject` is a role, "input", "source" or "planned".
     """
 
     def __init__(self, subject: str, question: str, choices: Sequence[str], how_to_answer: str) -> None:

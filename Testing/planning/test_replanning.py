@@ -4,11 +4,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from dataclasses import replace
-
-from SeedPlannerLib import evaluate, load_plan, read_case, save_plan
-from SeedPlannerLib.anatomy.building import build_case
-from SeedPlannerLib import InfeasibleError, InputError, evaluate, load_protocol, replan
+from SeedPlannerLib import InfeasibleError, InputError, evaluate, load_plan, load_protocol, read_case, replan, save_plan
 from SeedPlannerLib.anatomy.building import build_case
 from support.operating_room import half_implanted, swollen
 from support.plans import is_tidy

@@ -22,5 +22,5 @@ def run_commands(script):
             status = main([*words, "--json"])
         assert status == (2 if "missing" in words else 0), out.getvalue()
         folder = Path(words[words.index("--out") + 1]) if "--out" in words else None
-        found |= set(output_lines(words[0], json.loads(out.getvalue()), folder))
+        found |= set(output_lines(words[0], json.loads(out.getvalue()), folder if folder and folder.is_dir() else None))
     return found

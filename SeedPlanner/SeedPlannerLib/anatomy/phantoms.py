@@ -9,6 +9,7 @@ from .image import Image
 from .polygons import area_and_centre, rasterise
 from .roi import Roi
 
+DEMO_PATIENT_ID = "SEEDPLANNER-DEMO"
 PROBE_RADIUS_MM = 10.0
 WALL_MM = 4.0
 _SLACK_MM = 2.0  # between the probe and the posterior wall

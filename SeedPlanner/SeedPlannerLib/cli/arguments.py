@@ -37,7 +37,7 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary, parts in (
-        ("demo", "write a synthetic ultrasound case as DICOM, then plan it", (_output, _dose, _limits, _method)),
+        ("demo", "write a synthetic ultrasound case as DICOM, then plan it", (_demo, _output, _dose, _limits, _method)),
         ("inspect", "show the series, structures, roles, volumes and warnings of an input", (_case,)),
         ("plan", "plan an implant", (_case, _output, _dose, _limits, _method)),
         ("evaluate", "score an existing implant", (_case, _implant, _optional_output, _dose)),
@@ -47,6 +47,8 @@ def parse(arguments: list[str]) -> argparse.Namespace:
             (_case, _earlier, _output, _dose, _limits),
         ),
         ("alternatives", "make about five plans, from fewest needles to most robust", (_case, _output, _dose, _limits)),
+        ("postplan", "find the seeds on a post-implant CT, and score the implant", (_case, _found, _output, _dose)),
+        ("placement", "estimate the centre's placement error from its implants", (_implants,)),
         ("phantom", "solve the phantom of Meyer et al. (2001)", (_phantom,)),
     ):
         command = commands.add_parser(
@@ -210,6 +212,27 @@ def _earlier(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument("--implanted", type=Path, metavar="FILE.csv", help="seeds already in place, where they lie")
     command.add_argument("--lock", nargs="+", default=[], metavar="HOLE", help="needles to keep as they are")
+
+
+def _demo(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--postplan", action="store_true", help="also write a post-implant CT of the plan, in demo_ct")
+
+
+def _found(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("what was implanted (--source and --strength, or --planned, must say)")
+    group.add_argument("--planned", type=Path, metavar="PLAN", help="the plan that was followed, to compare with")
+    group.add_argument(
+        "--count", type=int, metavar="N", help="how many seeds were implanted; it is checked, not forced"
+    )
+
+
+def _implants(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "implants", type=Path, nargs="+", metavar="IMPLANT", help="a folder that postplan --planned wrote"
+    )
+    command.add_argument("--protocol", metavar="FILE", help="the protocol to give the estimate to (the defaults)")
+    command.add_argument("--out", type=Path, metavar="FILE.toml", help="write that protocol")
+    command.add_argument("--force", action="store_true", help="overwrite it")
 
 
 def _phantom(command: argparse.ArgumentParser) -> None:

@@ -19,11 +19,12 @@ from ..evaluation.result_tables import comparison_rows
 from ..export.alternatives import room_for_alternatives, save_alternatives
 from ..export.ownership import Room, require_folder, require_not_input
 from ..export.plan_files import save_files
-from ..formats.demo import write_synthetic_case
+from ..formats.demo import write_synthetic_case, write_synthetic_postplan
 from ..formats.dicom.rtdose_reader import compare_with_own_dose, describe_comparison
 from ..formats.implants import load_plan
 from ..formats.inputs import Input, open_input, read_case
 from ..formats.output_folder import staged
+from ..formats.post_implant import find_with, followed, implant_protocol
 from ..formats.protocol_file import changed, load_protocol, stated_settings
 from ..implant.plan import Plan
 from ..implant.protocol import Protocol
@@ -36,9 +37,10 @@ from . import console
 from .arguments import settings_of
 from .inspection import describe_input
 from .phantom import solve_phantom
+from .placement import learn_placement
 
 Result = tuple[dict[str, Any], str]
-DEMO_FOLDER = "demo_dicom"
+DEMO_FOLDER, DEMO_CT_FOLDER = "demo_dicom", "demo_ct"
 
 
 def _demo(options: Namespace) -> Result:
@@ -46,9 +48,13 @@ def _demo(options: Namespace) -> Result:
     _room(options).require()
     with tempfile.TemporaryDirectory() as scratch:
         write_synthetic_case(SyntheticPatient(), Path(scratch))
-        return _solve_and_save(
-            options, read_case(scratch), protocol, lambda out: shutil.copytree(scratch, out / DEMO_FOLDER)
-        )
+
+        def write_inputs(evaluation: Evaluation, out: Path) -> None:
+            shutil.copytree(scratch, out / DEMO_FOLDER)
+            if options.postplan:
+                write_synthetic_postplan(evaluation.case, evaluation.plan, out / DEMO_CT_FOLDER)
+
+        return _solve_and_save(options, read_case(scratch), protocol, write_inputs)
 
 
 def _inspect(options: Namespace) -> Result:
@@ -110,6 +116,16 @@ def _alternatives(options: Namespace) -> Result:
     return result, f"{console.table(comparison_rows(found))}\nV100 p5 is the fifth percentile under placement error."
 
 
+def _postplan(options: Namespace) -> Result:
+    _room(options).require()
+    settings = _protocol_settings(options)
+    planned = options.planned and followed(options.planned, settings)
+    implant_protocol(planned, settings)  # so that a missing strength is told before the CT is read
+    case = _open(options).case(options.estimate_urethra)
+    console.tell(f"{console.roles_line(case)}\nFinding seeds.")
+    return _finish(options, evaluate(case, find_with(case, planned, options.count, settings)))
+
+
 def _open(options: Namespace) -> Input:
     return open_input(options.input, {role: getattr(options, role) for role in ROLES}, options.image)
 
@@ -117,18 +133,21 @@ def _open(options: Namespace) -> Input:
 def _inputs(options: Namespace) -> list[Path]:
     """Return what a command reads. A plan may be given as its folder."""
     given = {
-        name: getattr(options, name, None) for name in ("input", "image", "protocol", "implanted", "plan", "earlier")
+        name: getattr(options, name, None)
+        for name in ("input", "image", "protocol", "implanted", "plan", "earlier", "planned")
     }
     paths = {name: Path(path) for name, path in given.items() if path}
     return [
-        path / "plan.json" if name in ("plan", "earlier") and path.is_dir() else path for name, path in paths.items()
+        path / "plan.json" if name in ("plan", "earlier", "planned") and path.is_dir() else path
+        for name, path in paths.items()
     ]
 
 
 def _room(options: Namespace) -> Room:
     room = Room.for_plan(options.out, options.force, not options.no_report, not options.no_scene, _inputs(options))
     if options.command == "demo":
-        return replace(room, names=(*room.names, DEMO_FOLDER), needed=(*room.needed, DEMO_FOLDER))
+        needed = (*room.needed, DEMO_FOLDER, *[DEMO_CT_FOLDER] * options.postplan)
+        return replace(room, names=(*room.names, DEMO_FOLDER, DEMO_CT_FOLDER), needed=needed)
     return room
 
 
@@ -152,7 +171,7 @@ def _checked_protocol(options: Namespace) -> Protocol:
 
 
 def _solve_and_save(
-    options: Namespace, case: Case, protocol: Protocol, write_more: Callable[[Path], object] | None = None
+    options: Namespace, case: Case, protocol: Protocol, write_more: Callable[[Evaluation, Path], object] | None = None
 ) -> Result:
     console.tell(console.roles_line(case))
     with console.watching() as watcher:
@@ -168,7 +187,7 @@ def _finish(
     options: Namespace,
     evaluation: Evaluation,
     more_results: dict[str, Any] | None = None,
-    write_more: Callable[[Path], object] | None = None,
+    write_more: Callable[[Evaluation, Path], object] | None = None,
     notes: Sequence[str] = (),
 ) -> Result:
     console.warn([*evaluation.warnings, *notes])
@@ -189,5 +208,7 @@ COMMANDS: dict[str, Callable[[Namespace], Result]] = {
     "evaluate": _evaluate,
     "replan": _replan,
     "alternatives": _alternatives,
+    "postplan": _postplan,
+    "placement": learn_placement,
     "phantom": solve_phantom,
 }

@@ -11,8 +11,18 @@ from contextlib import contextmanager
 
 from ..about import DISCLAIMER
 from ..anatomy.case import Case
+from ..dose.placement import PlacementError
+from ..evaluation import implant_tables
 from ..evaluation.evaluation import Evaluation
-from ..evaluation.result_tables import goal_rows, goals_line, probe_line, solver_line, structure_lines, target_line
+from ..evaluation.result_tables import (
+    goal_rows,
+    goals_line,
+    probe_line,
+    seeds_line,
+    solver_line,
+    structure_lines,
+    target_line,
+)
 from ..solver.watch import Progress
 
 _PROGRESS_EVERY_S = 1.0
@@ -74,18 +84,13 @@ def roles_line(case: Case) -> str:
 
 
 def plan_text(evaluation: Evaluation) -> str:
-    plan, protocol, study = evaluation.plan, evaluation.plan.protocol, evaluation.placement
+    plan, protocol = evaluation.plan, evaluation.plan.protocol
     strengths = " to ".join(f"{u:.4g}" for u in sorted({plan.strengths_u.min(), plan.strengths_u.max()}))
-    shaken = study.metrics[study.focus]["V100_pct"]
-    foremost = [
-        needle.hole or f"needle {needle.number}" for _, needle in sorted(zip(study.needle_ranks, plan.needles))[:3]
-    ]
     lines = [
         goals_line(evaluation),
-        f"{len(plan.seeds)} seeds of {strengths} U ({protocol.source}, {protocol.formalism}) in {len(plan.needles)} "
-        f"needles, for {protocol.rx_gy:g} Gy.",
+        f"{seeds_line(plan)}, of {strengths} U ({protocol.source}, {protocol.formalism}), for {protocol.rx_gy:g} Gy.",
         f"Target: {target_line(evaluation)}",
-        *filter(None, [probe_line(evaluation)]),
+        *filter(None, ["" if plan.is_implant else probe_line(evaluation)]),
         *([f"Pattern: {evaluation.pattern}"] if evaluation.pattern else []),
         *([f"Pubic arch: {evaluation.arch}"] if evaluation.arch else []),
         "",
@@ -93,12 +98,44 @@ def plan_text(evaluation: Evaluation) -> str:
         "",
         *(f"  {name}: {line}" for name, line in structure_lines(evaluation).items()),
         "",
-        f"Under placement error, the {study.focus}'s V100 is "
-        f"{shaken['mean']:.1f} % on average (5th percentile {shaken['p5']:.1f} %, "
-        f"95th {shaken['p95']:.1f} %). Accuracy matters most in {', '.join(foremost)}.",
-        *(f"Changed {line}" for line in plan.changes),
-        solver_line(plan),
+        *(_implant_lines(evaluation) if plan.is_implant else _plan_lines(evaluation)),
         *(["The urethra is ESTIMATED, not drawn."] if evaluation.case.urethra_is_estimated else []),
         DISCLAIMER,
     ]
     return "\n".join(lines)
+
+
+def _plan_lines(evaluation: Evaluation) -> list[str]:
+    plan, study = evaluation.plan, evaluation.placement
+    ranked = sorted(zip(study.needle_ranks, plan.needles))[:3]
+    foremost = ", ".join(needle.hole or f"needle {needle.number}" for _, needle in ranked)
+    return [
+        f"{_placement_line(evaluation)} Accuracy matters most in {foremost}.",
+        *(f"Changed {line}" for line in plan.changes),
+        solver_line(plan),
+    ]
+
+
+def _placement_line(evaluation: Evaluation) -> str:
+    focus = evaluation.placement.focus
+    shaken = evaluation.placement.metrics[focus]["V100_pct"]
+    return (
+        f"Under placement error, the {focus}'s V100 is {shaken['mean']:.1f} % on average "
+        f"(5th percentile {shaken['p5']:.1f} %, 95th {shaken['p95']:.1f} %)."
+    )
+
+
+def _implant_lines(evaluation: Evaluation) -> list[str]:
+    """Placement error is told of only where the user has set it, as for another system's pre-plan."""
+    plan = evaluation.plan
+    assert evaluation.implant is not None
+    parts = [
+        table(implant_tables.sector_rows(evaluation.implant.regions)),
+        "\n".join(f"{title}: {line}" for title, line in implant_tables.review_lines(evaluation).items()),
+        implant_tables.finding_line(evaluation),
+        table(implant_tables.doubt_rows(evaluation)),
+        implant_tables.delivery_line(evaluation),
+        table(implant_tables.delivery_rows(evaluation)),
+        _placement_line(evaluation) if plan.finding is None and plan.protocol.placement != PlacementError() else "",
+    ]
+    return [f"{part}\n" for part in parts if part]

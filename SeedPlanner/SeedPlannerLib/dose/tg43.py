@@ -61,22 +61,36 @@ class Kernel:
             dose[:, rows] = self.at_offsets(np.sqrt(r_mm, out=r_mm), along_mm)
         return dose.T
 
-    def dose_gy(self, points_mm: np.ndarray, seeds_mm: np.ndarray, strengths_u: np.ndarray) -> np.ndarray:
-        """Return the dose at each point from all the seeds."""
+    def dose_gy(
+        self, points_mm: np.ndarray, seeds_mm: np.ndarray, strengths_u: np.ndarray, axes: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return the dose at each point from all the seeds. They lie along the third axis, or along their `axes`."""
         dose = np.zeros(len(points_mm))
+        if axes is not None and self._line is not None:
+            for rows in _batches(len(points_mm), len(seeds_mm)):
+                offsets_mm = (points_mm[rows, None] - seeds_mm).astype(np.float32)
+                along_mm = np.einsum("psa,sa->ps", offsets_mm, axes.astype(np.float32))
+                dose[rows] = self.at_offsets(np.linalg.norm(offsets_mm, axis=2), along_mm) @ strengths_u
+            return dose
         for rows in _batches(len(points_mm), len(seeds_mm)):
             dose[rows] = np.einsum("ps,s->p", self.matrix(points_mm[rows], seeds_mm), strengths_u.astype(np.float32))
         return dose
 
-    def grid_dose_gy(self, grid: Grid, seeds_mm: np.ndarray, strengths_u: np.ndarray) -> np.ndarray:
+    def grid_dose_gy(
+        self, grid: Grid, seeds_mm: np.ndarray, strengths_u: np.ndarray, axes: np.ndarray | None = None
+    ) -> np.ndarray:
         """Return the dose on the grid from all the seeds."""
-        dose = np.zeros(grid.shape)
-        for (x, y, z), strength_u in zip(seeds_mm, strengths_u):
+        dose, axes = np.zeros(grid.shape), None if self._line is None else axes
+        for index, ((x, y, z), strength_u) in enumerate(zip(seeds_mm, strengths_u)):
             across = (((grid.y_mm - y) ** 2)[:, None] + (grid.x_mm - x) ** 2).astype(np.float32)
             along_mm = (grid.z_mm - z).astype(np.float32)[:, None, None]
             for layers in _batches(len(along_mm), across.size):
                 r_mm = np.sqrt(across + along_mm[layers] ** 2)
-                dose[layers] += np.float32(strength_u) * self.at_offsets(r_mm, along_mm[layers])
+                on_axis_mm = along_mm[layers]
+                if axes is not None:
+                    in_plane_mm = (axes[index, 1] * (grid.y_mm - y))[:, None] + axes[index, 0] * (grid.x_mm - x)
+                    on_axis_mm = (in_plane_mm + axes[index, 2] * on_axis_mm).astype(np.float32)
+                dose[layers] += np.float32(strength_u) * self.at_offsets(r_mm, on_axis_mm)
         return dose
 
 

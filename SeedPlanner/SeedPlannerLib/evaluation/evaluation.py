@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,8 @@ from ..errors import InputError
 from ..implant.goals import Goal
 from ..implant.plan import CaseRecord, MissedGoal, Plan, Seed, require_seeds_near_gland
 from .arch import ArchShadow, arch_shadow, bone_warnings
+from .delivered import as_planned, delivery_summary
+from .implant_review import ImplantReview, review_implant
 from .loading_pattern import PatternReview, review_pattern
 from .regions import Regions
 from .robustness import PlacementStudy, study_placement, underdose_probability
@@ -68,6 +70,8 @@ class Evaluation:
         structures: structure -> metric -> value, with the keys of the command line's JSON.
         goals: a `GoalResult` for each goal, with `goal`, `value` and `is_met`.
         pattern: the loading pattern; print it, or take its `summary()`. None for a recorded implant.
+        implant: coverage by sector, stray seeds and the contour's effect; take its `summary()`. None for a plan.
+        delivery: planned against delivered, as in the JSON. None unless the seeds were found with their plan.
         warnings: missed goals first, then broken needle rules, then the plan's and the case's own.
         dose_gy: the dose on the 1 mm grid, indexed [k, j, i].
         voxel_to_patient: the 4 x 4 matrix from that grid's (i, j, k) to LPS millimetres.
@@ -115,9 +119,30 @@ class Evaluation:
         return arch_shadow(self.case, self.plan)
 
     @cached_property
+    def implant(self) -> ImplantReview | None:
+        if not self.plan.is_implant:
+            return None
+        return review_implant(self.regions, self.plan, self._doses_gy["prostate"], self.dose_gy)
+
+    @cached_property
+    def delivery(self) -> dict[str, Any] | None:
+        if self.plan.planned is None:
+            return None
+        carried = as_planned(self.plan)
+        return delivery_summary(
+            self.plan, self.structures, Evaluation(self.regions, carried).structures if carried else {}
+        )
+
+    def dose_at_gy(self, points_mm: np.ndarray) -> np.ndarray:
+        """Return the dose at points of the planning frame, shape (n, 3)."""
+        return self.plan.protocol.kernel.dose_gy(points_mm, *self._in_frame(self.plan.seeds))
+
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         notes = [result.warning for result in self.goals if not result.is_met]
-        notes += self.regions.warnings + broken_rules(self.regions, self.plan, self.pattern)
+        notes += (
+            _finding_warnings(self.plan) + self.regions.warnings + broken_rules(self.regions, self.plan, self.pattern)
+        )
         notes += bone_warnings(self.case, self.plan)
         if self.plan.protocol.source == PAPER_SOURCE:
             notes.append("The source is the paper's, with constants from before 1999. It is not meant for patients.")
@@ -135,7 +160,8 @@ class Evaluation:
 
     def work_out_everything(self) -> None:
         """Do now all that is slow, where there is a core or a process to spare."""
-        for name in ("placement", "dose_gy", "structures", "warnings", "underdose_probability"):
+        own = ("implant", "delivery") if self.plan.is_implant else ("placement", "underdose_probability")
+        for name in ("dose_gy", "structures", "warnings", *own):
             getattr(self, name)
 
     def summary(self) -> dict[str, Any]:
@@ -149,7 +175,13 @@ class Evaluation:
         if plan.solver is not None:
             keys = ("method", "objective", "lower_bound", "gap", "solve_seconds", "stop_reason")
             summary |= {key: value for key in keys if (value := getattr(plan.solver, key)) is not None}
-        gains = self.placement.needle_gains_pct
+        if self.implant is not None:
+            summary["implant"] = self.implant.summary()
+        if plan.finding is not None:
+            doubtful = [{"position_mm": seed.position_mm, "reason": seed.doubt} for seed in plan.seeds if seed.doubt]
+            summary["finding"] = asdict(plan.finding) | {"doubtful": doubtful}
+        if self.delivery is not None:
+            summary["delivery"] = self.delivery
         return summary | {
             "source": protocol.source,
             "formalism": protocol.formalism,
@@ -167,35 +199,41 @@ class Evaluation:
             "warnings": list(self.warnings),
             "structures": {name: {k: round(v, 3) for k, v in row.items()} for name, row in self.structures.items()},
             "goals": [result.summary() for result in self.goals],
-            "placement_error": self.placement.metrics,
-            "needle_ranking": [
-                {"needle": k + 1, "hole": plan.needles[k].hole, "V100_gain_pct": round(float(gains[k]), 3)}
-                for k in np.argsort(self.placement.needle_ranks).tolist()
-            ],
+            **self._placement_summary(),
             "changes": list(plan.changes),
             "disclaimer": DISCLAIMER,
         }
+
+    def _placement_summary(self) -> dict[str, Any]:
+        """Seeds that were found lie where they lie. A recorded implant has these keys, since it may be a pre-plan."""
+        if self.plan.finding is not None:
+            return {"placement_error": {}, "needle_ranking": []}
+        needles, gains = self.plan.needles, self.placement.needle_gains_pct
+        ranking = [
+            {"needle": k + 1, "hole": needles[k].hole, "V100_gain_pct": round(float(gains[k]), 3)}
+            for k in np.argsort(self.placement.needle_ranks).tolist()
+        ]
+        return {"placement_error": self.placement.metrics, "needle_ranking": ranking}
 
     def after_edit(self, seeds: Sequence[Seed]) -> Evaluation:
         """Return the evaluation of the same plan with other seeds, working out only the dose of those that differ."""
         edited = Evaluation(self.regions, self.plan.with_seeds(seeds))
         before, after = Counter(self.plan.seeds), Counter(seeds)
         added, removed = list((after - before).elements()), list((before - after).elements())
-        seeds_mm, strengths_u = self._in_frame(added + removed)
+        seeds_mm, strengths_u, axes = self._in_frame(added + removed)
         strengths_u[len(added) :] *= -1
         if len(strengths_u) < len(seeds):
             kernel = self.plan.protocol.kernel
-            edited.dose_gy = self.dose_gy + kernel.grid_dose_gy(self.case.grid, seeds_mm, strengths_u)
+            edited.dose_gy = self.dose_gy + kernel.grid_dose_gy(self.case.grid, seeds_mm, strengths_u, axes)
             edited._doses_gy = {
-                name: gy + kernel.dose_gy(self.regions.scored_points(name).points_mm, seeds_mm, strengths_u)
+                name: gy + kernel.dose_gy(self.regions.scored_points(name).points_mm, seeds_mm, strengths_u, axes)
                 for name, gy in self._doses_gy.items()
             }
         return edited
 
     @cached_property
     def _doses_gy(self) -> dict[str, np.ndarray]:
-        seeds, kernel = self._in_frame(self.plan.seeds), self.plan.protocol.kernel
-        return {name: kernel.dose_gy(self.regions.scored_points(name).points_mm, *seeds) for name in self.regions.names}
+        return {name: self.dose_at_gy(self.regions.scored_points(name).points_mm) for name in self.regions.names}
 
     def _result_of(self, goal: Goal) -> GoalResult:
         name, rx_gy, solver = goal.structure, self.plan.protocol.rx_gy, self.plan.solver
@@ -206,9 +244,32 @@ class Evaluation:
         causes = [one for one in solver.missed_goals if one.goal == str(goal)] if solver else []
         return replace(result, where=where, cause=causes[0] if causes else None)
 
-    def _in_frame(self, seeds: Sequence[Seed]) -> tuple[np.ndarray, np.ndarray]:
-        positions_mm = np.reshape([seed.position_mm for seed in seeds], (-1, 3))
-        return self.case.frame.from_patient(positions_mm), np.array([seed.strength_u for seed in seeds], float)
+    def _in_frame(self, seeds: Sequence[Seed]) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        positions_mm = self.case.frame.from_patient(np.reshape([seed.position_mm for seed in seeds], (-1, 3)))
+        return positions_mm, np.array([seed.strength_u for seed in seeds], float), axes_in_frame(self.case, seeds)
+
+
+def axes_in_frame(case: Case, seeds: Sequence[Seed]) -> np.ndarray | None:
+    """Return each seed's direction in the planning frame; None if all lie along the needles."""
+    if not any(seed.direction for seed in seeds):
+        return None
+    return np.array([case.frame.axes @ seed.direction if seed.direction else (0, 0, 1) for seed in seeds], float)
+
+
+def _finding_warnings(plan: Plan) -> list[str]:
+    notes, expected = [], plan.finding and plan.finding.expected_count
+    if expected and expected != len(plan.seeds):
+        cause = (
+            "migrated, been passed or been missed"
+            if expected > len(plan.seeds)
+            else "been counted twice, or be calcifications"
+        )
+        notes.append(f"{len(plan.seeds)} seeds are found, and {expected} were expected. Some may have {cause}.")
+    if doubtful := sum(bool(seed.doubt) for seed in plan.seeds):
+        notes.append(f"Seeds that are doubtful, and are counted: {doubtful}. Check them on the CT.")
+    if plan.delivery is not None and plan.delivery.doubt:
+        notes.append(f"The match to the plan is too poor to trust. {plan.delivery.doubt}")
+    return notes
 
 
 def evaluate(case: Case, plan: Plan) -> Evaluation:

@@ -37,10 +37,10 @@ def placement_rows(evaluation: Evaluation) -> list[Row]:
         {
             "Structure": name,
             "Metric": f"{Metric(key).name}, {Metric(key).unit}",
-            "As planned": _figure(key, evaluation.structures[name][key]),
-            "Mean": _figure(key, spread["mean"]),
-            "5th percentile": _figure(key, spread["p5"]),
-            "95th percentile": _figure(key, spread["p95"]),
+            "As planned": figure(key, evaluation.structures[name][key]),
+            "Mean": figure(key, spread["mean"]),
+            "5th percentile": figure(key, spread["p5"]),
+            "95th percentile": figure(key, spread["p95"]),
         }
         for name, metrics in evaluation.placement.metrics.items()
         for key, spread in metrics.items()
@@ -51,7 +51,7 @@ def structure_lines(evaluation: Evaluation) -> dict[str, str]:
     """Return each structure's volume and metrics as one line."""
     return {
         name: ", ".join(
-            f"{value:.2f} cc" if key == "volume_cc" else f"{Metric(key).name} {_figure(key, value)} {Metric(key).unit}"
+            f"{value:.2f} cc" if key == "volume_cc" else f"{Metric(key).name} {figure(key, value)} {Metric(key).unit}"
             for key, value in metrics.items()
         )
         for name, metrics in evaluation.structures.items()
@@ -89,6 +89,16 @@ def goals_line(evaluation: Evaluation) -> str:
     return f"GOALS MISSED: {'; '.join(missed)}." if missed else "Every goal is met."
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def seeds_line(plan: Plan) -> str:
+    """An implant that was recorded or found does not say which needle a seed came from."""
+    needles = "" if plan.is_implant else f" in {len(plan.needles)} needles"
+    return f"{len(plan.seeds)} seeds{needles}"
+
+
 def target_line(evaluation: Evaluation) -> str:
     target, grown_cc = evaluation.regions.target, evaluation.regions.volume_cc("target")
     margins = f"{grown_cc:.1f} cc with its margins" if target.has_margins else "with no margin added"
@@ -115,5 +125,5 @@ def solver_line(plan: Plan) -> str:
     return f"Objective {record.objective:.2f}, {proof}, in {record.solve_seconds:.1f} s; {record.stop_reason}."
 
 
-def _figure(key: str, value: float) -> str:
+def figure(key: str, value: float) -> str:
     return f"{value:.2f}" if key.endswith("_cc") else f"{value:.1f}"

@@ -6,6 +6,7 @@ from ..anatomy.case import Case
 from ..anatomy.sampling import Samples
 from ..implant.goals import Goal
 
+THIRDS = ("apex", "mid-gland", "base")
 _MOST = 0.5
 
 
@@ -19,13 +20,18 @@ def where_missed(case: Case, goal: Goal, rx_gy: float, samples: Samples, doses_g
     what = f"{amount} cc {'cold, below' if goal.is_floor else 'hot, above'} {level_gy:.0f} Gy"
     if not is_wrong.any():
         return what
-    x_mm, y_mm, z_mm = samples.points_mm[is_wrong].T
-    (middle_x_mm, middle_y_mm, _), (apex_mm, base_mm) = case.prostate.centre_mm, case.prostate.bounds_mm[:, 2]
-    thirds = np.clip((3 * (z_mm - apex_mm) / (base_mm - apex_mm)).astype(int), 0, 2)
-    shares = np.bincount(2 * thirds + (y_mm > middle_y_mm), weights, minlength=6) / volume_cc
+    thirds, are_posterior, are_left = sectors_of(case, samples.points_mm[is_wrong])
+    shares = np.bincount(2 * thirds + are_posterior, weights, minlength=6) / volume_cc
     third, is_posterior = divmod(int(shares.argmax()), 2)
-    in_sector = (thirds == third) & ((y_mm > middle_y_mm) == is_posterior)
-    on_left = np.average(x_mm[in_sector] > middle_x_mm, weights=weights[in_sector])
+    in_sector = (thirds == third) & (are_posterior == is_posterior)
+    on_left = np.average(are_left[in_sector], weights=weights[in_sector])
     side = "left " if on_left > 0.8 else "right " if on_left < 0.2 else ""
-    place = f"{side}{'posterior' if is_posterior else 'anterior'} {('apex', 'mid-gland', 'base')[third]}"
+    place = f"{side}{'posterior' if is_posterior else 'anterior'} {THIRDS[third]}"
     return f"{what}, {'mostly' if shares.max() > _MOST else f'the largest part ({shares.max():.0%})'} at the {place}"
+
+
+def sectors_of(case: Case, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each point's third of the gland's length, and whether it is behind and left of the gland's centre."""
+    (middle_x_mm, middle_y_mm, _), (apex_mm, base_mm) = case.prostate.centre_mm, case.prostate.bounds_mm[:, 2]
+    thirds = np.clip((3 * (points_mm[:, 2] - apex_mm) / (base_mm - apex_mm)).astype(int), 0, 2)
+    return thirds, points_mm[:, 1] > middle_y_mm, points_mm[:, 0] > middle_x_mm

@@ -36,13 +36,13 @@ def save_files(
     room: Room,
     write_scene: SceneWriter = write_headless_scene,
     more_results: dict[str, Any] | None = None,
-    write_more: Callable[[Path], object] | None = None,
+    write_more: Callable[[Evaluation, Path], object] | None = None,
 ) -> list[str]:
     """`write_more` adds files of its own to the folder that it is given, to appear with the rest."""
     with room.filled() as stage:
         notes = write_plan_files(evaluation, stage, "report.html" in room.needed, more_results)
         if write_more is not None:
-            write_more(stage)
+            write_more(evaluation, stage)
         return notes + (write_scene([evaluation], stage) if "scene.mrb" in room.needed else [])
 
 
@@ -51,7 +51,8 @@ def write_plan_files(
 ) -> list[str]:
     folder.mkdir(exist_ok=True)
     with ThreadPoolExecutor(1) as second_core:
-        slow_parts = [second_core.submit(getattr, evaluation, name) for name in ("dose_gy", "placement")]
+        names = "dose_gy", "implant" if evaluation.plan.finding else "placement"
+        slow_parts = [second_core.submit(getattr, evaluation, name) for name in names]
         if is_drawn := report and can_draw():
             from ..report.html import report_html
         (folder / "seeds.csv").write_text(seeds_to_csv(evaluation.plan), encoding="utf-8", newline="")

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from ..anatomy.building import build_case
 from ..anatomy.case import Case, Study
 from ..anatomy.frame import transformed
-from ..anatomy.phantoms import SyntheticPatient
+from ..anatomy.phantoms import DEMO_PATIENT_ID, SyntheticPatient
 from ..anatomy.roi import Roi
 from ..implant.plan import Plan
 from ..postplan.synthetic_ct import mask_on, synthetic_ct
@@ -28,7 +28,7 @@ TOUCHING_SHARE = 0.1
 
 def write_synthetic_case(patient: SyntheticPatient, folder: Path) -> None:
     """Write ultrasound frames and RTSTRUCT.dcm."""
-    who = {"PatientName": "Demo^Synthetic", "PatientID": "SEEDPLANNER-DEMO", "PatientSex": "M"}
+    who = {"PatientName": "Demo^Synthetic", "PatientID": DEMO_PATIENT_ID, "PatientSex": "M"}
     now = datetime.now()
     study = completed(Study(who | {"StudyDate": f"{now:%Y%m%d}", "StudyTime": f"{now:%H%M%S}"}), new_uid)
     study = write_images(patient.ultrasound(), study, folder, "Synthetic transrectal ultrasound")

@@ -34,11 +34,10 @@ def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **set
         if not path.is_file():
             raise InputError(f"{path} does not exist, or is not a file.")
         is_dicom = looks_like_dicom(path)
-    if is_dicom:
-        return _from_rtplan(path, protocol, settings)
-    if is_seed_list(path):
-        return read_seed_list(path, protocol, settings)
-    return _restated(path, read_plan_json(path), protocol, settings)
+    if not is_dicom and not is_seed_list(path):
+        return _restated(path, read_plan_json(path), protocol, settings)
+    plan = (_from_rtplan if is_dicom else read_seed_list)(path, protocol, settings)
+    return plan if settings.get("goals") else plan.with_fitting_goals()
 
 
 def _restated(path: Path, plan: Plan, protocol: Protocol | None, settings: dict[str, Any]) -> Plan:

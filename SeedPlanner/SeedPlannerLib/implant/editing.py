@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -13,6 +14,7 @@ from .plan import Plan, Seed
 from .template import PLANE_MM, Template, as_point
 
 _LONGEST_TRAIN = 25
+_SEED_LENGTH_MM = 4.5
 _TOGETHER_MM = 1e-3
 
 
@@ -74,6 +76,12 @@ def with_needle_moved(plan: Plan, hole: str, to_hole: str) -> list[Seed]:
     ]
 
 
+def split(seed: Seed) -> list[Seed]:
+    """Return two seeds end to end, where one was found."""
+    step_mm = _SEED_LENGTH_MM / 2 * np.array(seed.direction or (0.0, 0.0, 1.0))
+    return [replace(seed, position_mm=as_point(seed.position_mm + sign * step_mm), doubt=None) for sign in (1, -1)]
+
+
 def common_motion(before_mm: np.ndarray, after_mm: np.ndarray) -> np.ndarray | None:
     """Return the 4 x 4 rigid motion that has carried every one of several points; None if there is none."""
     if before_mm.shape != after_mm.shape or len(before_mm) < 2 or np.abs(after_mm - before_mm).max() < _TOGETHER_MM:
@@ -88,11 +96,16 @@ def common_motion(before_mm: np.ndarray, after_mm: np.ndarray) -> np.ndarray | N
 
 def carried(plan: Plan, motion: np.ndarray) -> Plan:
     """Return a plan moved as a whole, its template with it."""
-    seeds = [replace(seed, position_mm=as_point(transformed(motion, seed.position_mm))) for seed in plan.seeds]
+
+    def moved(one: Any) -> Any:
+        return replace(one, position_mm=as_point(transformed(motion, one.position_mm)))
+
+    seeds = [replace(moved(s), direction=s.direction and as_point(motion[:3, :3] @ s.direction)) for s in plan.seeds]
+    finding = plan.finding and replace(plan.finding, rejected=tuple(map(moved, plan.finding.rejected)))
     if (template := plan.template) is not None:
         frame = Frame(transformed(motion, template.origin_mm), template.frame.axes @ motion[:3, :3].T)
         template = Template.at(frame, (0, 0, 0), template.plate)
-    return replace(plan.with_seeds(seeds), template=template)
+    return replace(plan.with_seeds(seeds), template=template, finding=finding)
 
 
 def _template_of(plan: Plan) -> Template:

@@ -118,3 +118,16 @@ def default_goals(
         "rectum D2cc <= 100 %",
         *(("bladder D0.1cc <= 135 %", *focal, *boost) if version > 1 else ()),
     )
+
+
+def implant_goals(is_partial: bool) -> tuple[str, ...]:
+    """Return what a delivered implant is held to, if its protocol lists no goals: the limits of acceptance."""
+    treated = "target" if is_partial else "prostate"
+    return (
+        f"{treated} D90 >= 90 %",
+        f"{treated} V100 >= 85 %",
+        "urethra D10 <= 150 %",
+        "urethra D30 <= 130 %",
+        "rectum V100 <= 1 cc",
+        "rectum D2cc <= 100 %",
+    )

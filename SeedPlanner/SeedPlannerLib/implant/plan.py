@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from .. import limits
 from ..anatomy.case import Case
 from ..anatomy.frame import Frame
 from ..errors import InputError, require_range
+from .findings import Delivery, Finding, Planned
 from .plate import Plate
 from .protocol import Protocol
 from .template import Point, Template, as_point
@@ -27,7 +29,8 @@ class Seed:
     """One seed: its centre in LPS millimetres, its air-kerma strength in U, and its template hole if it has one.
 
     An `implanted` seed is already in the patient, and `position_mm` is where it really lies. `strength_at` is the
-    date and time of a recorded strength, as YYYYMMDDHHMMSS; it is kept for export, and nothing is decayed.
+    date and time of a recorded strength, as YYYYMMDDHHMMSS; it is kept for export, and nothing is decayed. One that was found on a
+    CT has the unit `direction` of its axis, which is else the needles', and a `doubt` until a person has accepted it.
     """
 
     position_mm: Point
@@ -35,11 +38,15 @@ class Seed:
     hole: str | None = None
     implanted: bool = False
     strength_at: str | None = None
+    direction: Point | None = None
+    doubt: str | None = None
 
     def __post_init__(self) -> None:
         for coordinate in self.position_mm:
             require_range("A seed's coordinate", coordinate, -limits.COORDINATE_MM, limits.COORDINATE_MM, "mm")
         require_range("A seed's strength", self.strength_u, 0.01, 10, "U")
+        if self.direction is not None:
+            require_range("The length of a seed's direction", math.hypot(*self.direction), 0.999, 1.001)
         if self.strength_at is not None and not re.fullmatch(r"[0-9]{14}", self.strength_at):
             raise InputError(f"A seed's strength_at is '{self.strength_at[:40]}', and must be YYYYMMDDHHMMSS.")
 
@@ -146,6 +153,8 @@ class Plan:
         protocol: the settings, with every default filled in.
         solver: objective, lower_bound, gap, solve_seconds and stop_reason; None for an imported or edited plan.
         changes: for a replan, what differs from the earlier plan.
+        finding, planned, delivery: for an implant that was found on a CT, what else was seen there, the plan that it
+            followed, and how the two match.
     """
 
     seeds: tuple[Seed, ...]
@@ -156,6 +165,9 @@ class Plan:
     warnings: tuple[str, ...] = ()
     changes: tuple[str, ...] = ()
     strength_date: str | None = None  # YYYYMMDD: the earliest that a recorded implant gives
+    finding: Finding | None = None
+    planned: Planned | None = None
+    delivery: Delivery | None = None
 
     def __post_init__(self) -> None:
         limits.require_at_most(len(self.seeds), limits.SEEDS, "seeds")
@@ -163,7 +175,14 @@ class Plan:
             raise InputError(
                 "The plan was made on another template than the protocol's. Keep its columns, rows and pitch."
             )
+        if self.delivery and len(self.delivery.offsets_mm) != (len(self.planned.seeds) if self.planned else None):
+            raise InputError("The delivery's offsets are not those of the planned seeds.")
         object.__setattr__(self, "seeds", tuple(seed.on(self.plate) for seed in self.seeds))
+
+    @property
+    def is_implant(self) -> bool:
+        """Whether the seeds were recorded or found, and not planned into holes."""
+        return self.template is None and all(seed.implanted or not seed.hole for seed in self.seeds)
 
     @property
     def plate(self) -> Plate:
@@ -223,11 +242,17 @@ class Plan:
         return int(np.ceil(len(self.seeds) * self.protocol.needles.spare_seeds_pct / 100 - 1e-9))
 
     def with_seeds(self, seeds: Sequence[Seed]) -> Plan:
-        """Return the plan with other seeds. It no longer claims the solver's objective or gap."""
-        return replace(self, seeds=tuple(seeds), solver=None, changes=())
+        """Return the plan with other seeds. It no longer claims the solver's gap, or its match to a plan."""
+        return replace(self, seeds=tuple(seeds), solver=None, changes=(), delivery=None)
 
     def with_warnings(self, more: Sequence[str]) -> Plan:
         return replace(self, warnings=(*self.warnings, *more))
+
+    def with_fitting_goals(self) -> Plan:
+        """An implant is not held to the usual goals of planning, but to its own."""
+        if not self.is_implant or self.protocol.goals not in (None, self.protocol.usual_goals):
+            return self
+        return replace(self, protocol=replace(self.protocol, goals=self.protocol.implant_goals))
 
 
 def relative_gap(objective: float, lower_bound: float | None) -> float | None:

@@ -11,7 +11,7 @@ from ..dose.placement import PlacementError
 from ..dose.sources import ISOTOPES, PAPER_SOURCE, Isotope, Source, load_source
 from ..dose.tg43 import Kernel, kernel_for
 from ..errors import InputError, require_choice, require_range
-from .goals import Goal, default_goals
+from .goals import Goal, default_goals, implant_goals
 from .pattern import HARD_RULE, PREFERENCES, PatternSettings
 from .plate import PLATES, Plate
 
@@ -226,6 +226,10 @@ class Protocol:
     def usual_goals(self) -> tuple[str, ...]:
         """The goals that apply while `goals` is None."""
         return default_goals(*self._kind)
+
+    @property
+    def implant_goals(self) -> tuple[str, ...]:
+        return implant_goals(self.target is not None)
 
     @property
     def has_former_usual_goals(self) -> bool:

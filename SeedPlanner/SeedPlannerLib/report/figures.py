@@ -32,7 +32,7 @@ def dvh_figure(evaluation: Evaluation) -> Figure:
     lines = [
         axes.plot(doses_gy, dvh.curve_pct(doses_gy), color=colour_of(name))[0] for name, dvh in evaluation.dvhs.items()
     ]
-    for name, (low, high) in evaluation.placement.bands_pct.items():
+    for name, (low, high) in () if evaluation.plan.is_implant else evaluation.placement.bands_pct.items():
         axes.fill_between(doses_gy, low, high, color=colour_of(name), alpha=0.2, linewidth=0)
     axes.axvline(evaluation.plan.protocol.rx_gy, color="0.3", linestyle="--", linewidth=0.8)
     axes.set(xlim=(0, doses_gy[-1]), ylim=(0, 102), xlabel="Dose (Gy)", ylabel="Volume (%)")
@@ -109,7 +109,7 @@ def planes_figure(evaluation: Evaluation, heights_mm: Sequence[float]) -> Figure
             black, white = case.image.window
             axes.imshow(grey, "gray", vmin=black, vmax=white, extent=(low[0], high[0], high[1], low[1]))
         points_mm = _lattice_mm(low, high, z_mm, 0.75)
-        dose_gy = protocol.kernel.dose_gy(points_mm.reshape(-1, 3), seeds_mm, plan.strengths_u)
+        dose_gy = evaluation.dose_at_gy(points_mm.reshape(-1, 3))
         dose_pct = 100 / protocol.rx_gy * dose_gy.reshape(points_mm.shape[:2])
         if levels:
             colours = [isodose_colour(level) for level in levels]
@@ -131,9 +131,9 @@ def planes_figure(evaluation: Evaluation, heights_mm: Sequence[float]) -> Figure
         axes.plot(
             *near_mm[:, :2].T,
             "o",
-            markersize=3.5,
-            markerfacecolor="white",
-            markeredgecolor="black",
+            markersize=6 if plan.is_implant else 3.5,
+            markerfacecolor="none" if plan.is_implant else "white",  # so that the seed itself shows on a CT
+            markeredgecolor="#30e0ff" if plan.is_implant else "black",
             markeredgewidth=0.6,
         )
         axes.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), xticks=[], yticks=[], facecolor="0.12")

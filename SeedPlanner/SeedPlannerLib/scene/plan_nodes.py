@@ -13,7 +13,9 @@ import numpy as np
 
 from ..anatomy.case import Case
 from ..appearance import colour_of
+from ..evaluation import implant_tables
 from ..evaluation.evaluation import Evaluation
+from ..evaluation.implant_review import ImplantReview
 from ..evaluation.result_tables import goal_rows, needle_rows, placement_rows, probe_line, solver_line, target_line
 from ..formats.plan_file import plan_from_json, plan_to_json
 from ..implant.plan import Plan
@@ -114,6 +116,7 @@ class PlanNodes(Record):
     def show(self, evaluation: Evaluation, with_placement: bool) -> None:
         """Make the nodes show an evaluation. Without `with_placement`, an earlier simulation's nodes are removed."""
         stamp, before = _stamp(evaluation), self.read("roles", [])
+        with_placement = with_placement and not evaluation.plan.is_implant
         is_new_anatomy = self.read("shown", {}).get("contours") != stamp["contours"]
         self.write("shown", {})  # a fault half-way leaves it to be shown again
         self.write("warnings", evaluation.warnings)
@@ -121,6 +124,8 @@ class PlanNodes(Record):
         self.write("pattern", evaluation.pattern and f"Pattern: {evaluation.pattern}")
         self.write("arch", evaluation.arch and f"Pubic arch: {evaluation.arch}")
         self.write("target", f"Target: {target_line(evaluation)} {probe_line(evaluation)}".strip())
+        self.write("figures", {name: evaluation.structures[name] for name in evaluation.case.organs})
+        self.write("implant", None)
         self.write("focus", evaluation.regions.focus)
         self.write("v100_p5_pct", evaluation.placement.v100_p5_pct if with_placement else None)
         self._node("seeds", "vtkMRMLMarkupsFiducialNode", lambda node: set_up_seeds(node, evaluation.plan.seeds))
@@ -135,6 +140,8 @@ class PlanNodes(Record):
         roles += self._show_isodoses(evaluation.plan) + self._show_dvh(evaluation, with_placement)
         if with_placement:
             roles += self._show_placement(evaluation)
+        if evaluation.implant is not None:
+            roles += self._show_implant(evaluation, evaluation.implant)
         for role in set(before) - set(roles):
             self._remove(role)
         self.write("roles", roles)
@@ -162,6 +169,19 @@ class PlanNodes(Record):
 
     def _plan_in(self, key: str) -> Plan:
         return _parsed_plan(self.record.GetParameter(key), f"'{self.read('name')}' in the scene")
+
+    def _show_implant(self, evaluation: Evaluation, review: ImplantReview) -> list[str]:
+        lines = [f"{title}: {line}" for title, line in implant_tables.review_lines(evaluation).items()]
+        self.write(
+            "implant", [implant_tables.finding_line(evaluation), *lines, implant_tables.delivery_line(evaluation)]
+        )
+        tables = {
+            "sectors": implant_tables.sector_rows(review.regions + review.sectors),
+            "delivery": implant_tables.delivery_rows(evaluation),
+        }
+        for role in filter(tables.get, tables):
+            fill_rows(self._node(role, "vtkMRMLTableNode"), tables[role])
+        return list(filter(tables.get, tables))
 
     def _show_placement(self, evaluation: Evaluation) -> list[str]:
         fill_rows(self._node("placement error", "vtkMRMLTableNode"), placement_rows(evaluation))
@@ -260,6 +280,13 @@ def _stamp(evaluation: Evaluation) -> dict[str, str]:
     parts = {
         "seeds": [asdict(seed) for seed in plan.seeds],
         "contours": [regions.fingerprint, obstacles_fingerprint(evaluation.case)],
-        "figures": [asdict(plan.protocol), solver_line(plan), goal_rows(evaluation), evaluation.warnings, metrics],
+        "figures": [
+            asdict(plan.protocol),
+            solver_line(plan),
+            goal_rows(evaluation),
+            evaluation.warnings,
+            metrics,
+            bool(plan.delivery),
+        ],
     }
     return {name: hashlib.sha256(json.dumps(part).encode()).hexdigest()[:16] for name, part in parts.items()}

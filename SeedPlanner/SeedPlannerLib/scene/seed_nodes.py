@@ -27,12 +27,15 @@ def set_up_seeds(node: Any, seeds: Sequence[Seed]) -> None:
     display.SetGlyphSize(1.6)
     display.SetTextScale(1.8)
     display.SetSelectedColor(1.0, 1.0, 1.0)
-    display.SetColor(0.55, 0.55, 0.55)
+    display.SetColor(*((1.0, 0.7, 0.0) if any(seed.direction for seed in seeds) else (0.55, 0.55, 0.55)))
     write_seeds(node, seeds)
 
 
 def write_seeds(node: Any, seeds: Sequence[Seed]) -> None:
-    """Make the control points match the seeds, touching only what differs. An implanted seed is grey and locked."""
+    """Make the control points match the seeds, touching only what differs.
+
+    An implanted seed is grey and locked. One that was found and is doubtful is orange, and labelled with a question mark.
+    """
     was_modifying = node.StartModify()
     indices = _placed_points(node)
     if len(indices) != len(seeds):
@@ -41,11 +44,14 @@ def write_seeds(node: Any, seeds: Sequence[Seed]) -> None:
     for index, seed in zip(indices, seeds):
         if np.abs(flipped(node.GetNthControlPointPosition(index)) - seed.position_mm).max() > _UNMOVED_MM:
             node.SetNthControlPointPosition(index, *flipped(seed.position_mm))
-        label, description = seed.hole or "", f"{seed.strength_u!r} U" + ", implanted" * seed.implanted
+        label, description = (
+            seed.hole or "?" * bool(seed.doubt),
+            f"{seed.strength_u!r} U" + ", implanted" * seed.implanted,
+        )
         if (node.GetNthControlPointLabel(index), node.GetNthControlPointDescription(index)) != (label, description):
             node.SetNthControlPointLabel(index, label)
             node.SetNthControlPointDescription(index, description)
-            node.SetNthControlPointSelected(index, not seed.implanted)
+            node.SetNthControlPointSelected(index, not seed.implanted and not seed.doubt)
             node.SetNthControlPointLocked(index, seed.implanted)
     node.EndModify(was_modifying)
 

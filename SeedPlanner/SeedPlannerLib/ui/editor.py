@@ -64,7 +64,7 @@ class Editor:
         if motion is not None:  # a transform was hardened
             self._step(editing.carried(plan, motion), editing.carried(nodes.as_made, motion))
         elif (seeds := tuple(read_seeds(node, plan, self._workspace.read("snap", True)))) != plan.seeds:
-            self._set_seeds(seeds)
+            self.set_seeds(seeds)
         if not self._drag.is_dragging:
             self._is_mid_drag = False
             write_seeds(node, nodes.plan.seeds)
@@ -94,7 +94,7 @@ class Editor:
 
     def revert(self) -> None:
         """Go back to the plan as it was made. That too can be undone."""
-        self._set_seeds(self._plans.current.as_made.seeds)
+        self.set_seeds(self._plans.current.as_made.seeds)
 
     @property
     def loading(self) -> Loading | None:
@@ -130,15 +130,15 @@ class Editor:
         seeds = editing.with_needle(plan, hole, retraction_mm, train)
         if seeds[-1].hole not in {seed.hole for seed in plan.seeds}:
             self._require_open(hole)
-        self._set_seeds(seeds)
+        self.set_seeds(seeds)
 
     def move_needle(self, hole: str, to_hole: str) -> None:
         seeds = editing.with_needle_moved(self._plans.current.plan, hole, to_hole)
         self._require_open(to_hole)
-        self._set_seeds(seeds)
+        self.set_seeds(seeds)
 
     def delete_needle(self, hole: str) -> None:
-        self._set_seeds(editing.without_needle(self._plans.current.plan, hole))
+        self.set_seeds(editing.without_needle(self._plans.current.plan, hole))
 
     @property
     def locked_holes(self) -> list[str]:
@@ -159,7 +159,7 @@ class Editor:
         if plate.label(plate.number(hole)) in self._template.blocked_holes:
             raise InputError(_("{hole} is blocked.").format(hole=hole))
 
-    def _set_seeds(self, seeds: Sequence[Seed]) -> None:
+    def set_seeds(self, seeds: Sequence[Seed]) -> None:
         """With its own seeds back, a plan claims its gap again."""
         plan, as_made = self._plans.current.plan, self._plans.current.as_made
         if Counter(seeds) != Counter(plan.seeds):

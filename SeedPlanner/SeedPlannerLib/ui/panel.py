@@ -12,6 +12,7 @@ from ..errors import SeedPlannerError
 from ..scene.translation import _
 from . import desktop
 from .case_tab import CaseTab
+from .implant_tab import ImplantTab
 from .needle_tab import NeedleTab
 from .overview import Overview
 from .presenter import Presenter
@@ -35,6 +36,7 @@ class Panel:
             _("Prescription"): settings.prescription,
             _("Needles"): NeedleTab(form, presenter).fill,
             _("Results"): ResultsTab(form, presenter).fill,
+            _("Implant"): ImplantTab(form, presenter).fill,
             _("More settings"): settings.more,
         }
         for title, fill in pages.items():

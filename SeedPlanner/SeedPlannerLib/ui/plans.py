@@ -15,6 +15,7 @@ from ..formats.dicom.rtdose_reader import compare_with_own_dose, describe_compar
 from ..formats.implants import is_plan_json, load_plan
 from ..formats.protocol_file import protocol_from_plain
 from ..implant.plan import Plan
+from ..postplan.implant import matched
 from ..scene.plan_nodes import PlanNodes, obstacles_fingerprint
 from ..scene.translation import _
 from ..scene.workspace import Workspace
@@ -80,11 +81,17 @@ class Plans:
         self._notices.say(ready, *notes, describe_comparison(comparison) if comparison else "")
 
     def recalculate(self) -> None:
-        """Simulate the panel's placement error, and restore deleted nodes."""
+        """Simulate the panel's placement error, match an implant to its plan again, and restore deleted nodes."""
+        self.match_again()
         nodes, plan = self.current, self.current.plan
         nodes.store(replace(plan, protocol=replace(plan.protocol, placement=self._workspace.protocol.placement)))
         nodes.show(self.evaluation, with_placement=True)
         self._workspace.show()
+
+    def match_again(self) -> None:
+        """It takes too long to follow every edit."""
+        if (plan := self.current.plan).planned is not None and plan.delivery is None:
+            self.current.store(matched(plan))
 
     def show_wash(self, role: str) -> None:
         """Lay "dose" or "underdose" over the image."""

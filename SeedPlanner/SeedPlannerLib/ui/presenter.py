@@ -5,21 +5,24 @@ from __future__ import annotations
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ..anatomy.case import Case
-from ..anatomy.phantoms import SyntheticPatient
+from ..anatomy.phantoms import DEMO_PATIENT_ID, SyntheticPatient
 from ..errors import InputError, SeedPlannerError
 from ..evaluation.evaluation import Evaluation, evaluate
 from ..export.ownership import Room
 from ..export.plan_files import save_files
-from ..formats.demo import write_synthetic_case
+from ..formats.demo import write_synthetic_case, write_synthetic_postplan
+from ..formats.dicom.files import list_files
 from ..formats.implants import load_plan
 from ..formats.inputs import read_case
+from ..formats.post_implant import Followed, followed, implant_protocol
 from ..implant.protocol import Protocol
+from ..postplan.implant import estimate_placement
 from ..scene.extract import save_case
 from ..scene.plan_nodes import PlanNodes
 from ..scene.translation import _
@@ -30,6 +33,7 @@ from .follower import Follower
 from .notices import Notices
 from .packages import Installer, has_packages
 from .plans import Plans
+from .review import Review
 from .settings import Settings
 from .solve_job import Request, SolveJob
 from .solving import Solver
@@ -55,6 +59,7 @@ class Presenter:
         self.template = TemplateTool(workspace, self.cases, self.settings)
         self.plans = Plans(workspace, self.cases, self.notices)
         self.editor = Editor(workspace, self.plans, self.template)
+        self.review = Review(workspace, self.editor)
         self.solver = Solver(workspace, self.notices, install)
         self._follower = Follower(workspace, self.notices, self.cases, self.plans, self.editor, self.template)
 
@@ -116,6 +121,14 @@ class Presenter:
             write_synthetic_case(SyntheticPatient(), Path(folder))
             self.import_case(folder)
 
+    def load_demo_ct(self) -> None:
+        """Implant the demo's current plan with errors, and bring in a synthetic CT of it as a case of its own."""
+        if self.case.study.get("PatientID") != DEMO_PATIENT_ID:  # or a made-up scan would bear a real patient's name
+            raise InputError(_("A synthetic CT is made only of a plan for the demo case."))
+        with tempfile.TemporaryDirectory() as folder:
+            write_synthetic_postplan(self.evaluation.case, self.evaluation.plan, Path(folder))
+            self.import_case(folder)
+
     def use_nodes(self, segmentation: Any, volume: Any = None) -> None:
         """Plan on a segmentation that is already in the scene. Without `volume`, its case keeps its own image."""
         self._act(self.cases.choose_structures, segmentation, volume)
@@ -150,6 +163,28 @@ class Presenter:
         request, earlier = self._request("replan"), self.plans.current.plan
         implanted = load_plan(self._readable(implanted_csv), self.protocol.resolved()) if implanted_csv else None
         self.solver.start(replace(request, earlier=earlier, implanted=implanted, locked_holes=self.editor.locked_holes))
+
+    def start_finding(
+        self, planned: AnyPath | PlanNodes | None = None, count: int | None = None, **settings: Any
+    ) -> None:
+        """Find the seeds on the case's CT. The arguments are as for `find_seeds`."""
+        plan = None
+        if isinstance(planned, PlanNodes):
+            plan = Followed(planned.plan, planned.read("figures", {}) if planned.is_scored else {})
+        elif planned is not None:
+            plan = followed(self._readable(planned), settings)
+        implant_protocol(plan, settings)
+        self.solver.start(Request("find", self.case, self.protocol, followed=plan, count=count, settings=settings))
+
+    def learn_placement(self, folder: AnyPath) -> None:
+        """Set the placement error to that of the implants below a folder, which were found with their plans."""
+        plans = [load_plan(path) for path in list_files(Path(folder)) if path.name == "plan.json"]
+        if not (implants := [plan for plan in plans if plan.planned is not None]):
+            raise InputError(_("{folder} holds no implant that was found with its plan.").format(folder=folder))
+        estimate = estimate_placement(implants)
+        self.change(placement={key: round(mm, 2) for key, mm in asdict(estimate.error).items() if key != "trials"})
+        text = _("The placement error, under More settings, is now that of {used} of the folder's {all} plans.")
+        self.notices.say(text.format(used=estimate.implants, all=len(plans)), *estimate.warnings)
 
     def stop(self) -> None:
         """End the solve early, keeping its best plan so far."""
@@ -189,6 +224,8 @@ class Presenter:
     def export(self, folder: AnyPath, force: bool = False) -> None:
         """Write the same files as the command line. The scene holds this case alone."""
         has_packages(["jinja2", "matplotlib"], self._install)
+        self._follower.follow_scene()
+        self.plans.match_again()
         self._follower.follow(True, None)  # but not the solver, whose new plan the user has yet to see
         nodes, study = self.plans.current, self.cases.study
         plan = nodes.plan

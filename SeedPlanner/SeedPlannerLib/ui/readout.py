@@ -1,5 +1,8 @@
 """What the panel says about the presenter's state, as plain text and rows."""
 
+import re
+
+from ..implant.plan import Seed
 from ..scene.plan_nodes import PlanNodes
 from ..scene.showing import intruders
 from ..scene.translation import _
@@ -67,19 +70,22 @@ def headline_text(presenter: Presenter) -> str:
         return ""
     plan, results = nodes.plan, [row[-1] for row in nodes.rows("goals")[1:]]
     goals = _("{met} of {all} goals met.").format(met=results.count("met"), all=len(results))
-    seeds = _("{seeds} seeds ({source}) in {needles} needles, for {dose:g} Gy.").format(
+    with_needles = _("{seeds} seeds ({source}) in {needles} needles, for {dose:g} Gy.")
+    seeds = (_("{seeds} seeds ({source}), for {dose:g} Gy.") if plan.is_implant else with_needles).format(
         seeds=len(plan.seeds),
         source=source_title(plan.protocol.source),
         needles=len(plan.needles),
         dose=plan.protocol.rx_gy,
     )
-    return f"{goals} {seeds}" if results and plan.template else seeds
+    return f"{goals} {seeds}" if results else seeds
 
 
 def plan_text(presenter: Presenter) -> str:
     nodes = presenter.workspace.current_plan
     if nodes is None or not nodes.is_scored:
         return ""
+    if nodes.plan.is_implant:
+        return "\n".join([nodes.read("target"), *_warnings(presenter)[_MOST_WARNINGS:]])
     p5, spread = (
         nodes.read("v100_p5_pct"),
         _("Under placement error, the {region}'s V100 has a 5th percentile of {p5:.1f} %."),
@@ -109,7 +115,26 @@ def _warnings(presenter: Presenter) -> list[str]:
         warnings = nodes.read("warnings", [])
     else:
         warnings = [] if presenter.cases.problem else list(presenter.cases.case.warnings)
-    return sorted(warnings, key=lambda line: not any(word.isupper() and len(word) > 6 for word in line.split()))
+    return sorted(warnings, key=lambda line: not re.search(r"\b[A-Z]{7,}\b|cannot be trusted", line))
+
+
+def implant_text(presenter: Presenter) -> str:
+    nodes = presenter.workspace.current_plan
+    return "\n".join(filter(None, nodes.read("implant") or [])) if nodes and nodes.is_scored else ""
+
+
+def review_text(presenter: Presenter) -> str:
+    nodes, items, item = presenter.workspace.current_plan, presenter.review.items, presenter.review.current
+    if nodes is None or nodes.plan.finding is None:
+        return ""
+    if item is None:
+        return (
+            _("{count} to look at. Press Next.").format(count=len(items)) if items else _("Nothing is left in doubt.")
+        )
+    place = _("{number} of {count}").format(number=items.index(item) + 1, count=len(items))
+    if isinstance(item, Seed):
+        return _("{place}. Counted: {why}.").format(place=place, why=item.doubt)
+    return _("{place}. Not counted: {why}, {hu:.0f} HU.").format(place=place, why=item.reason, hu=item.peak_hu)
 
 
 def needle_text(presenter: Presenter) -> str:
@@ -131,6 +156,7 @@ def table_rows(presenter: Presenter, role: str) -> list[list[str]]:
 
 def needle_rows(presenter: Presenter) -> list[list[str]]:
     rows, locked = table_rows(presenter, "loading"), presenter.editor.locked_holes
+    rows = rows if rows and not presenter.plans.current.plan.is_implant else []
     return [[*row, _("Locked") if index == 0 else _("yes") * (row[1] in locked)] for index, row in enumerate(rows)]
 
 

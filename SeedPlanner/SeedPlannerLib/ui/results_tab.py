@@ -31,7 +31,7 @@ class ResultsTab:
                     _("Underdose risk"),
                     _("Lay the chance of underdose under placement error over the image."),
                     partial(plans.show_wash, "underdose"),
-                    is_scored,
+                    lambda: is_scored() and not plans.current.plan.is_implant,
                 ),
                 form.button(
                     _("DVH"),
@@ -41,7 +41,7 @@ class ResultsTab:
                 ),
                 form.button(
                     _("Recalculate"),
-                    _("Simulate placement error, and restore deleted nodes."),
+                    _("Simulate placement error, or match an implant to its plan again; restore deleted nodes."),
                     plans.recalculate,
                     lambda: workspace.current_plan,
                 ),

@@ -11,28 +11,34 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from ..anatomy.case import Case
 from ..child_process import child_environment
 from ..errors import SeedPlannerError
 from ..evaluation.evaluation import Evaluation
+from ..formats.post_implant import Followed
 from ..implant.plan import Plan
 from ..implant.protocol import Protocol
+from ..scene.translation import _
 
 REQUEST, PROGRESS, RESULT, ERROR, LOG, KEEP_GOING = "request", "progress", "result", "error", "log", "keep-going"
 
 
 @dataclass(frozen=True)
 class Request:
-    kind: str  # "plan", "replan" or "alternatives"
+    kind: str  # "plan", "replan", "alternatives" or "find"
     case: Case
     protocol: Protocol
     earlier: Plan | None = None
     implanted: Plan | None = None
     locked_holes: Sequence[str] = ()
+    followed: Followed | None = None
+    count: int | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
 
 
 def worker_command() -> list[str]:
@@ -70,7 +76,7 @@ class SolveJob:
     def progress(self) -> str:
         """The latest whole line of progress."""
         lines = self._text(PROGRESS).split("\n")[:-1]
-        return lines[-1] if lines else "Starting the solver"
+        return lines[-1] if lines else _("Finding seeds") if self.request.kind == "find" else _("Starting the solver")
 
     def stop(self) -> None:
         """Ask for the best plan so far."""

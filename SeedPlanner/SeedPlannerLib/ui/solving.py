@@ -36,7 +36,7 @@ class Solver:
     def start(self, request: Request) -> None:
         if self.job is not None:
             raise InputError(_("A solve is already running. Wait for it, or stop it."))
-        if not has_packages(["highspy"], self._install):
+        if request.kind != "find" and not has_packages(["highspy"], self._install):
             raise InputError(_("Planning needs the Python package highspy. Press Plan, and agree to install it."))
         self.job, self.study = SolveJob(request, self.command), self._workspace.study
         self._notices.say()
@@ -64,8 +64,11 @@ class Solver:
         if study.scene is None:
             self._rescue(found)
             return
-        name = {"plan": _("Plan"), "replan": _("Replan"), "alternatives": _("Alternative")}[job.request.kind]
-        plans = [study.add_plan(evaluation, job.request.protocol, name) for evaluation in found]
+        name = {"plan": _("Plan"), "replan": _("Replan"), "alternatives": _("Alternative"), "find": _("Implant")}[
+            job.request.kind
+        ]
+        settings = None if job.request.kind == "find" else job.request.protocol
+        plans = [study.add_plan(evaluation, settings, name) for evaluation in found]
         plans[-1].write("locked", list(job.request.locked_holes))
         if job.request.kind == "alternatives":
             study.show_alternatives(plans, comparison_rows(found))

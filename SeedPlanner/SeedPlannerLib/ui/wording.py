@@ -11,6 +11,7 @@ _REMEDIES = {
     r"Choose with --(prostate|urethra|rectum|bladder|arch) NAME": r"Choose the \1 under Case",
     r"Choose with --source": "Choose a source",
     r"say so with --max-seeds": "say so in Most seeds, under More settings",
+    r"Give --source and --strength, or --planned": "Choose the plan, or set both under Prescription",
     r"Set it with --rx": "Set the dose under Prescription, and open it again",
     r"or give --strength": "or set the strength under Prescription",
     r"overwrite it with --force": "agree to overwrite it",

@@ -2,15 +2,14 @@
 
 import pickle
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from ..errors import SeedPlannerError
-from ..evaluation.evaluation import evaluate
+from ..evaluation.evaluation import Evaluation, evaluate
+from ..formats.post_implant import find_with
 from ..implant.plan import Plan
-from ..planning.planner import plan_implant
-from ..planning.replanning import replan
-from ..planning.tradeoffs import alternatives
 from ..solver.watch import Progress
 from .solve_job import ERROR, KEEP_GOING, PROGRESS, REQUEST, RESULT, Request
 
@@ -25,29 +24,41 @@ def work(folder: Path) -> None:
     def should_stop() -> bool:
         return not (folder / KEEP_GOING).exists()
 
-    case, protocol = request.case, request.protocol
     try:
-        if request.kind == "alternatives":
-            found = alternatives(case, protocol, on_progress=report, should_stop=should_stop)
-        elif request.earlier is not None:
-            listed = request.implanted or Plan((), protocol)
-            plan = replan(
-                case,
-                request.earlier,
-                protocol,
-                implanted=listed.seeds,
-                locked_holes=request.locked_holes,
-                on_progress=report,
-                should_stop=should_stop,
-            )
-            found = [evaluate(case, plan.with_warnings(listed.warnings))]
-        else:
-            found = [evaluate(case, plan_implant(case, protocol, on_progress=report, should_stop=should_stop))]
+        found = _found(request) if request.kind == "find" else _planned(request, report, should_stop)
         for evaluation in found:
             evaluation.work_out_everything()  # so that Slicer has only to show it
         (folder / RESULT).write_bytes(pickle.dumps(found))
     except SeedPlannerError as error:
         (folder / ERROR).write_text(str(error), encoding="utf-8")
+
+
+def _found(request: Request) -> list[Evaluation]:
+    return [evaluate(request.case, find_with(request.case, request.followed, request.count, request.settings))]
+
+
+def _planned(request: Request, report: Callable[[Progress], None], should_stop: Callable[[], bool]) -> list[Evaluation]:
+    # Imported here, since finding seeds does without highspy.
+    from ..planning.planner import plan_implant
+    from ..planning.replanning import replan
+    from ..planning.tradeoffs import alternatives
+
+    case, protocol = request.case, request.protocol
+    if request.kind == "alternatives":
+        return alternatives(case, protocol, on_progress=report, should_stop=should_stop)
+    if request.earlier is None:
+        return [evaluate(case, plan_implant(case, protocol, on_progress=report, should_stop=should_stop))]
+    listed = request.implanted or Plan((), protocol)
+    plan = replan(
+        case,
+        request.earlier,
+        protocol,
+        implanted=listed.seeds,
+        locked_holes=request.locked_holes,
+        on_progress=report,
+        should_stop=should_stop,
+    )
+    return [evaluate(case, plan.with_warnings(listed.warnings))]
 
 
 if __name__ == "__main__":

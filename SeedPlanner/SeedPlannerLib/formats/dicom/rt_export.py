@@ -86,13 +86,9 @@ def _grid_points_mm(evaluation: Evaluation) -> np.ndarray:
 
 
 def _dose_on_the_contours_planes_gy(evaluation: Evaluation) -> np.ndarray:
-    case, plan = evaluation.case, evaluation.plan
-    if case is case.as_drawn:
+    if evaluation.case is evaluation.case.as_drawn:
         return evaluation.dose_gy
-    dose_gy = plan.protocol.kernel.dose_gy(
-        _grid_points_mm(evaluation), case.frame.from_patient(plan.positions_mm), plan.strengths_u
-    )
-    return dose_gy.reshape(case.as_drawn.grid.shape)
+    return evaluation.dose_at_gy(_grid_points_mm(evaluation)).reshape(evaluation.case.as_drawn.grid.shape)
 
 
 def _rt_dose(evaluation: Evaluation, study: Study, plan: Dataset, description: str) -> Dataset:

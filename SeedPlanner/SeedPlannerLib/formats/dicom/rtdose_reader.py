@@ -72,8 +72,7 @@ def _compare(evaluation: Evaluation, path: Path) -> Comparison:
         from_seed_mm = KDTree(plan.positions_mm).query(points_mm)[0]
         if not (far := from_seed_mm >= FROM_SEEDS_MM).any():
             raise InputError("It has no dose of this implant's size to compare.")
-    seeds_mm = frame.from_patient(plan.positions_mm)
-    ours_gy = plan.protocol.kernel.dose_gy(frame.from_patient(points_mm), seeds_mm, plan.strengths_u)
+    ours_gy = evaluation.dose_at_gy(frame.from_patient(points_mm))
     differences_pct = 100 * (ours_gy / theirs_gy - 1)
     # No file says whether it rounds down, up or to the nearest, so a difference of under one step proves nothing.
     beyond_step_pct = np.maximum(np.abs(differences_pct) - 100 * step_gy / theirs_gy, 0)

@@ -15,7 +15,7 @@ from ...dose.sources import ISOTOPES, load_source, source_names
 from ...errors import InputError
 from ...implant.plan import CaseRecord, Seed
 from ...implant.plate import LABEL
-from ...implant.template import as_point
+from ...implant.template import Point, as_point
 from .files import read_whole, reading, text_of, uid_of
 from .own_settings import OwnSettings, read_own_settings
 from .writing import MANUFACTURER
@@ -58,7 +58,8 @@ def read_rtplan(path: Path) -> RecordedImplant:
                 used[int(source.SourceNumber)] = source
                 positions_mm = [] if channel.get("ChannelTotalTime") == 0 else _dwell_positions_mm(channel)
                 is_in = own is not None and channel.get("ChannelNumber") in own.implanted_channels
-                seeds += [Seed(as_point(mm), strength_u, _hole(channel), is_in, _when(source)) for mm in positions_mm]
+                more = _hole(channel), is_in, _when(source), _direction(channel) if len(positions_mm) == 1 else None
+                seeds += [Seed(as_point(mm), strength_u, *more) for mm in positions_mm]
                 idle += not positions_mm
                 limits.require_at_most(len(seeds), limits.SEEDS, "seeds")
         if not seeds:
@@ -178,6 +179,11 @@ def _unweighted_positions_mm(points_mm: list[np.ndarray]) -> list[np.ndarray]:
         f"A channel has {len(points_mm)} positions and no time weights, so it cannot be told which are seeds. "
         "Export the plan with its weights, or as a list of seeds."
     )
+
+
+def _direction(channel: pydicom.Dataset) -> Point | None:
+    stated = np.array(channel.BrachyControlPointSequence[0].get("ControlPointOrientation") or [], float).ravel()
+    return as_point(stated / length) if len(stated) == 3 and 0.5 < (length := np.linalg.norm(stated)) < 2 else None
 
 
 def _hole(channel: pydicom.Dataset) -> str | None:

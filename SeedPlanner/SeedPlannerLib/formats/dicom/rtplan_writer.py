@@ -115,6 +115,7 @@ def _channel(number: int, needle: int, seed: Seed, source_number: int, mean_life
                 ControlPointRelativePosition="0",
                 ControlPoint3DPosition=position,
                 CumulativeTimeWeight=weight,
+                **({"ControlPointOrientation": list(seed.direction)} if seed.direction else {}),
             )
             for index, weight in enumerate(("0", "100"))
         ],

@@ -1,0 +1,36 @@
+"""`seedplanner placement`."""
+
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..evaluation.result_tables import counted
+from ..export.ownership import require_not_input
+from ..formats.implants import load_plan
+from ..formats.protocol_file import load_protocol, save_protocol
+from ..postplan.implant import estimate_placement
+from . import console
+
+
+def learn_placement(options: Namespace) -> tuple[dict[str, Any], str]:
+    if options.out:
+        plans = [path / "plan.json" if path.is_dir() else path for path in options.implants]
+        require_not_input(options.out, [*plans, *map(Path, filter(None, [options.protocol]))])
+        if options.out.exists() and not options.force:
+            raise InputError(f"{options.out} exists. Choose another name, or overwrite it with --force.")
+    load_protocol(options.protocol)
+    estimate = estimate_placement([load_plan(path) for path in options.implants])
+    placement = {key: round(value, 2) for key, value in asdict(estimate.error).items() if key != "trials"}
+    if options.out:
+        save_protocol(load_protocol(options.protocol, placement=placement), options.out)
+    console.warn(estimate.warnings)
+    lines = [
+        f"# From {counted(estimate.implants, 'implant')}",
+        "[placement]",
+        *(f"{k} = {v:g}" for k, v in placement.items()),
+    ]
+    return {"placement": placement, "implants": estimate.implants, "warnings": list(estimate.warnings)}, "\n".join(
+        lines
+    )

@@ -1,0 +1,106 @@
+"""An implant's review as the lines and tables that the terminal, the panel and the report all show."""
+
+from collections.abc import Sequence
+
+from ..dose.metrics import Metric
+from .evaluation import Evaluation
+from .implant_review import Sector, Strays
+from .result_tables import Row, counted, figure
+
+
+def sector_rows(sectors: Sequence[Sector]) -> list[Row]:
+    return [
+        {
+            "Part": one.name,
+            "cc": f"{one.volume_cc:.1f}",
+            "V100 %": f"{one.V100_pct:.1f}",
+            "D90 Gy": f"{one.D90_gy:.0f}",
+            "Cold cc": f"{one.cold_cc:.2f}",
+        }
+        for one in sectors
+    ]
+
+
+def review_lines(evaluation: Evaluation) -> dict[str, str]:
+    review, margins = evaluation.implant, evaluation.regions.target.has_margins
+    assert review is not None
+
+    def strays(found: Strays) -> str:
+        return f"{counted(found.seeds, 'seed')}, {found.strength_u:.2f} U, {found.strength_pct:.1f} % of the strength"
+
+    changes = [one for one in review.contour_changes if one.change_mm]
+    sizes = (
+        f"{one.D90_gy:.0f} Gy if {abs(one.change_mm)} mm {'larger' if one.change_mm > 0 else 'smaller'}"
+        for one in changes
+    )
+    return {
+        "Cold volume": f"{review.cold}.",
+        "Outside the gland": f"{strays(review.outside_gland)}.",
+        **({"Outside its margin too": f"{strays(review.outside_margin)}."} if margins else {}),
+        "D90 and the contour": f"{evaluation.structures['prostate']['D90_gy']:.0f} Gy as drawn; {', '.join(sizes)}.",
+    }
+
+
+def finding_line(evaluation: Evaluation) -> str:
+    """Empty for an implant that another system recorded."""
+    plan, finding = evaluation.plan, evaluation.plan.finding
+    if finding is None:
+        return ""
+    expected = "" if finding.expected_count is None else f" ({finding.expected_count} expected)"
+    doubtful = sum(bool(seed.doubt) for seed in plan.seeds)
+    return f"{len(plan.seeds)} found{expected}, {doubtful} doubtful; {counted(len(finding.rejected), 'bright spot')} rejected."
+
+
+def doubt_rows(evaluation: Evaluation) -> list[Row]:
+    """Return the doubtful seeds, as D1, D2 and so on, and then the rejected spots, as R1, R2 and so on."""
+    plan = evaluation.plan
+    seeds = [(seed.position_mm, f"Counted: {seed.doubt}") for seed in plan.seeds if seed.doubt]
+    rejected = plan.finding.rejected if plan.finding else ()
+    spots = [(spot.position_mm, f"Not counted: {spot.reason}, {spot.peak_hu:.0f} HU") for spot in rejected]
+    return [
+        {"Mark": f"{letter}{number}", "LPS mm": ", ".join(f"{mm:.1f}" for mm in position_mm), "Why": why}
+        for letter, found in (("D", seeds), ("R", spots))
+        for number, (position_mm, why) in enumerate(found, 1)
+    ]
+
+
+def delivery_line(evaluation: Evaluation) -> str:
+    if (found := evaluation.delivery) is None:
+        return ""
+    line = f"{found['planned_seeds']} seeds were planned; the strength found differs by {found['strength_difference_pct']:+.1f} %. "
+    if "matched_seeds" not in found:
+        return f"{line}No offsets are given. {found['doubt']}"
+    return line + (
+        f"Matched: {found['matched_seeds']}; missing: {found['missing_seeds']}; extra: {found['extra_seeds']}. "
+        f"After turning the plan {found['rotation_deg']:.0f} degrees and changing its volume by {found['swelling_pct']:+.0f} %, "
+        f"a seed lies {found['mean_offset_mm']:.1f} mm from its place on average ({found['mean_across_mm']:.1f} mm "
+        f"across the needle, {found['mean_along_mm']:.1f} mm along it), and at most {found['largest_offset_mm']:.1f} mm."
+    )
+
+
+def delivery_rows(evaluation: Evaluation) -> list[Row]:
+    rows: list[Row] = []
+    for one in (evaluation.delivery or {}).get("metrics", []):
+        rows.append({"Metric": f"{one['structure']} {_title(one['metric'])}"})
+        for key, title in (
+            ("planned", "Planned"),
+            ("planned_on_ct", "Planned, on this CT"),
+            ("delivered", "Delivered"),
+        ):
+            rows[-1][title] = "-" if one[key] is None else figure(one["metric"], one[key])
+    return rows
+
+
+def needle_shift_rows(evaluation: Evaluation) -> list[Row]:
+    rows: list[Row] = []
+    for one in (evaluation.delivery or {}).get("needles", []):
+        rows.append(
+            {"Needle": one["needle"], "Hole": one["hole"] or "-", "Found": f"{one['found']} of {one['planned']}"}
+        )
+        for axis, title in enumerate(("Left mm", "Posterior mm", "To base mm")):
+            rows[-1][title] = "-" if one["shift_mm"] is None else f"{one['shift_mm'][axis]:+.1f}"
+    return rows
+
+
+def _title(key: str) -> str:
+    return "volume, cc" if key == "volume_cc" else f"{Metric(key).name}, {Metric(key).unit}"

@@ -1,0 +1,79 @@
+"""What a plan keeps of a post-implant CT beside its seeds: what else was seen there, and what had been planned."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..errors import InputError
+from .template import Point
+
+Row = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True)
+class BrightSpot:
+    """Something on the CT that was not taken for a seed."""
+
+    position_mm: Point
+    peak_hu: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`is_reliable` is False where the scan is too coarse or incomplete for the dose to be trusted."""
+
+    rejected: tuple[BrightSpot, ...]
+    expected_count: int | None
+    is_reliable: bool
+    seconds: float
+
+
+@dataclass(frozen=True)
+class PlannedSeed:
+    position_mm: Point
+    strength_u: float
+    needle: int
+    hole: str | None
+
+
+@dataclass(frozen=True)
+class PlannedFigure:
+    """A metric that the plan had on its own contours, by its key in the JSON."""
+
+    structure: str
+    key: str
+    value: float
+
+
+@dataclass(frozen=True)
+class Planned:
+    """The plan that an implant followed, in that plan's own LPS. `axes` are the rows of its planning frame."""
+
+    seeds: tuple[PlannedSeed, ...]
+    axes: tuple[Point, Point, Point]
+    figures: tuple[PlannedFigure, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.seeds or not all(1 <= seed.needle <= len(self.seeds) for seed in self.seeds):
+            raise InputError("The planned seeds are missing, or their needles are not numbered from 1.")
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """How the seeds that were found match the planned ones.
+
+    Attributes:
+        to_found: the 4 x 4 matrix from the plan's LPS to the CT's, with rotation, shift and swelling.
+        offsets_mm: for each planned seed, how far it lies left, posterior and along the needle from its place; None
+            if it was not found.
+        extra_seeds: how many found seeds match no planned one.
+        doubt: why the match cannot be trusted; empty if it can.
+    """
+
+    to_found: tuple[Row, Row, Row, Row]
+    swelling_pct: float
+    rotation_deg: float
+    offsets_mm: tuple[Point | None, ...]
+    extra_seeds: int
+    doubt: str = ""

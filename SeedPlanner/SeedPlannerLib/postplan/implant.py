@@ -1,0 +1,153 @@
+"""From a post-implant CT to a plan of the seeds as they lie, and from such plans to the centre's placement error."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..anatomy.case import Case
+from ..anatomy.frame import Frame
+from ..errors import InputError, require_range
+from ..evaluation.regions import Regions
+from ..implant.findings import BrightSpot, Delivery, Finding, Planned, PlannedFigure, PlannedSeed
+from ..implant.plan import CaseRecord, Plan, Seed
+from ..implant.protocol import Protocol
+from ..implant.template import as_point
+from .detection import detect_seeds
+from .learning import PlacementEstimate, estimate_error
+from .matching import match_seeds
+
+Figures = Mapping[str, Mapping[str, float]]
+
+
+def found_implant(case: Case, protocol: Protocol, count: int | None, planned: Plan | None, figures: Figures) -> Plan:
+    """`protocol` states the source and the strength. `figures` are the planned ones, by structure and key."""
+    if count is not None:
+        require_range("The count of seeds", count, 1, limits.SEEDS)
+    case, started = case.as_drawn, time.perf_counter()
+    expected = count or (len(planned.seeds) if planned else None)
+    found = detect_seeds(case, expected)
+    spots = tuple(BrightSpot(_rounded(one.position_mm), round(one.peak_hu), one.reason) for one in found.rejected)
+    finding = Finding(spots, expected, found.is_reliable, round(time.perf_counter() - started, 2))
+    seeds = [
+        Seed(
+            _rounded(one.position_mm),
+            protocol.seed_strength_u,
+            direction=_rounded(one.direction),
+            doubt=one.doubt or None,
+        )
+        for one in found.seeds
+    ]
+    protocol, notes = _fitted_to(case, protocol)
+    plan = Plan(
+        tuple(seeds), protocol.resolved(), CaseRecord.of(case), warnings=(*found.warnings, *notes), finding=finding
+    )
+    plan = plan.with_seeds([plan.seeds[index] for needle in plan.needles for index in needle.seeds])  # as in seeds.csv
+    if planned is None:
+        return plan
+    return matched(replace(plan, planned=_record_of(planned, figures)).with_warnings(_about(planned, plan, count)))
+
+
+def matched(plan: Plan) -> Plan:
+    """Return an implant with its seeds matched to the planned ones, if it has those and no match as it stands."""
+    if plan.planned is None or plan.delivery is not None:
+        return plan
+    offsets_mm: list[Any] = [None] * len(plan.planned.seeds)
+    try:
+        match = match_seeds(*_arrays(plan))
+    except InputError as error:
+        return replace(plan, delivery=Delivery(_rows(np.eye(4)), 0.0, 0.0, tuple(offsets_mm), 0, str(error)))
+    for (index, _), offset_mm in zip(match.pairs.tolist(), match.offsets_mm):
+        offsets_mm[index] = _rounded(offset_mm)
+    swelling_pct, rotation_deg = float(match.swelling_pct), float(match.rotation_deg)
+    return replace(
+        plan,
+        delivery=Delivery(
+            _rows(match.to_found), swelling_pct, rotation_deg, tuple(offsets_mm), len(match.extra), match.doubt
+        ),
+    )
+
+
+def estimate_placement(implants: Sequence[Plan]) -> PlacementEstimate:
+    """Estimate a centre's placement error from implants whose seeds were found with their plans.
+
+    The result's `error` holds the keys of a protocol's `[placement]`, `implants` counts those that were used, and
+    `warnings` names any that were not.
+
+    Raises:
+        InputError: an implant has no plan, or none can be matched to its plan.
+    """
+    for number, plan in enumerate(implants, 1):
+        if plan.planned is None:
+            raise InputError(f"Implant {number} does not hold its plan. Find its seeds again, with the plan.")
+        if plan.finding is not None and not plan.finding.is_reliable:
+            raise InputError(f"Implant {number} was found on a scan that cannot be trusted. Leave it out.")
+        if any(plan.seeds == other.seeds for other in implants[: number - 1]):
+            raise InputError(f"Implant {number} is given twice.")
+    return estimate_error([_arrays(plan) for plan in implants])
+
+
+def _arrays(plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    assert plan.planned is not None
+    seeds = plan.planned.seeds
+    needle_of_seed = np.unique([seed.needle for seed in seeds], return_inverse=True)[1]
+    return (
+        np.array([seed.position_mm for seed in seeds]),
+        needle_of_seed,
+        np.array(plan.planned.axes),
+        plan.positions_mm,
+    )
+
+
+def _record_of(planned: Plan, figures: Figures) -> Planned:
+    seeds = [
+        PlannedSeed(planned.seeds[index].position_mm, planned.seeds[index].strength_u, needle.number, needle.hole)
+        for needle in planned.needles
+        for index in needle.seeds
+    ]
+    x, y, z = map(as_point, (planned.template.frame if planned.template else Frame.along((0, 0, 1))).axes)
+    own = [PlannedFigure(name, key, round(value, 3)) for name, row in figures.items() for key, value in row.items()]
+    return Planned(tuple(seeds), (x, y, z), tuple(own))
+
+
+def _about(planned: Plan, found: Plan, count: int | None) -> list[str]:
+    notes, (theirs, ours) = [], (plan.case.patient_id if plan.case else "" for plan in (planned, found))
+    if theirs and ours and theirs != ours:
+        notes.append(f"The plan is of ANOTHER PATIENT: '{theirs}', not '{ours}'.")
+    if count not in (None, len(planned.seeds)):
+        notes.append(f"{count} seeds were implanted, and the plan has {len(planned.seeds)}.")
+    if not np.allclose(planned.strengths_u, found.usual_strength_u):
+        strengths = " and ".join(f"{u:.4g}" for u in sorted(set(planned.strengths_u.tolist()))[:4])
+        notes.append(
+            f"The plan's seeds are of {strengths} U. Every seed found is taken as {found.usual_strength_u:.4g} U."
+        )
+    # What a reader has assumed of another system's file holds here too. A planner's own warnings do not.
+    return notes + [f"Of the plan: {line}" for line in planned.warnings if planned.template is None]
+
+
+def _fitted_to(case: Case, protocol: Protocol) -> tuple[Protocol, list[str]]:
+    """Give the protocol an implant's goals, and drop a target or a boost that is not drawn on the CT."""
+    notes, has_usual_goals = [], protocol.goals in (None, protocol.usual_goals)
+    for key in ("target", "boost"):
+        try:
+            if getattr(protocol, key) is not None:
+                Regions(case, replace(protocol, goals=())).mask(key)
+        except InputError as error:
+            if not has_usual_goals:
+                raise
+            protocol = replace(protocol, **{"goals": None, key: None})  # type: ignore[arg-type]
+            notes.append(f"The {key} is not judged. {error}")
+    return replace(protocol, goals=protocol.implant_goals) if has_usual_goals else protocol, notes
+
+
+def _rounded(values: Any) -> Any:
+    return as_point(np.round(values, 4))
+
+
+def _rows(matrix: np.ndarray) -> Any:
+    return tuple(map(tuple, matrix.tolist()))

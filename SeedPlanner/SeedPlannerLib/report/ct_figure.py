@@ -1,0 +1,86 @@
+"""An implant's seeds over its CT, where a missed or an invented one shows at a glance."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import ndimage
+
+from ..appearance import colour_of
+from ..evaluation.evaluation import Evaluation, axes_in_frame
+from .figures import PAGE_WIDTH_IN
+
+SURE, DOUBTFUL, REJECTED = "#1e9bff", "#ff9500", "#ff5ad0"
+_STEP_MM, _AROUND_MM, _FARTHEST_MM = 0.5, 8, 30
+_SEED_MM = 4.5
+# The axis that runs across each view, the one that runs up or down it, its title, and its left, right, top and bottom.
+_VIEWS = ((0, 1, "From the feet", "RLAP"), (0, 2, "From the front", "RLSI"), (1, 2, "From the left", "APSI"))
+
+
+def projections_figure(evaluation: Evaluation) -> Figure:
+    """Draw the brightest voxel along each line of sight: on the left as it is, and on the right with the seeds marked."""
+    case, plan = evaluation.case, evaluation.plan
+    assert case.image is not None
+    seeds_mm, (low, high) = case.frame.from_patient(plan.positions_mm), case.prostate.bounds_mm
+    low = np.maximum(np.minimum(low, seeds_mm.min(axis=0)), low - _FARTHEST_MM) - _AROUND_MM
+    high = np.minimum(np.maximum(high, seeds_mm.max(axis=0)), high + _FARTHEST_MM) + _AROUND_MM
+    along_mm = [np.arange(a, b, _STEP_MM) for a, b in zip(low, high)]
+    points_mm = np.stack(np.meshgrid(*along_mm, indexing="ij"), axis=-1)
+    values = np.nan_to_num(case.image.values_at(case.frame.to_patient(points_mm)))
+    # Bone lies beside the gland along every line of sight, and would hide the seeds.
+    values[case.grid.lookup(_far_from_gland_and_seeds(evaluation, seeds_mm), points_mm)] = 0
+    white_hu = max(float(np.percentile(values.max(axis=2), 99.8)), 1000.0)
+    figure = Figure((PAGE_WIDTH_IN, 7.4), layout="constrained")
+    for row, (across, up, title, sides) in zip(figure.subplots(3, 2), _VIEWS):
+        extent = [
+            edge for k in (across, up) for edge in (along_mm[k][0] - _STEP_MM / 2, along_mm[k][-1] + _STEP_MM / 2)
+        ]
+        for axes in row:
+            picture = values.max(axis=3 - across - up).T
+            axes.imshow(picture, "gray", vmin=0, vmax=white_hu, extent=extent, origin="lower")
+            axes.set(xticks=[], yticks=[], xlim=extent[:2], ylim=extent[2:] if up == 2 else extent[:1:-1])
+            for side, place in zip(sides, ((0.02, 0.5), (0.95, 0.5), (0.5, 0.94), (0.5, 0.02))):
+                axes.text(*place, side, transform=axes.transAxes, color="white", fontsize=8)
+        row[0].set_ylabel(title)
+        _mark(row[1], evaluation, across, up)
+    return figure
+
+
+def _far_from_gland_and_seeds(evaluation: Evaluation, seeds_mm: np.ndarray) -> np.ndarray:
+    case, finding = evaluation.case, evaluation.plan.finding
+    spots_mm = case.frame.from_patient(
+        np.reshape([s.position_mm for s in finding.rejected] if finding else [], (-1, 3))
+    )
+    is_near = case.gland_mask.copy()
+    for mm in np.vstack([seeds_mm, spots_mm]):
+        is_near[tuple(np.clip(np.rint(mm - case.grid.first_mm).astype(int)[::-1], 0, np.array(is_near.shape) - 1))] = (
+            True
+        )
+    return np.asarray(ndimage.distance_transform_edt(~is_near) > _AROUND_MM)
+
+
+def _mark(axes: Axes, evaluation: Evaluation, across: int, up: int) -> None:
+    case, plan = evaluation.case, evaluation.plan
+    grid_mm = case.grid.x_mm, case.grid.y_mm, case.grid.z_mm
+    shadow = case.gland_mask.any(axis=across + up - 1)
+    axes.contour(grid_mm[across], grid_mm[up], shadow, [0.5], colors=[colour_of("prostate")], linewidths=1)
+    seeds_mm, directions = case.frame.from_patient(plan.positions_mm), axes_in_frame(case, plan.seeds)
+    doubtful = 0
+    for index, (seed, mm) in enumerate(zip(plan.seeds, seeds_mm)):
+        colour = DOUBTFUL if seed.doubt else SURE
+        axes.plot(mm[across], mm[up], "o", markersize=6, markerfacecolor="none", color=colour, markeredgewidth=0.9)
+        if directions is not None:
+            ends_mm = mm + np.outer([-0.5, 0.5], _SEED_MM * directions[index])
+            axes.plot(ends_mm[:, across], ends_mm[:, up], color=colour, linewidth=0.6)
+        if seed.doubt:
+            doubtful += 1
+            axes.annotate(
+                f"D{doubtful}", (mm[across], mm[up]), (4, 3), textcoords="offset points", color=colour, fontsize=7
+            )
+    for number, spot in enumerate(plan.finding.rejected if plan.finding else (), 1):
+        mm = case.frame.from_patient(spot.position_mm)
+        axes.plot(mm[across], mm[up], "x", color=REJECTED, markersize=5, markeredgewidth=0.8)
+        axes.annotate(
+            f"R{number}", (mm[across], mm[up]), (4, 3), textcoords="offset points", color=REJECTED, fontsize=7
+        )
