@@ -8,6 +8,7 @@ import pytest
 import slicer.util
 
 from SeedPlannerLib import evaluate, load_plan, load_protocol
+from SeedPlannerLib.planning.budget import Budget
 from SeedPlannerLib.ui.presenter import Presenter
 from support.desktop import open_module
 from support.examples import run_commands
@@ -17,6 +18,14 @@ from support.surface import api_lines, argument_lines, flag_lines
 FOLDER = ROOT / "Testing" / "promises"
 PROMISES = (FOLDER / "promises.txt").read_text(encoding="utf-8").splitlines()
 DECLARED, WRITTEN = ("name", "call", "protocol", "setting", "flag"), ("json", "file", "plan.json", "column")
+
+
+@pytest.fixture
+def hurried(monkeypatch):
+    """These tests are about names and files, for which a third of the search will do."""
+    times = Budget.times
+    monkeypatch.setattr(Budget, "times", lambda budget, factor: times(budget, factor / 3))
+    monkeypatch.setattr(Budget, "scaled_to", lambda budget, limit_s: budget.times(1))
 
 
 def promised(*kinds):
@@ -50,12 +59,12 @@ def test_every_documented_attribute_is_there(small_case, small_plan):
         assert value is not None, line
 
 
-def test_the_released_commands_run_and_give_every_promised_key_file_and_column(tmp_path, monkeypatch):
+def test_the_released_commands_run_and_give_every_promised_key_file_and_column(hurried, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert promised(*WRITTEN) - run_commands("".join(examples("commands.txt"))) == set()
 
 
-def test_the_released_python_examples_run(tmp_path, monkeypatch, small_folder):
+def test_the_released_python_examples_run(hurried, tmp_path, monkeypatch, small_folder):
     shutil.copytree(small_folder, tmp_path / "demo" / "demo_dicom")
     monkeypatch.chdir(tmp_path)
     exec("".join(examples("api.txt")), {})
