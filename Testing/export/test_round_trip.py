@@ -1,6 +1,7 @@
 """Export, then evaluate, gives the same figures and the same patient."""
 
 import shutil
+import warnings
 
 import numpy as np
 import pydicom
@@ -158,8 +159,8 @@ def test_a_case_with_no_study_has_one_identity_and_another_case_has_another(cli,
     (own,) = identities([*first.values(), *second.values(), *map(pydicom.dcmread, tmp_path.glob("?/label_images/*"))])
     (other,) = identities(export(case(31), tmp_path / "c").values())
     assert set(own) & set(other) == {""}
-    warnings = cli("evaluate", tmp_path / "a", "--plan", tmp_path / "b" / "RTPLAN.dcm").json["warnings"]
-    assert not any("PATIENT" in line or "frame of reference" in line for line in warnings)
+    said = cli("evaluate", tmp_path / "a", "--plan", tmp_path / "b" / "RTPLAN.dcm").json["warnings"]
+    assert not any("PATIENT" in line or "frame of reference" in line for line in said)
 
 
 def test_a_patients_name_and_issuer_are_copied_exactly(tmp_path):
@@ -172,15 +173,19 @@ def test_a_patients_name_and_issuer_are_copied_exactly(tmp_path):
 @pytest.mark.filterwarnings("ignore:Invalid value")
 def test_words_in_place_of_uids_cost_no_image_and_reach_no_export(tmp_path):
     words = dict.fromkeys(("StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID"), "anonymized")
-    for index, dataset in enumerate([structure_set(box_anatomy()), *(dicom.image(z, **words) for z in PLANES)]):
+    for index, dataset in enumerate(
+        [structure_set(box_anatomy(), StudyDate="anonymized"), *(dicom.image(z, **words) for z in PLANES)]
+    ):
         for element in dataset.iterall():
             if element.VR == "UI" and "Class" not in element.keyword:
                 element.value = "anonymized"
         save(dataset, tmp_path / "in" / f"{index}.dcm")
-    case = read_case(tmp_path / "in")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # pydicom's own would reach the terminal
+        case = read_case(tmp_path / "in")
     assert len(case.image.voxels) == len(PLANES) and "'anonymized', which is not a UID" in " ".join(case.warnings)
     for one in export(case, tmp_path / "out").values():
-        assert all(element.value.is_valid for element in one.iterall() if element.VR == "UI")
+        assert one.StudyDate == "" and all(element.value.is_valid for element in one.iterall() if element.VR == "UI")
 
 
 def test_each_source_keeps_its_reference_date_and_time(tmp_path):

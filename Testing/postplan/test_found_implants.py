@@ -10,11 +10,12 @@ from scipy.spatial.distance import cdist
 
 from SeedPlannerLib import InputError, estimate_placement, evaluate, find_seeds, load_plan, load_protocol, read_case
 from SeedPlannerLib.formats.post_implant import followed, implant_protocol
+from support.checks import dciodvfy_errors
 from support.dicom import rt_plan, save
 from support.plans import BARE
 
 
-def test_postplan_finds_the_seeds_scores_them_and_compares_them_with_the_plan(cli, scanned, tmp_path):
+def test_postplan_finds_the_seeds_scores_them_and_compares_them_with_the_plan(cli, scanned, needs_program, tmp_path):
     decoy = save(rt_plan([(0, 0, 0)], PatientID="SEEDPLANNER-DEMO"), scanned.folder / "RP.dcm")  # it is never looked at
     done = cli("postplan", scanned.folder, "--planned", scanned.plan_folder, "--out", tmp_path / "out", "--no-scene")
     decoy.unlink()
@@ -40,6 +41,8 @@ def test_postplan_finds_the_seeds_scores_them_and_compares_them_with_the_plan(cl
     assert "given twice" in cli("placement", tmp_path / "out", tmp_path / "out").err
     with pytest.raises(InputError, match="does not hold its plan"):
         estimate_placement([planned])
+    needs_program("dciodvfy")
+    assert dciodvfy_errors(tmp_path / "out" / "RTPLAN.dcm") == []
 
 
 def test_another_count_is_reported_and_not_forced(scanned):

@@ -39,7 +39,7 @@ def test_choosing_another_patients_structures_brings_their_image_settings_and_pl
     assert {patient_of(node) for node in on_show(module.scene)} == {"P2"} and of_b.GetDisplayVisibility()
     assert patient_of(module["Image"].currentNode()) == "P2" and module["Case text"].text.startswith("Prostate 7.3 cc")
     assert_shown_is_scored(module)
-    module.choose("Cases", "Case^No1 (P1), Study")
+    module.choose("Cases", "Case^No1 (P1), MR")
     assert module["Structures"].currentNode() is of_a and module["prescription_gy"].value == 160
     assert {patient_of(node) for node in on_show(module.scene)} == {"P1"}
 
@@ -230,7 +230,7 @@ def test_renaming_changes_names_and_nothing_else(with_plan):
     for segment, name in (("Segment_1", "Urethra"), ("Segment_2", "Prostate")):
         structures.GetSegmentation().GetSegment(segment).SetName(name)
     module.follow()
-    assert (module["Plans"].currentText, module["Cases"].currentText) == ("Monday <b>", "Trial 7, Study")
+    assert (module["Plans"].currentText, module["Cases"].currentText) == ("Monday <b>", "Trial 7, MR")
     assert module["prostate"].currentText == "Urethra" and module["Patient"].text.endswith("No1; ID P1")
     assert module.cells("Goal table") == goals and module["Out of date"].text == ""
 

@@ -23,6 +23,7 @@ def test_the_demos_plan_is_implanted_scanned_found_matched_and_learnt_from(plann
     module.plan("Find seeds")
     assert module["Plans"].currentText == "Implant 1" and "needles" not in module["Headline"].text
     assert f"{len(small_plan.seeds)} seeds were planned" in module["Implant text"].text and module.errors == []
+    assert module.presenter.workspace.node("template").GetPolyData() is None
     assert "-" not in module.cells("Delivery table")[1] and len(module.cells("Sectors table")) == 19
     module.presenter.seed_node().RemoveNthControlPoint(0)
     module.follow()

@@ -37,7 +37,7 @@ def file_under(parent_item: int, node: Any) -> None:
         tree.CreateItem(parent_item, node)
 
 
-def new_study_item(scene: Any, study: Study, fallback_name: str) -> int:
+def new_study_item(scene: Any, study: Study, fallback_name: str, modality: str = "") -> int:
     """Make a patient with one study. `fallback_name` stands for a patient whom the input does not name."""
     tree = tree_of(scene)
     name, patient_id, date = (study.get(keyword) for keyword in ("PatientName", "PatientID", "StudyDate"))
@@ -45,7 +45,8 @@ def new_study_item(scene: Any, study: Study, fallback_name: str) -> int:
     patient = tree.CreateSubjectItem(tree.GetSceneItemID(), title)
     for keyword in filter(study.get, ("PatientName", "PatientID")):
         tree.SetItemAttribute(patient, f"DICOM.{keyword}", study.get(keyword))
-    return int(tree.CreateStudyItem(patient, f"Study {date[:4]}-{date[4:6]}-{date[6:]}" if len(date) == 8 else "Study"))
+    day = f" {date[:4]}-{date[4:6]}-{date[6:]}" if len(date) == 8 else ""
+    return int(tree.CreateStudyItem(patient, f"{modality or 'Study'}{day}"))
 
 
 def patient_item(scene: Any, patient_id: str) -> int:

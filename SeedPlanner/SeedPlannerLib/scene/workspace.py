@@ -90,7 +90,7 @@ class Workspace:
 
     def open_case(self, case: Case, needed: tuple[str, ...] = (), name: str = "Patient") -> StudyNodes:
         """Add a case as a new study, and show it. `name` stands for a patient whom the input does not name."""
-        item = new_study_item(self.scene, case.study, name)
+        item = new_study_item(self.scene, case.study, name, case.image.modality if case.image else "")
         structures, image = add_case(self.scene, case.as_drawn, item, needed)
         study = StudyNodes.add(self.scene, item, self.protocol)
         study.set_node("structures", structures)

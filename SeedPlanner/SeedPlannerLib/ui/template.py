@@ -44,7 +44,7 @@ class TemplateTool:
             return
         self._drawn, self.problem = None, ""
         try:
-            self._drawn = None if self._cases.problem else self.placed()
+            self._drawn = None if self._cases.problem or (nodes and nodes.plan.is_implant) else self.placed()
         except SeedPlannerError as error:
             self.problem = str(error)
         if study is not None:
@@ -53,8 +53,8 @@ class TemplateTool:
 
     @property
     def drawn_case(self) -> Case | None:
-        """The anatomy on the planes of the template that is drawn."""
-        return self._drawn[1] if self._drawn else None
+        """The anatomy on the planes of the template, or on its own where none is drawn, as over an implant."""
+        return self._drawn[1] if self._drawn else None if self._cases.problem else self._cases.case
 
     def placed(self) -> tuple[Template, Case]:
         """Return the current plan's template, or else the likeliest, with the anatomy at its angle."""

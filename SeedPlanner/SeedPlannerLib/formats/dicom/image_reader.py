@@ -54,15 +54,9 @@ def with_images(case: Case, files: list[DicomFile], referenced_series_uids: set[
         )
         slices = [piece for file in series for piece in _slices(file)]
         places = {piece.file: piece.position_mm for piece in slices} if len(slices) == len(series) else {}
-        references = tuple(
-            ImageReference(
-                uid_of(file.header, "SOPClassUID"),
-                uid_of(file.header, "SOPInstanceUID"),
-                as_point(places[file]) if places else None,
-            )
-            for file in series
-        )
-        series_uid, study_uid = (uid_of(series[0].header, key) for key in ("SeriesInstanceUID", "StudyInstanceUID"))
+        references = [_reference(file, places.get(file)) for file in series]
+        with reading(series[0].path):
+            series_uid, study_uid = (uid_of(series[0].header, key) for key in ("SeriesInstanceUID", "StudyInstanceUID"))
         case = replace(case, study=with_found_images(case.study, series_uid, study_uid, references))
         image, notes = _assemble(slices, case)
         if referenced_series_uids and uid not in referenced_series_uids:
@@ -76,14 +70,23 @@ def with_images(case: Case, files: list[DicomFile], referenced_series_uids: set[
     return replace(case, image=image, input_warnings=(*case.input_warnings, *notes))
 
 
+def _reference(file: DicomFile, position_mm: np.ndarray | None) -> ImageReference:
+    with reading(file.path):
+        kind, instance = (uid_of(file.header, keyword) for keyword in ("SOPClassUID", "SOPInstanceUID"))
+    return ImageReference(kind, instance, None if position_mm is None else as_point(position_mm))
+
+
+def _frame_uid(file: DicomFile) -> str:
+    with reading(file.path):
+        return text_of(file.header, "FrameOfReferenceUID")
+
+
 def _choose_series(
     series: dict[str, list[DicomFile]], frame_uid: str, referenced_uids: set[str]
 ) -> tuple[str, list[DicomFile]]:
     if not series:
         raise InputError("There are no images.")
-    frames = {
-        uid: {text_of(file.header, "FrameOfReferenceUID") for file in files} - {""} for uid, files in series.items()
-    }
+    frames = {uid: set(map(_frame_uid, files)) - {""} for uid, files in series.items()}
     possible = [uid for uid in series if not frame_uid or frames[uid] <= {frame_uid}]
     if not possible:
         raise InputError("The images are in another frame of reference than the structures.")

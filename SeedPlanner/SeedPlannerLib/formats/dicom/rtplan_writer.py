@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from pydicom import Dataset
 from pydicom.uid import RTPlanStorage
 
@@ -115,7 +117,11 @@ def _channel(number: int, needle: int, seed: Seed, source_number: int, mean_life
                 ControlPointRelativePosition="0",
                 ControlPoint3DPosition=position,
                 CumulativeTimeWeight=weight,
-                **({"ControlPointOrientation": list(seed.direction)} if seed.direction else {}),
+                **(
+                    {"ControlPointOrientation": [part / math.hypot(*seed.direction) for part in seed.direction]}
+                    if seed.direction
+                    else {}
+                ),
             )
             for index, weight in enumerate(("0", "100"))
         ],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -107,15 +108,18 @@ def read_structure_set(path: Path) -> StructureSet:
 
 
 def identity_of(dataset: pydicom.Dataset, frame_uid: str) -> tuple[Study, list[str]]:
-    """What is not a UID is left out, since it would make every export invalid."""
+    """Where an anonymiser has put a word for a UID or a date, it is left out: it would make every export invalid."""
     values = {keyword: text_of(dataset, keyword) for keyword in (*STUDY_KEYWORDS, "SOPInstanceUID")}
-    values["FrameOfReferenceUID"] = frame_uid
-    invalid = [keyword for keyword, text in values.items() if keyword.endswith("UID") and text and not is_uid(text)]
-    named = [keyword for keyword in invalid if keyword != "SOPInstanceUID"]
-    notes = [
-        f"The structures' {key} is '{values[key][:40]}', which is not a UID. Exports get a new one." for key in named
-    ]
-    return Study(values | dict.fromkeys(invalid, "")), notes
+    values["FrameOfReferenceUID"], notes = frame_uid, []
+    for key, text in values.items():
+        is_bad_uid = key.endswith("UID") and not is_uid(text)
+        if text and (is_bad_uid or (key.endswith(("Date", "Time")) and re.search(r"[^\d.:/-]", text))):
+            kind, remedy = ("UID", "get a new one") if is_bad_uid else (key[-4:].lower(), "leave it empty")
+            notes += [f"The structures' {key} is '{text[:40]}', which is not a {kind}. Exports {remedy}."] * (
+                key != "SOPInstanceUID"
+            )
+            values[key] = ""
+    return Study(values), notes
 
 
 def distinct_names(names: dict[int, str]) -> dict[int, str]:
