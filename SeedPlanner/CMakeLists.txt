@@ -154,6 +154,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/postplan/alignment.py
   SeedPlannerLib/postplan/calibration.py
   SeedPlannerLib/postplan/detection.py
+  SeedPlannerLib/postplan/doubts.py
   SeedPlannerLib/postplan/implant.py
   SeedPlannerLib/postplan/learning.py
   SeedPlannerLib/postplan/matching.py
@@ -163,6 +164,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/postplan/seed_model.py
   SeedPlannerLib/postplan/separation.py
   SeedPlannerLib/postplan/spots.py
+  SeedPlannerLib/postplan/strays.py
   SeedPlannerLib/postplan/synthetic_ct.py
   SeedPlannerLib/postplan/synthetic_implant.py
   SeedPlannerLib/postplan/verdicts.py

@@ -1,6 +1,9 @@
 """The search for where a plan lies among the found seeds, when nothing says which seed is which."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -8,109 +11,115 @@ from scipy.spatial.transform import Rotation
 
 from .pairing import EXTRA_PER_MM3, MISSING_SHARE, Pairing, pair_needles
 from .registration import Pose, Scatter, Trains
+from .strays import Strays
 
 START_TILTS_DEG = (-36, -18, 0, 18, 36)  # about the left-right axis
 START_ROLLS_DEG = (-10, 0, 10)  # about the needles
-USUAL_SCATTER = Scatter.of(1.5, 3.0, 1.0, 2.0)  # where each fit starts
-_USUAL_WEIGHT = 2.0  # it counts as this many needles, and as many seeds
-_LEAST_VARIANCE_MM2 = 0.2**2
+START_STRETCH = (0.9, 1.2)  # the least and the most
+USUAL_SCATTER = Scatter.of(needle_across_mm=1.5, needle_along_mm=3.0, seed_across_mm=1.0, seed_along_mm=2.0)
+_USUAL_WEIGHT = 2.0  # each fit starts from the usual scatter, which counts as this many needles and seeds
 _ROUGH_BLURS = (1.6, 1.6, 1.4, 1.4, 1.2, 1.2, 1.1, 1.1, 1.0, 1.0, 1.0, 1.0)  # times the usual scatter
 _BALANCING_ROUNDS = 10
-_HEATS = ((5, 4), (2, 6), (1, 10))  # how many fits go on, and for how many steps
+_HEATS = ((5, 4), (2, 6), (1, 8))  # how many fits go on, and for how many steps
 _SAME_POSE_MM = 1.0
 _FAR_OUT = 2.0  # times the median distance from the middle: such a seed does not help to place the start
+
+
+@dataclass(frozen=True, eq=False)
+class Clouds:
+    """Both sets of seeds, along the planning frame's axes. The plan is centred; `needles` is `seeds_by_needle`."""
+
+    planned_mm: np.ndarray
+    needles: np.ndarray
+    found_mm: np.ndarray
+
+    def gaps_mm(self, pose: Pose) -> np.ndarray:
+        """Return every found seed minus every planned one, indexed [planned, found, axis]."""
+        return pose.undone(self.found_mm)[None] - pose.stretch * self.planned_mm[:, None]
+
+    def mirrored(self) -> Clouds:
+        """Return these with the plan's left and right exchanged."""
+        return replace(self, planned_mm=self.planned_mm * (-1, 1, 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
     """A plan laid on the found seeds, with the scatter and the pairing that go with it."""
 
+    clouds: Clouds
     pose: Pose
     scatter: Scatter
     pairing: Pairing
+
+    @staticmethod
+    def at(clouds: Clouds, pose: Pose, scatter: Scatter, earlier: Pairing | None = None) -> Alignment:
+        return Alignment(clouds, pose, scatter, pair_needles(clouds.gaps_mm(pose), clouds.needles, scatter, earlier))
 
     @property
     def evidence(self) -> float:
         return self.pairing.evidence - float(self.pose.surprise @ self.pose.surprise) / 2
 
+    @cached_property
+    def chances(self) -> np.ndarray:
+        """The probability that each planned seed, a row, is each found seed, a column."""
+        trains, chances = self.pairing.trains, np.zeros((len(self.clouds.planned_mm), len(self.clouds.found_mm)))
+        row, place = np.nonzero(trains.paired)
+        np.add.at(chances, (trains.planned[row, place], trains.found[row, place]), trains.weights[row])
+        return chances
 
-def align(planned_mm: np.ndarray, needles: np.ndarray, found_mm: np.ndarray) -> Alignment:
-    """Return the likeliest alignment. Both sets are along the planning frame's axes, and the plan is centred."""
-    rough = sorted(
-        (_roughly(planned_mm, found_mm, pose) for pose in _starts(planned_mm, found_mm)), key=lambda fit: -fit[0]
-    )
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.pose.covariance(self.clouds.planned_mm, self.clouds.found_mm, self.pairing.trains, self.scatter)
+
+    @property
+    def strays(self) -> Strays:
+        return Strays.of(self.clouds.planned_mm, self.clouds.found_mm, self.pairing.trains, self.pose, self.scatter)
+
+    def under(self, scatter: Scatter) -> Alignment:
+        """Take a step of expectation-maximisation with this scatter: fit the pose, then pair again."""
+        pose = self.pose.refitted(self.clouds.planned_mm, self.clouds.found_mm, self.pairing.trains, scatter)
+        return Alignment.at(self.clouds, pose, scatter, self.pairing)
+
+
+def align(clouds: Clouds, near: Pose | None = None) -> Alignment:
+    """Return the likeliest alignment, of all or `near` one pose."""
+    rough = [_roughly(clouds, pose) for pose in ([near] if near else _starts(clouds))]
     poses: list[Pose] = []
-    for _, pose in rough:
-        apart_mm = [np.linalg.norm(pose.undone(found_mm) - other.undone(found_mm), axis=1) for other in poses]
-        if all(np.median(each) > _SAME_POSE_MM for each in apart_mm):
+    for _, pose in sorted(rough, key=lambda fit: -fit[0]):
+        apart_mm = (pose.undone(clouds.found_mm) - other.undone(clouds.found_mm) for other in poses)
+        if all(np.median(np.linalg.norm(each, axis=1)) > _SAME_POSE_MM for each in apart_mm):
             poses.append(pose)
-    fits = [_paired(planned_mm, needles, found_mm, pose, USUAL_SCATTER, None) for pose in poses[: _HEATS[0][0]]]
+    fits = [Alignment.at(clouds, pose, USUAL_SCATTER) for pose in poses[: _HEATS[0][0]]]
     for kept, steps in _HEATS:
         fits = fits[:kept]
         for _ in range(steps):
-            fits = [_improved(planned_mm, needles, found_mm, fit) for fit in fits]
+            fits = [fit.under(fit.strays.likeliest(fit.scatter, USUAL_SCATTER, _USUAL_WEIGHT)) for fit in fits]
         fits.sort(key=lambda fit: -fit.evidence)
     return fits[0]
 
 
-def gaps_between(planned_mm: np.ndarray, found_mm: np.ndarray, pose: Pose) -> np.ndarray:
-    """Return every found seed minus every planned one, indexed [planned, found, axis]."""
-    return pose.undone(found_mm)[None] - pose.stretch * planned_mm[:, None]
-
-
-def _starts(planned_mm: np.ndarray, found_mm: np.ndarray) -> list[Pose]:
-    radii_mm = np.linalg.norm(found_mm - np.median(found_mm, axis=0), axis=1)
-    near_mm = found_mm[radii_mm <= _FAR_OUT * np.median(radii_mm)]
-    stretch = float(np.clip(np.sqrt(near_mm.var(0).sum() / planned_mm.var(0).sum()), 0.9, 1.2))
+def _starts(clouds: Clouds) -> list[Pose]:
+    radii_mm = np.linalg.norm(clouds.found_mm - np.median(clouds.found_mm, axis=0), axis=1)
+    near_mm = clouds.found_mm[radii_mm <= _FAR_OUT * np.median(radii_mm)]
+    stretch = float(np.clip(np.sqrt(near_mm.var(0).sum() / clouds.planned_mm.var(0).sum()), *START_STRETCH))
     turns = Rotation.from_euler("zx", list(product(START_ROLLS_DEG, START_TILTS_DEG)), degrees=True)
     return [Pose(turn, near_mm.mean(0), stretch) for turn in turns.as_matrix()]
 
 
-def _roughly(planned_mm: np.ndarray, found_mm: np.ndarray, pose: Pose) -> tuple[float, Pose]:
+def _roughly(clouds: Clouds, pose: Pose) -> tuple[float, Pose]:
     """Fit the two clouds, blurred and with no regard to needles. Return a log likelihood and the pose."""
-    each = np.arange(len(planned_mm))[:, None]
+    each = np.arange(len(clouds.planned_mm))[:, None]
     for blur in _ROUGH_BLURS:
-        variance = USUAL_SCATTER.total * blur**2
-        odds = np.exp(gaps_between(planned_mm, found_mm, pose) ** 2 @ (-0.5 / variance))
-        odds *= (1 - MISSING_SHARE) / MISSING_SHARE / EXTRA_PER_MM3 / np.sqrt(np.prod(2 * np.pi * variance))
-        extra = np.ones(len(found_mm))
+        scatter = Scatter(np.zeros(3), USUAL_SCATTER.total * blur**2)
+        odds = np.exp(clouds.gaps_mm(pose) ** 2 @ (-0.5 / scatter.seed))
+        odds *= (1 - MISSING_SHARE) / MISSING_SHARE / EXTRA_PER_MM3 / np.sqrt(np.prod(2 * np.pi * scatter.seed))
+        extra = np.ones(len(clouds.found_mm))
         for _ in range(_BALANCING_ROUNDS):
             missing = 1 / (1 + odds @ extra)
             extra = 1 / (1 + missing @ odds)
         chances = missing[:, None] * odds * extra
         weights = chances.sum(1)
-        targets_mm = chances @ found_mm / np.maximum(weights, 1e-12)[:, None]
-        pose = pose.refitted(planned_mm, targets_mm, Trains(each, each, weights), Scatter(np.zeros(3), variance))
+        targets_mm = chances @ clouds.found_mm / np.maximum(weights, 1e-12)[:, None]
+        pose = pose.refitted(clouds.planned_mm, targets_mm, Trains(each, each, weights), scatter)
     likelihood = -np.log(missing).sum() - np.log(extra).sum() - weights.sum()
     return float(likelihood - pose.surprise @ pose.surprise / 2), pose
-
-
-def _paired(
-    planned_mm: np.ndarray,
-    needles: np.ndarray,
-    found_mm: np.ndarray,
-    pose: Pose,
-    scatter: Scatter,
-    earlier: Pairing | None,
-) -> Alignment:
-    return Alignment(pose, scatter, pair_needles(gaps_between(planned_mm, found_mm, pose), needles, scatter, earlier))
-
-
-def _improved(planned_mm: np.ndarray, needles: np.ndarray, found_mm: np.ndarray, fit: Alignment) -> Alignment:
-    """Take one step of expectation-maximisation: the pose, then the scatter, then the pairing."""
-    trains = fit.pairing.trains
-    pose = fit.pose.refitted(planned_mm, found_mm, trains, fit.scatter)
-    residuals_mm, seeds = pose.residuals_mm(planned_mm, found_mm, trains), trains.paired.sum(1)
-    gain = fit.scatter.gain(seeds)
-    shifts_mm, unsure = gain * residuals_mm.sum(1), gain * fit.scatter.seed
-    own = ((residuals_mm - shifts_mm[:, None]) ** 2 * trains.paired[..., None]).sum(1) + seeds[:, None] * unsure
-
-    def variance(squares: np.ndarray, count: float, usual: np.ndarray) -> np.ndarray:
-        mean = (trains.weights @ squares + _USUAL_WEIGHT * usual) / (count + _USUAL_WEIGHT)
-        return np.maximum([mean[:2].mean(), mean[:2].mean(), mean[2]], _LEAST_VARIANCE_MM2)
-
-    scatter = Scatter(
-        variance(shifts_mm**2 + unsure, trains.weights.sum(), USUAL_SCATTER.needle),
-        variance(own, trains.weights @ seeds, USUAL_SCATTER.seed),
-    )
-    return _paired(planned_mm, needles, found_mm, pose, scatter, fit.pairing)

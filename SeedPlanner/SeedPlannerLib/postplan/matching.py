@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial.transform import Rotation
 
 from .. import limits
 from ..errors import InputError
-from .alignment import Alignment, align
-from .registration import Pose, seeds_by_needle, trains_of
+from .alignment import Alignment, Clouds, align
+from .doubts import doubt_about
+from .registration import seeds_by_needle, trains_of
 
 FEWEST_SEEDS = 6
 _FINAL_STEPS = 3
@@ -48,15 +48,21 @@ def match_seeds(planned_mm: np.ndarray, needle_of_seed: np.ndarray, axes: np.nda
 
     The rows of `axes` are the planning frame's. Raises `InputError` if either set is too small to register.
     """
+    return fitted_match(planned_mm, needle_of_seed, axes, found_mm)[0]
+
+
+def fitted_match(
+    planned_mm: np.ndarray, needle_of_seed: np.ndarray, axes: np.ndarray, found_mm: np.ndarray
+) -> tuple[Match, Alignment]:
+    """Return what `match_seeds` does, and the fit behind it."""
     planned_mm, found_mm, axes = _checked(planned_mm, "planned"), _checked(found_mm, "found"), np.asarray(axes, float)
     if np.shape(needle_of_seed) != (len(planned_mm),):
         raise InputError("Each planned seed needs one needle.")
     centre_mm = planned_mm.mean(0)
     planned, found = (planned_mm - centre_mm) @ axes.T, found_mm @ axes.T
     needles = seeds_by_needle(np.asarray(needle_of_seed))
-    fit = align(planned, needles, found)
-    chances = fit.pairing.chances(len(planned), len(found))
-    found_of_seed, pose = _surest_pairs(chances), fit.pose
+    fit = align(Clouds(planned, needles, found))
+    found_of_seed, pose = _surest_pairs(fit.chances), fit.pose
     for _ in range(_FINAL_STEPS):
         pose = pose.refitted(planned, found, trains_of(needles, found_of_seed), fit.scatter)
 
@@ -64,16 +70,17 @@ def match_seeds(planned_mm: np.ndarray, needle_of_seed: np.ndarray, axes: np.nda
     to_found = np.eye(4)
     to_found[:3, :3] = pose.stretch * axes.T @ pose.turn @ axes
     to_found[:3, 3] = pose.shift_mm @ axes - to_found[:3, :3] @ centre_mm
-    return Match(
+    match = Match(
         pairs=np.c_[paired, found_of_seed[paired]],
         to_found=to_found,
-        swelling_pct=100 * (pose.stretch**3 - 1),
-        rotation_deg=float(np.degrees(Rotation.from_matrix(pose.turn).magnitude())),
+        swelling_pct=pose.swelling_pct,
+        rotation_deg=pose.rotation_deg,
         offsets_mm=pose.undone(found[found_of_seed[paired]]) / pose.stretch - planned[paired],
         missing=tuple(np.flatnonzero(found_of_seed < 0).tolist()),
         extra=tuple(np.setdiff1d(np.arange(len(found)), found_of_seed).tolist()),
-        doubt=_doubt(fit, pose, len(paired), len(planned), len(found)),
+        doubt=doubt_about(fit, found_of_seed),
     )
+    return match, fit
 
 
 def _checked(points_mm: np.ndarray, which: str) -> np.ndarray:
@@ -95,9 +102,3 @@ def _surest_pairs(chances: np.ndarray) -> np.ndarray:
     found_of_seed = np.full(len(chances), -1)
     found_of_seed[planned] = np.where(worth[planned, found] > 0, found, -1)
     return found_of_seed
-
-
-def _doubt(fit: Alignment, pose: Pose, pairs: int, planned: int, found: int) -> str:
-    if pairs < 0.7 * max(planned, found):
-        return f"Only {pairs} of the {planned} planned seeds pair with the {found} found."
-    return ""

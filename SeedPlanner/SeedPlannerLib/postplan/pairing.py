@@ -31,13 +31,6 @@ class Pairing:
     evidence: float
     free: np.ndarray
 
-    def chances(self, planned: int, found: int) -> np.ndarray:
-        """Return the probability that each planned seed, a row, is each found seed, a column."""
-        trains, chances = self.trains, np.zeros((planned, found))
-        row, place = np.nonzero(trains.paired)
-        np.add.at(chances, (trains.planned[row, place], trains.found[row, place]), trains.weights[row])
-        return chances
-
 
 def pair_needles(gaps_mm: np.ndarray, needles: np.ndarray, scatter: Scatter, earlier: Pairing | None) -> Pairing:
     """Pair the seeds. `gaps_mm[i, j]` is found seed j minus planned seed i, and `needles` is `seeds_by_needle`."""

@@ -13,9 +13,11 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 # What is expected before any seed is seen. These only steady a fit to few seeds.
-TURN_SD_DEG = (25.0, 10.0, 10.0)  # about the patient's left, posterior and superior
+TURN_SD_DEG = (25.0, 10.0, 10.0)  # about left, posterior and superior
 STRETCH, STRETCH_SD = 1.04, 0.1
 SHIFT_SD_MM = 100.0
+_EXPECTED_SD = np.r_[np.radians(TURN_SD_DEG), [SHIFT_SD_MM] * 3, STRETCH_SD]
+_STRETCH_RANGE = (0.5, 2.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,11 @@ class Scatter:
             np.square([needle_across_mm, needle_across_mm, needle_along_mm]),
             np.square([seed_across_mm, seed_across_mm, seed_along_mm]),
         )
+
+    @property
+    def sds_mm(self) -> np.ndarray:
+        """The four standard deviations, in the order that `of` takes them."""
+        return np.sqrt(np.r_[self.needle[1:], self.seed[1:]])
 
     @property
     def total(self) -> np.ndarray:
@@ -69,10 +76,13 @@ class Pose:
         """Return found seeds turned and shifted back onto the plan. They stay swollen."""
         return (found_mm - self.shift_mm) @ self.turn
 
-    def residuals_mm(self, planned_mm: np.ndarray, found_mm: np.ndarray, trains: Trains) -> np.ndarray:
-        """Return found minus planned for each place in `trains`, and zero where there is no pair."""
-        residuals = self.undone(found_mm)[trains.found] - self.stretch * planned_mm[trains.planned]
-        return residuals * trains.paired[..., None]
+    @property
+    def swelling_pct(self) -> float:
+        return 100 * (self.stretch**3 - 1)
+
+    @property
+    def rotation_deg(self) -> float:
+        return float(np.degrees(Rotation.from_matrix(self.turn).magnitude()))
 
     @property
     def surprise(self) -> np.ndarray:
@@ -80,35 +90,44 @@ class Pose:
         turn_deg = Rotation.from_matrix(self.turn).as_rotvec(degrees=True)
         return np.r_[turn_deg / TURN_SD_DEG, 0, 0, 0, (self.stretch - STRETCH) / STRETCH_SD]
 
-    def refitted(
-        self,
-        planned_mm: np.ndarray,
-        found_mm: np.ndarray,
-        trains: Trains,
-        scatter: Scatter,
-        rng: np.random.Generator | None = None,
-    ) -> Pose:
-        """Take a Gauss-Newton step of generalised least squares. With `rng`, draw from the fit's uncertainty too."""
-        x, y, z = np.moveaxis(self.undone(found_mm)[trains.found], -1, 0)
-        slopes = np.zeros((*x.shape, 3, 8))  # by turn, shift and stretch; the residual rides along as an eighth
+    def slopes(self, planned_mm: np.ndarray, found_mm: np.ndarray, trains: Trains) -> np.ndarray:
+        """Return how each pair's residual falls with three turns, three shifts and the stretch, and last the residual.
+
+        The result is indexed [train, seed, axis, those eight], and is zero where there is no pair.
+        """
+        undone_mm = self.undone(found_mm)[trains.found]
+        x, y, z = np.moveaxis(undone_mm, -1, 0)
+        slopes = np.zeros((*undone_mm.shape, 8))
         slopes[..., 1, 0], slopes[..., 2, 0] = -z, y
         slopes[..., 0, 1], slopes[..., 2, 1] = z, -x
         slopes[..., 0, 2], slopes[..., 1, 2] = -y, x
         slopes[..., 3:6] = np.eye(3)
         slopes[..., 6] = planned_mm[trains.planned]
-        slopes[..., 7] = self.residuals_mm(planned_mm, found_mm, trains)
-        slopes *= np.sqrt((trains.paired * trains.weights[:, None])[..., None] / scatter.seed)[..., None]
-        own = slopes.reshape(-1, 8)
-        shared = (slopes.sum(1) * np.sqrt(scatter.gain(trains.paired.sum(1)))[..., None]).reshape(-1, 8)
-        normal = own.T @ own - shared.T @ shared
+        slopes[..., 7] = undone_mm - self.stretch * planned_mm[trains.planned]
+        return slopes * trains.paired[..., None, None]
 
-        expected_sd = np.r_[np.radians(TURN_SD_DEG), [SHIFT_SD_MM] * 3, STRETCH_SD]
-        precision = normal[:7, :7] + np.diag(expected_sd**-2)
-        step = np.linalg.solve(precision, normal[:7, 7] - self.surprise / expected_sd)
-        if rng is not None:
-            step += np.linalg.solve(np.linalg.cholesky(precision).T, rng.normal(size=7))
-        turn = self.turn @ Rotation.from_rotvec(step[:3]).as_matrix()
-        return Pose(turn, self.shift_mm + self.turn @ step[3:6], float(np.clip(self.stretch + step[6], 0.5, 2)))
+    def covariance(self, planned_mm: np.ndarray, found_mm: np.ndarray, trains: Trains, scatter: Scatter) -> np.ndarray:
+        """Return the covariance of the turns in radians, the shifts and the stretch, if the pairing is right."""
+        return np.linalg.inv(_normal_equations(self.slopes(planned_mm, found_mm, trains), trains, scatter)[0])
+
+    def refitted(self, planned_mm: np.ndarray, found_mm: np.ndarray, trains: Trains, scatter: Scatter) -> Pose:
+        """Take a Gauss-Newton step of generalised least squares."""
+        precision, pull = _normal_equations(self.slopes(planned_mm, found_mm, trains), trains, scatter)
+        step = np.linalg.solve(precision, pull - self.surprise / _EXPECTED_SD)
+        return Pose(
+            self.turn @ Rotation.from_rotvec(step[:3]).as_matrix(),
+            self.shift_mm + self.turn @ step[3:6],
+            float(np.clip(self.stretch + step[6], *_STRETCH_RANGE)),
+        )
+
+
+def _normal_equations(slopes: np.ndarray, trains: Trains, scatter: Scatter) -> tuple[np.ndarray, np.ndarray]:
+    """Weigh the slopes so that a shift shared by a needle's seeds counts once."""
+    slopes = slopes * np.sqrt(trains.weights[:, None] / scatter.seed)[:, None, :, None]
+    own = slopes.reshape(-1, 8)
+    shared = (slopes.sum(1) * np.sqrt(scatter.gain(trains.paired.sum(1)))[..., None]).reshape(-1, 8)
+    normal = own.T @ own - shared.T @ shared
+    return normal[:7, :7] + np.diag(_EXPECTED_SD**-2), normal[:7, 7]
 
 
 def seeds_by_needle(needle_of_seed: np.ndarray) -> np.ndarray:
