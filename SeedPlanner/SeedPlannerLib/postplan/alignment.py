@@ -20,8 +20,9 @@ USUAL_SCATTER = Scatter.of(needle_across_mm=1.5, needle_along_mm=3.0, seed_acros
 _USUAL_WEIGHT = 2.0  # each fit starts from the usual scatter, which counts as this many needles and seeds
 _ROUGH_BLURS = (1.6, 1.6, 1.4, 1.4, 1.2, 1.2, 1.1, 1.1, 1.0, 1.0, 1.0, 1.0)  # times the usual scatter
 _BALANCING_ROUNDS = 10
-_HEATS = ((5, 4), (2, 6), (1, 8))  # how many fits go on, and for how many steps
+_HEATS = ((5, 4), (2, 6), (1, 8))  # how many fits go on, and for how many steps at most
 _SAME_POSE_MM = 1.0
+_SETTLED_EVIDENCE = 0.01
 _FAR_OUT = 2.0  # times the median distance from the middle: such a seed does not help to place the start
 
 
@@ -91,11 +92,16 @@ def align(clouds: Clouds, near: Pose | None = None) -> Alignment:
             poses.append(pose)
     fits = [Alignment.at(clouds, pose, USUAL_SCATTER) for pose in poses[: _HEATS[0][0]]]
     for kept, steps in _HEATS:
-        fits = fits[:kept]
-        for _ in range(steps):
-            fits = [fit.under(fit.strays.likeliest(fit.scatter, USUAL_SCATTER, _USUAL_WEIGHT)) for fit in fits]
-        fits.sort(key=lambda fit: -fit.evidence)
+        fits = sorted((_improved(fit, steps) for fit in fits[:kept]), key=lambda fit: -fit.evidence)
     return fits[0]
+
+
+def _improved(fit: Alignment, steps: int) -> Alignment:
+    for _ in range(steps):
+        before, fit = fit, fit.under(fit.strays.likeliest(fit.scatter, USUAL_SCATTER, _USUAL_WEIGHT))
+        if abs(fit.evidence - before.evidence) < _SETTLED_EVIDENCE:
+            break
+    return fit
 
 
 def _starts(clouds: Clouds) -> list[Pose]:

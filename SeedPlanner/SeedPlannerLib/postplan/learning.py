@@ -12,7 +12,7 @@ from scipy import stats
 
 from ..dose.placement import PlacementError
 from ..errors import InputError, require_range
-from .alignment import USUAL_SCATTER, Alignment
+from .alignment import Alignment
 from .matching import fitted_match
 from .registration import Scatter
 from .strays import Strays
@@ -21,10 +21,11 @@ Implant = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # the arguments
 
 CONFIDENCE = 0.9
 ENOUGH_IMPLANTS = 10
+FEWEST_SHARING = 10  # seeds beyond the first of each needle
 MOST_DETECTION_MM = 3.0
 _SPREADS = ("needle_across_mm", "needle_along_mm", "seed_across_mm", "seed_along_mm")  # as in `Scatter.sds_mm`
 _MOST = dict.fromkeys(_SPREADS, 15.0) | {"swelling_pct": 100.0, "seed_loss_pct": 50.0}  # that `PlacementError` takes
-_STEPS = 15
+_STEPS, _SETTLED_MM = 20, 0.002
 _NUDGE = 0.05  # of the log of a standard deviation, to find the likelihood's curvature
 _LEAST_CURVATURE = 1.0  # where the seeds say nothing of a spread, its log is unsure by 1
 
@@ -55,7 +56,9 @@ def estimate_error(implants: Sequence[Implant], detection_mm: float = 0.0) -> Pl
     scatter = Scatter.of(*np.median([fit.scatter.sds_mm for fit in fits], axis=0))
     for _ in range(_STEPS):
         fits = [fit.under(scatter) for fit in fits]
-        scatter = Strays.pooled([fit.strays for fit in fits]).likeliest(scatter, USUAL_SCATTER, usual_weight=0)
+        before, scatter = scatter, Strays.pooled([fit.strays for fit in fits]).likeliest(scatter)
+        if np.abs(scatter.sds_mm - before.sds_mm).max() < _SETTLED_MM:
+            break
 
     spreads_mm = _spreads_mm(fits, scatter)
     spreads_mm[2:] = np.sqrt(np.maximum(spreads_mm[2:] ** 2 - detection_mm**2, 0))
@@ -66,6 +69,8 @@ def estimate_error(implants: Sequence[Implant], detection_mm: float = 0.0) -> Pl
             f"The implants are {-figures['swelling_pct'][0]:.0f} % smaller in volume than planned. "
             "A plan cannot allow for shrinkage, so swelling is given as 0."
         )
+    if sum(len(fit.clouds.planned_mm) - len(fit.clouds.needles) for fit in fits) < FEWEST_SHARING:
+        warnings.append("Too few seeds share a needle to tell the needles' errors from the seeds' own.")
     if len(fits) < len(implants):
         warnings.append("If those left out were true implants that strayed far, the errors are underestimated.")
     if len(fits) < ENOUGH_IMPLANTS:
@@ -99,7 +104,8 @@ def _trusted(implants: Sequence[Implant]) -> tuple[list[Alignment], list[str]]:
 def _spreads_mm(fits: Sequence[Alignment], scatter: Scatter) -> np.ndarray:
     """Return a row for each spread: its value and its range.
 
-    The likelihood's curvature is found by pairing again, so it includes the doubt over which seed is which.
+    The likelihood's curvature is found by pairing again, so it includes the doubt over which seed is which. The
+    range's lower end is reckoned in the variance, so that it reaches zero for a spread that the seeds do not show.
     """
 
     def slopes(nudges: np.ndarray) -> np.ndarray:
@@ -111,7 +117,7 @@ def _spreads_mm(fits: Sequence[Alignment], scatter: Scatter) -> np.ndarray:
     sizes, directions = np.linalg.eigh((curvature + curvature.T) / 2)
     covariance = directions / np.maximum(sizes, _LEAST_CURVATURE) @ directions.T
     reach = _reach(np.sqrt(np.diag(covariance)), len(fits) * each @ covariance)
-    return scatter.sds_mm[:, None] * np.exp(np.outer(reach, [0, -1, 1]))
+    return scatter.sds_mm[:, None] * np.c_[np.ones(len(reach)), np.sqrt(np.maximum(1 - 2 * reach, 0)), np.exp(reach)]
 
 
 def _swelling_pct(fits: Sequence[Alignment]) -> np.ndarray:

@@ -45,12 +45,12 @@ class Strays:
         counts = np.outer([self.weights.sum(), self.weights @ self.seeds], [2, 1]).ravel()
         return np.array([needle[:2].sum(), needle[2], seed[:2].sum(), seed[2]]), counts
 
-    def likeliest(self, start: Scatter, usual: Scatter, usual_weight: float) -> Scatter:
+    def likeliest(self, start: Scatter, usual: Scatter | None = None, usual_weight: float = 0) -> Scatter:
         """Return a likelier scatter than `start`. `usual` counts as `usual_weight` more terms in each sum."""
         scatter = start
         for _ in range(_ROUNDS):
             squares, counts = self.expected(scatter)
-            variances = (squares + usual_weight * usual.sds_mm**2) / (counts + usual_weight)
+            variances = (squares + usual_weight * (usual or start).sds_mm ** 2) / (counts + usual_weight)
             scatter = Scatter.of(*np.maximum(np.sqrt(variances), LEAST_SD_MM))
         return scatter
 
