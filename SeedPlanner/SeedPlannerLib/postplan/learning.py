@@ -127,9 +127,10 @@ def _swelling_pct(fits: Sequence[Alignment]) -> np.ndarray:
 
 
 def _loss_pct(fits: Sequence[Alignment]) -> np.ndarray:
-    """Return the share of planned seeds that were not found, and Jeffreys' range, widened if the implants differ."""
+    """Return the expected share of planned seeds not found, and Jeffreys' range, widened if the implants differ."""
     planned = np.array([len(fit.chances) for fit in fits])
-    lost = np.array([(fit.chances.sum(1) < 0.5).sum() for fit in fits])
+    trains = [fit.pairing.trains for fit in fits]
+    lost = np.array([each.weights @ ((each.planned >= 0) & ~each.paired).sum(1) for each in trains])
     share = lost.sum() / planned.sum()
     low, high = stats.beta.interval(CONFIDENCE, lost.sum() + 0.5, planned.sum() - lost.sum() + 0.5)
     reach = float(_reach(np.zeros(()), (lost - share * planned) / planned.mean()))
