@@ -1,5 +1,7 @@
 """Found seeds against planned ones, and the errors learnt from them. The expected values are the simulation's own."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -88,8 +90,10 @@ def test_seeds_that_cannot_be_registered_are_refused(found_mm, message):
 
 def test_ten_implants_give_back_the_errors_that_made_them_within_a_quarter():
     truth, rng = PlacementError(1.2, 3.5, 0.8, 1.8, swelling_pct=25, seed_loss_pct=10), np.random.default_rng(0)
-    implants = [delivered(lattice(each, needles=12), truth, rng).implant for each in range(10)]
-    estimate = estimate_error(implants, detection_mm=0.5)
+    cases = [delivered(lattice(each, needles=12), truth, rng) for each in range(10)]
+    kept = sum((case.source >= 0).sum() for case in cases) / sum(len(case.implant[0]) for case in cases)
+    truth = replace(truth, seed_loss_pct=100 * (1 - kept))  # so few seeds are lost that their count strays from 10 %
+    estimate = estimate_error([case.implant for case in cases], detection_mm=0.5)
     assert (estimate.implants, estimate.warnings, len(estimate.ranges)) == (10, (), 6)
     for name, (low, high) in estimate.ranges.items():
         value = getattr(estimate.error, name)
