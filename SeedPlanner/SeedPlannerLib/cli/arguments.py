@@ -230,6 +230,9 @@ def _implants(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "implants", type=Path, nargs="+", metavar="IMPLANT", help="a folder that postplan --planned wrote"
     )
+    command.add_argument(
+        "--detection", type=float, default=0.0, metavar="MM", help="the error of finding a seed, to take out (0)"
+    )
     command.add_argument("--protocol", metavar="FILE", help="the protocol to give the estimate to (the defaults)")
     command.add_argument("--out", type=Path, metavar="FILE.toml", help="write that protocol")
     command.add_argument("--force", action="store_true", help="overwrite it")

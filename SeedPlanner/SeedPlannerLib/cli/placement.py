@@ -21,16 +21,14 @@ def learn_placement(options: Namespace) -> tuple[dict[str, Any], str]:
         if options.out.exists() and not options.force:
             raise InputError(f"{options.out} exists. Choose another name, or overwrite it with --force.")
     load_protocol(options.protocol)
-    estimate = estimate_placement([load_plan(path) for path in options.implants])
+    estimate = estimate_placement([load_plan(path) for path in options.implants], options.detection)
     placement = {key: round(value, 2) for key, value in asdict(estimate.error).items() if key != "trials"}
     if options.out:
         save_protocol(load_protocol(options.protocol, placement=placement), options.out)
     console.warn(estimate.warnings)
-    lines = [
-        f"# From {counted(estimate.implants, 'implant')}",
-        "[placement]",
-        *(f"{k} = {v:g}" for k, v in placement.items()),
-    ]
-    return {"placement": placement, "implants": estimate.implants, "warnings": list(estimate.warnings)}, "\n".join(
-        lines
+    ranges = {key: [round(edge, 2) for edge in estimate.ranges[key]] for key in placement}
+    lines = [f"{key} = {value:g}  # {ranges[key][0]:g} to {ranges[key][1]:g}" for key, value in placement.items()]
+    result = {"placement": placement, "ranges": ranges, "implants": estimate.implants, "warnings": [*estimate.warnings]}
+    return result, "\n".join(
+        [f"# From {counted(estimate.implants, 'implant')}, with 90 % ranges", "[placement]", *lines]
     )

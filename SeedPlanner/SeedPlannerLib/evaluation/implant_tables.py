@@ -48,7 +48,8 @@ def finding_line(evaluation: Evaluation) -> str:
         return ""
     expected = "" if finding.expected_count is None else f" ({finding.expected_count} expected)"
     doubtful = sum(bool(seed.doubt) for seed in plan.seeds)
-    return f"{len(plan.seeds)} found{expected}, {doubtful} doubtful; {counted(len(finding.rejected), 'bright spot')} rejected."
+    rejected = counted(len(finding.rejected), "bright spot")
+    return f"{len(plan.seeds)} found{expected}, {doubtful} doubtful; {rejected} rejected."
 
 
 def doubt_rows(evaluation: Evaluation) -> list[Row]:
@@ -67,15 +68,16 @@ def doubt_rows(evaluation: Evaluation) -> list[Row]:
 def delivery_line(evaluation: Evaluation) -> str:
     if (found := evaluation.delivery) is None:
         return ""
-    line = f"{found['planned_seeds']} seeds were planned; the strength found differs by {found['strength_difference_pct']:+.1f} %. "
+    text = "{planned_seeds} seeds were planned; the strength found differs by {strength_difference_pct:+.1f} %. "
     if "matched_seeds" not in found:
-        return f"{line}No offsets are given. {found['doubt']}"
-    return line + (
-        f"Matched: {found['matched_seeds']}; missing: {found['missing_seeds']}; extra: {found['extra_seeds']}. "
-        f"After turning the plan {found['rotation_deg']:.0f} degrees and changing its volume by {found['swelling_pct']:+.0f} %, "
-        f"a seed lies {found['mean_offset_mm']:.1f} mm from its place on average ({found['mean_across_mm']:.1f} mm "
-        f"across the needle, {found['mean_along_mm']:.1f} mm along it), and at most {found['largest_offset_mm']:.1f} mm."
+        return (text + "No offsets are given. {doubt}").format(**found)
+    text += (
+        "Matched: {matched_seeds}; missing: {missing_seeds}; extra: {extra_seeds}. After turning the plan "
+        "{rotation_deg:.0f} degrees and changing its volume by {swelling_pct:+.0f} %, a seed lies "
+        "{mean_offset_mm:.1f} mm from its place on average ({mean_across_mm:.1f} mm across the needle, "
+        "{mean_along_mm:.1f} mm along it), and at most {largest_offset_mm:.1f} mm."
     )
+    return text.format(**found)
 
 
 def delivery_rows(evaluation: Evaluation) -> list[Row]:

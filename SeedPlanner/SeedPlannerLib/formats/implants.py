@@ -19,7 +19,7 @@ from .seed_list import is_seed_list, read_seed_list
 
 
 def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **settings: Any) -> Plan:
-    """Read a plan.json (or the folder that holds one), a DICOM RT Plan, or a list of seeds: CSV, Excel or Slicer's points.
+    """Read a plan.json (or the folder that holds one), an RT Plan, or a list of seeds: CSV, Excel or markups.
 
     Args:
         protocol: replaces the settings that the file holds, its seed model and prescription included.

@@ -29,8 +29,9 @@ class Seed:
     """One seed: its centre in LPS millimetres, its air-kerma strength in U, and its template hole if it has one.
 
     An `implanted` seed is already in the patient, and `position_mm` is where it really lies. `strength_at` is the
-    date and time of a recorded strength, as YYYYMMDDHHMMSS; it is kept for export, and nothing is decayed. One that was found on a
-    CT has the unit `direction` of its axis, which is else the needles', and a `doubt` until a person has accepted it.
+    date and time of a recorded strength, as YYYYMMDDHHMMSS; it is kept for export, and nothing is decayed.
+    One that was found on a CT has the unit `direction` of its axis, which is else the needles'. If it is doubtful, it
+    has a `doubt` until a person has accepted it.
     """
 
     position_mm: Point

@@ -73,11 +73,14 @@ def matched(plan: Plan) -> Plan:
     )
 
 
-def estimate_placement(implants: Sequence[Plan]) -> PlacementEstimate:
+def estimate_placement(implants: Sequence[Plan], detection_mm: float = 0.0) -> PlacementEstimate:
     """Estimate a centre's placement error from implants whose seeds were found with their plans.
 
-    The result's `error` holds the keys of a protocol's `[placement]`, `implants` counts those that were used, and
-    `warnings` names any that were not.
+    The result's `error` holds the keys of a protocol's `[placement]`, and `ranges` a 90 % range for each. `implants`
+    counts those that were used, and `warnings` names any that were not.
+
+    Args:
+        detection_mm: the standard deviation of finding a seed on your CTs, to be taken out of the seeds' own errors.
 
     Raises:
         InputError: an implant has no plan, or none can be matched to its plan.
@@ -89,7 +92,7 @@ def estimate_placement(implants: Sequence[Plan]) -> PlacementEstimate:
             raise InputError(f"Implant {number} was found on a scan that cannot be trusted. Leave it out.")
         if any(plan.seeds == other.seeds for other in implants[: number - 1]):
             raise InputError(f"Implant {number} is given twice.")
-    return estimate_error([_arrays(plan) for plan in implants])
+    return estimate_error([_arrays(plan) for plan in implants], detection_mm)
 
 
 def _arrays(plan: Plan) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

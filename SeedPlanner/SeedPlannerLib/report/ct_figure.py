@@ -19,7 +19,7 @@ _VIEWS = ((0, 1, "From the feet", "RLAP"), (0, 2, "From the front", "RLSI"), (1,
 
 
 def projections_figure(evaluation: Evaluation) -> Figure:
-    """Draw the brightest voxel along each line of sight: on the left as it is, and on the right with the seeds marked."""
+    """Draw the brightest voxel along each line of sight: on the left bare, and on the right with the seeds marked."""
     case, plan = evaluation.case, evaluation.plan
     assert case.image is not None
     seeds_mm, (low, high) = case.frame.from_patient(plan.positions_mm), case.prostate.bounds_mm

@@ -34,7 +34,7 @@ def set_up_seeds(node: Any, seeds: Sequence[Seed]) -> None:
 def write_seeds(node: Any, seeds: Sequence[Seed]) -> None:
     """Make the control points match the seeds, touching only what differs.
 
-    An implanted seed is grey and locked. One that was found and is doubtful is orange, and labelled with a question mark.
+    An implanted seed is grey and locked. One that was found and is doubtful is orange, with a question mark.
     """
     was_modifying = node.StartModify()
     indices = _placed_points(node)

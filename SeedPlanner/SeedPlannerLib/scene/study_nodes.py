@@ -121,7 +121,7 @@ class StudyNodes(Record):
     def keep_roles(self, chosen: Mapping[str, str]) -> None:
         """Fix the roles that a case was read with.
 
-        One that nothing fits stays open for a segment yet to be drawn, and one that was guessed, so that it still warns.
+        One that nothing fits stays open for a segment yet to be drawn. So does one that was guessed, to go on warning.
         """
         names = list(segment_names(self.node("structures")).values())
         for role, name in chosen.items():

@@ -52,7 +52,7 @@ def reference_to(dataset: Dataset) -> Dataset:
 
 
 def completed(study: Study, key: Callable[[], str]) -> Study:
-    """Return a study with every UID that an export needs. What is missing follows from `key`, and so is always the same."""
+    """Return a study with every UID that an export needs. A missing one follows from `key`, so it never varies."""
     attributes = dict(study.attributes)
 
     def made(keyword: str) -> str:
