@@ -152,6 +152,8 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/planning/tradeoffs.py
   SeedPlannerLib/postplan/__init__.py
   SeedPlannerLib/postplan/alignment.py
+  SeedPlannerLib/postplan/bulks.py
+  SeedPlannerLib/postplan/calcification.py
   SeedPlannerLib/postplan/calibration.py
   SeedPlannerLib/postplan/detection.py
   SeedPlannerLib/postplan/doubts.py

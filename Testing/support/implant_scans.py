@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from SeedPlannerLib import Plan, Seed, evaluate, load_plan, load_protocol, read_case
 from SeedPlannerLib.anatomy.building import build_case
+from SeedPlannerLib.anatomy.frame import transformed
 from SeedPlannerLib.anatomy.image import Image
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.postplan.synthetic_ct import synthetic_ct
@@ -92,3 +93,15 @@ def sheared(case, pixels_a_slice=1):
     matrix[:3, 2] += pixels_a_slice * matrix[:3, 1]
     matrix[:3, 3] -= middle * pixels_a_slice * matrix[:3, 1]
     return replace(case, image=Image(np.array(voxels), matrix, "CT"))
+
+
+def crowded(case, truth, shifts):
+    """Return a real scan with copies of its seeds' pictures added, each moved by whole voxels (i, j, k)."""
+    voxels, matrix = case.image.voxels.astype(np.float32), case.image.voxel_to_patient
+    is_seed = np.zeros(voxels.shape, bool)
+    is_seed[tuple(np.rint(transformed(np.linalg.inv(matrix), truth.positions_mm)).astype(int).T[::-1])] = True
+    is_seed = ndimage.maximum_filter(is_seed, 2 * np.ceil((4, 3, 3) / np.diag(matrix)[2::-1]).astype(int) + 1)
+    picture = (voxels - np.median(voxels[is_seed])) * is_seed
+    voxels += sum(np.roll(picture, shift[::-1], (0, 1, 2)) for shift in shifts)
+    positions_mm = np.vstack([truth.positions_mm + matrix[:3, :3] @ shift for shift in [(0, 0, 0), *shifts]])
+    return replace(case, image=Image(voxels, matrix, "CT")), with_positions(truth, positions_mm)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -16,33 +16,52 @@ LONGEST_SINGLE_MM = 6.5  # a spot that is longer, apart from its blur, is more t
 LONGEST_PITCH_MM = 11.0  # seeds further apart do not make one spot
 ABREAST_ODDS = 0.25  # against each seed more than a spot's length has room for
 NOT_SEEDS = 0.03  # the density, over the logarithm of mass, of spots that are no whole number of seeds
-MOST_COUNTED = 12
+SLICE_BLUR = (0.33, 0.55)  # the standard deviation of a slice's profile, in slices: the least, and the usual most
+ANOTHER_MASS, CLEAR_EVIDENCE = 1.3, 3.0  # the best mass beats any that differs by this factor, by these log odds
+COUNT_TOLERANCE, PAIR_MM = 0.15, 7.0
+MOST_COUNTED, TRIALS = 12, 500
 EXAMPLES, ROUNDS = 16, 3
 LENGTH_MM = (2.5, CAPSULE_MM)  # of the metal in a seed
 LEAST_MISFIT = 0.01  # of a seed's summed squares: the model is never trusted further
 
 
-def single_mass(spots: list[Spot], slice_mm: float) -> float:
-    """Return the mass of which the spots' masses are most nearly whole multiples, as their lengths allow.
+@dataclass(frozen=True)
+class SingleMass:
+    """The mass of one seed. `is_clear` is False where quite another would explain the spots about as well."""
 
-    No spot needs to be a single seed.
+    mass: float
+    is_clear: bool
+
+
+def single_mass(spots: list[Spot], slice_mm: float, expected_count: int | None) -> SingleMass:
+    """Find the mass of which the spots' masses are most nearly whole multiples, as their lengths allow.
+
+    No spot needs to be a single seed. If twice as many are expected the mass is not clear, and it is halved
+    if the spots are long enough to be pairs.
     """
     masses, counts = np.array([spot.mass for spot in spots]), np.arange(1, MOST_COUNTED + 1)
-    lengths_mm = np.array([length_mm(spot, slice_mm) for spot in spots])[:, None]
-    odds = ABREAST_ODDS ** np.maximum(counts - np.maximum(lengths_mm / CAPSULE_MM, 1), 0)
-    odds *= np.exp(-(np.maximum(lengths_mm - LONGEST_SINGLE_MM - LONGEST_PITCH_MM * (counts - 1), 0) ** 2) / 2)
+    least_mm, most_mm = np.transpose([lengths_mm(spot, slice_mm) for spot in spots])[:, :, None]
+    odds = ABREAST_ODDS ** np.maximum(counts - np.maximum(most_mm / CAPSULE_MM, 1), 0)
+    odds *= np.exp(-(np.maximum(least_mm - LONGEST_SINGLE_MM - LONGEST_PITCH_MM * (counts - 1), 0) ** 2) / 2)
     odds /= odds.sum(axis=1, keepdims=True) + 1e-9
-    trials = np.geomspace(masses.min() / 3, masses.max(), 400)
+    trials = np.geomspace(masses.min() / 6, masses.max(), TRIALS)
     sd = BRIGHTNESS_SD * np.sqrt((1 + 1 / counts) / 2)
     off = np.log(masses[:, None] / counts / trials[:, None, None]) / sd
     density = (odds * np.exp(-(off**2) / 2) / (sd * np.sqrt(2 * np.pi))).sum(axis=2)
-    return float(trials[np.log(density + NOT_SEEDS).sum(axis=1).argmax()])
+    evidence = np.log(density + NOT_SEEDS).sum(axis=1)
+    mass = float(trials[evidence.argmax()])
+    if expected_count and abs(2 * masses.sum() / mass / expected_count - 1) < COUNT_TOLERANCE:
+        are_pairs = np.median(most_mm[:, 0] / np.maximum(np.rint(masses / mass), 1)) > PAIR_MM
+        return SingleMass(mass / 2 if are_pairs else mass, False)
+    rival = evidence[np.abs(np.log(trials / mass)) > np.log(ANOTHER_MASS)].max()
+    return SingleMass(mass, bool(evidence.max() - rival > CLEAR_EVIDENCE))
 
 
-def length_mm(spot: Spot, slice_mm: float) -> float:
-    """Return the length of the even rod that has the spot's spread, less the blur of a slice."""
-    spread = spot.spread_mm2 - np.diag([0, 0, slice_mm**2 / 8])
-    return float(np.sqrt(12 * max(np.linalg.eigvalsh(spread)[2], 0)))
+def lengths_mm(spot: Spot, slice_mm: float) -> tuple[float, float]:
+    """Return the least and the greatest length of an even rod that the slices could blur to the spot's spread."""
+    spreads = (spot.spread_mm2 - np.diag([0, 0, (share * slice_mm) ** 2]) for share in SLICE_BLUR[::-1])
+    least, most = (float(np.sqrt(12 * max(np.linalg.eigvalsh(spread)[2], 0))) for spread in spreads)
+    return least, most
 
 
 def calibrated(scan: Scan, spots: list[Spot], mass: float, needle_axis: np.ndarray) -> Look:
@@ -53,7 +72,9 @@ def calibrated(scan: Scan, spots: list[Spot], mass: float, needle_axis: np.ndarr
     examples = ranked[: int(np.searchsorted(np.cumsum([counts[spot] for spot in ranked]), EXAMPLES)) + 1]
     energy = float(np.median([spot.excess_hu @ spot.excess_hu / counts[spot] for spot in examples]))
     pixel_mm, slice_mm = float(scan.spacing_mm[:2].max()), float(scan.spacing_mm[2])
-    in_plane_mm = max(float(np.median([spot.width_mm for spot in examples])), pixel_mm / 2)
+    in_plane_mm = np.sqrt(
+        max(np.median([np.linalg.eigvalsh(spot.section_mm2)[0] for spot in examples]), pixel_mm**2 / 4)
+    )
     noise_hu = np.sqrt(4 * LEAST_MISFIT * energy / MISFIT_OF_A_SEED)
     blur_mm = np.array([in_plane_mm, in_plane_mm, np.hypot(0.4 * slice_mm, 0.4)])
     look = Look(mass, float(np.mean(LENGTH_MM)), blur_mm, mass, noise_hu, needle_axis)
@@ -79,7 +100,7 @@ def _refined(look: Look, spots: list[Spot], fits: list[Fit], pixel_mm: float, sl
         return np.concatenate([residual_hu(spot, hu) for spot, hu in zip(spots, models)]) / look.noise_hu
 
     # A blur much finer than the voxels would let a seed hide between them.
-    low = np.array([0.3, LENGTH_MM[0], 0.4 * pixel_mm, 0.4 * pixel_mm, 0.33 * slice_mm])
+    low = np.array([0.3, LENGTH_MM[0], 0.4 * pixel_mm, 0.4 * pixel_mm, SLICE_BLUR[0] * slice_mm])
     high = np.array([3.0, LENGTH_MM[1], 2 + pixel_mm, 2 + pixel_mm, 3 + slice_mm])
     start = np.clip([usual, look.length_mm, *look.blur_mm], 1.001 * low, 0.999 * high)
     return trial(least_squares(residuals, start, bounds=(low, high), ftol=1e-3, max_nfev=8).x)

@@ -11,13 +11,19 @@ from ..anatomy.case import Case
 from ..errors import InputError
 from ..implant.template import Point, as_point
 from .calibration import calibrated, single_mass
-from .scan import IMPLANT_MM, Scan, scan_around_gland
+from .scan import IMPLANT_MM, UNTRUSTED, Scan, scan_around_gland
 from .separation import separated
-from .spots import NO_SEEDS, bright_spots
-from .verdicts import Judge
+from .spots import NO_SEEDS, Spot, Spots, bright_spots
+from .verdicts import MARKER, MOST_IN_A_SPOT, STRAY_MM, TOO_LARGE, TUBE, Judge
 
 EXAMPLE_PEAK_SHARE = 0.4  # of a usual seed's peak: fainter spots may be calcifications, and calibrate nothing
+LEAST_USUAL_PEAK_HU = 900.0  # below this, the brightest things in the gland are calcifications
+FEWEST_SEEDS = 5
+UNSETTLED_SHARE = 0.1  # of the seeds: if half of so many are miscounted, D90 moves by about 5 %
+CUT_SEED_MASS = 0.25
+TRUSTED_BLUR_MM = 2.0  # across the slices, as a standard deviation
 MOST_REJECTIONS = 12
+BULK = "large, like contrast in a catheter or a wide calcification"
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,41 @@ def detect_seeds(case: Case, expected_count: int | None = None) -> Detections:
     """
     scan = scan_around_gland(case)
     found = bright_spots(scan)
+    judge, is_clear = _calibration(case, scan, found, expected_count)
+    verdicts = {spot: judge.rejection(spot) for spot in found.spots}
+    masses = [spot.mass / judge.look.seen_mass for spot, reason in verdicts.items() if not reason]
+    limits.require_at_most(sum(masses), limits.SEEDS, "seeds on the CT")
+    seeds, unsettled, rejections = [], 0, [(*bulk, BULK) for bulk in found.bulks]
+    for spot in (spot for spot in found.spots if not verdicts[spot]):
+        separation = separated(judge.look, spot)
+        verdicts[spot] = judge.misfit(spot, separation)
+        if verdicts[spot]:
+            continue
+        unsettled += judge.unsettled(spot, separation)
+        surplus = judge.surplus(spot, separation)
+        for k, (seed, doubt) in enumerate(zip(separation.fit.seeds, judge.doubts(spot, separation))):
+            if k in surplus:
+                rejections.append((seed[:3], spot.hu_near(seed[:3]), surplus[k]))
+            else:
+                seeds.append(_detection(scan, seed, doubt))
+    if len(seeds) < FEWEST_SEEDS:
+        few = f" The {len(seeds)} bright spots near the gland may be markers or calcifications." if seeds else ""
+        raise InputError(NO_SEEDS + few)
+
+    near = {spot: why for spot, why in verdicts.items() if scan.outside_gland_mm(spot.centre_mm) < STRAY_MM}
+    rejections += [(spot.centre_mm, spot.peak_hu, why) for spot, why in near.items() if why]
+    rejected = [Rejection(as_point(scan.frame.to_patient(mm)), hu, why) for mm, hu, why in rejections]
+    faults = [*scan.faults, *_faults(judge, near, is_clear, unsettled, len(seeds))]
+    return Detections(
+        tuple(sorted(seeds, key=lambda seed: seed.position_mm[::-1])),
+        tuple(sorted(rejected, key=lambda one: -one.peak_hu)[:MOST_REJECTIONS]),
+        (*faults, *_cautions([one.reason for one in rejected])),
+        not faults,
+    )
+
+
+def _calibration(case: Case, scan: Scan, found: Spots, expected_count: int | None) -> tuple[Judge, bool]:
+    """Learn the usual seed from the bright spots at the gland. Also say whether its mass is clear."""
     examples = [
         spot
         for spot in found.spots
@@ -66,28 +107,44 @@ def detect_seeds(case: Case, expected_count: int | None = None) -> Detections:
         and scan.outside_gland_mm(spot.centre_mm) < IMPLANT_MM
     ]
     examples = [spot for spot in examples if not spot.is_cut and not spot.is_on_bulk] or examples
-    if not examples:
+    if not examples or (found.usual_height_hu < LEAST_USUAL_PEAK_HU and not scan.faults):
         raise InputError(NO_SEEDS)
-    mass = single_mass(examples, scan.spacing_mm[2])
-    look = calibrated(scan, examples, mass, scan.frame.axes @ case.as_drawn.frame.axes[2])
-    judge = Judge(scan, look, mass, found.usual_height_hu, float(np.median([spot.width_mm for spot in examples])))
-    seeds, rejected = [], []
-    for spot in found.spots:
-        if reason := judge.rejection(spot):
-            if scan.outside_gland_mm(spot.centre_mm) < IMPLANT_MM:
-                rejected.append(Rejection(as_point(scan.frame.to_patient(spot.centre_mm)), spot.peak_hu, reason))
-            continue
-        separation = separated(look, spot)
-        seeds += [_detection(scan, *one) for one in zip(separation.fit.seeds, judge.doubts(spot, separation))]
-        limits.require_at_most(len(seeds), limits.SEEDS, "seeds on the CT")
-    if not seeds:
+    limits.require_at_most(len(examples), limits.SEEDS, "bright spots at the gland")
+    single = single_mass(examples, scan.spacing_mm[2], expected_count)
+    if not (examples := [spot for spot in examples if spot.mass < MOST_IN_A_SPOT * single.mass]):
         raise InputError(NO_SEEDS)
-    return Detections(
-        tuple(sorted(seeds, key=lambda seed: seed.position_mm[::-1])),
-        tuple(sorted(rejected, key=lambda one: -one.peak_hu)[:MOST_REJECTIONS]),
-        scan.faults,
-        not scan.faults,
-    )
+    look = calibrated(scan, examples, single.mass, scan.frame.axes @ case.as_drawn.frame.axes[2])
+    return Judge(scan, look, found.usual_height_hu, examples), single.is_clear
+
+
+def _faults(judge: Judge, near: dict[Spot, str], is_clear: bool, unsettled: int, count: int) -> list[str]:
+    """Return the reasons, other than the scan's own, why D90 may be off by more than 5 %."""
+    faults = []
+    if not is_clear:
+        faults.append("The CT does not show clearly how bright one seed is, so pairs may be taken for single seeds.")
+    if unsettled > max(UNSETTLED_SHARE * count, 2):
+        faults.append(f"The count may be off by as many as {unsettled} seeds.")
+    if TOO_LARGE in near.values():
+        faults.append("A bright mass at the gland is too large to be divided into seeds.")
+    if not judge.scan.faults:
+        cut = sum(spot.is_cut and spot.mass > CUT_SEED_MASS * judge.look.seen_mass for spot in near)
+        if cut > UNSETTLED_SHARE * count / 4:
+            faults.append("The CT ends among the seeds, and any beyond it are missed.")
+        if judge.look.blur_mm[2] > TRUSTED_BLUR_MM:
+            faults.append("The CT's slices are much thicker than their spacing, or the patient moved.")
+    return [f"{fault} {UNTRUSTED} until they are checked on the images." for fault in faults]
+
+
+def _cautions(reasons: list[str]) -> list[str]:
+    cautions = []
+    if BULK in reasons or TUBE in reasons:
+        cautions.append(
+            "Something large and bright lies in the gland, such as contrast in a catheter. "
+            "Look along it: a seed that touches it may be missed."
+        )
+    if markers := reasons.count(MARKER):
+        cautions.append(f"Very bright spots were taken for markers ({markers}). Check that none is a bunch of seeds.")
+    return cautions
 
 
 def _detection(scan: Scan, seed: np.ndarray, doubt: str) -> Detection:

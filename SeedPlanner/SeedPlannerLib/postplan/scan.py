@@ -20,7 +20,9 @@ MISSING_MATTERS_MM = 5.0  # from the gland: where lost slices are taken to have 
 FINEST_MM = (0.25, 0.25, 0.5)  # finer voxels show no more of a seed, and are thinned out
 TRUSTED_PIXEL_MM, USABLE_PIXEL_MM = 1.2, 2.0
 TRUSTED_SLICE_MM, USABLE_SLICE_MM = 3.3, 6.5
+TRUSTED_NOISE_HU = 100.0  # the standard deviation in the gland, judged by its darker half
 LEAST_COVERED = 0.7  # of the gland's volume
+REPEATED_SHARE = 0.3  # of the slices, in a stack that was made even by repeating them
 CLIPPED_VOXELS = 5  # so many at the highest value are no coincidence
 UNTRUSTED = "The seeds found, and their dose, cannot be trusted"
 
@@ -37,7 +39,9 @@ class Scan:
     frame: Frame
     is_scanned: np.ndarray  # for each slice
     ceiling_hu: float
+    tissue_hu: float
     gland: KDTree
+    urethra: KDTree | None
     faults: tuple[str, ...]
 
     @property
@@ -65,7 +69,7 @@ class Scan:
 
 def scan_around_gland(case: Case) -> Scan:
     """Cut the search region from the case's CT. Raises `InputError` if no result from it would mean anything."""
-    image = case.image
+    image, case = case.image, case.as_drawn
     if image is None or image.modality != "CT":
         has = "no images" if image is None else f"images of modality {image.modality or 'unknown'}"
         raise InputError(f"Seeds are found on a CT, and this case has {has}. Give the CT with its structures.")
@@ -75,10 +79,19 @@ def scan_around_gland(case: Case) -> Scan:
     to_frame[:3] = frame.axes @ matrix[:3]
     gland_mm = frame.from_patient(case.frame.to_patient(case.grid.points_mm(case.gland_mask)))
     is_scanned = hu.max(axis=(1, 2)) > hu.min(axis=(1, 2))  # a missing slice is read as a blank one
-    faults = _coverage_faults(transformed(np.linalg.inv(to_frame), gland_mm), hu.shape, is_scanned, to_frame)
+    gland_ijk = np.rint(transformed(np.linalg.inv(to_frame), gland_mm)).astype(int)
+    faults, seen_ijk = _coverage(gland_ijk, hu.shape, is_scanned, _spacing_mm(to_frame)[2])
     faults += _resolution_faults(hu, is_scanned, _spacing_mm(to_frame))
     ceiling_hu = float(hu.max()) if np.count_nonzero(hu == hu.max()) >= CLIPPED_VOXELS else np.inf
-    return Scan(hu, to_frame, frame, is_scanned, ceiling_hu, KDTree(gland_mm), tuple(faults))
+    dark_hu, tissue_hu = np.percentile(hu[tuple(seen_ijk.T[::-1])], [16, 50]).tolist()
+    if tissue_hu - dark_hu > TRUSTED_NOISE_HU:
+        faults.append(
+            f"Noise or streaks of {tissue_hu - dark_hu:.0f} HU cross the gland, as from a hip implant. {UNTRUSTED}."
+        )
+    urethra = None
+    if case.urethra is not None and not case.urethra_is_estimated:
+        urethra = KDTree(frame.from_patient(case.frame.to_patient(case.grid.points_mm(case.urethra.mask(case.grid)))))
+    return Scan(hu, to_frame, frame, is_scanned, ceiling_hu, tissue_hu, KDTree(gland_mm), urethra, tuple(faults))
 
 
 def _spacing_mm(matrix: np.ndarray) -> np.ndarray:
@@ -105,12 +118,13 @@ def _cropped(image: Image, case: Case) -> tuple[np.ndarray, np.ndarray]:
     return np.nan_to_num(part.astype(np.float32), copy=False, posinf=0, neginf=0), matrix @ to_whole
 
 
-def _coverage_faults(
-    gland_ijk: np.ndarray, shape: tuple[int, ...], is_scanned: np.ndarray, to_frame: np.ndarray
-) -> list[str]:
-    index = np.rint(gland_ijk).astype(int)
+def _coverage(
+    index: np.ndarray, shape: tuple[int, ...], is_scanned: np.ndarray, slice_mm: float
+) -> tuple[list[str], np.ndarray]:
+    """Return what the scan lacks of the gland's voxels, given as (i, j, k), and those that it has."""
     is_inside = np.all((index >= 0) & (index < shape[::-1]), axis=1)
-    covered = np.count_nonzero(is_scanned[index[is_inside, 2]]) / len(index)
+    seen = index[is_inside][is_scanned[index[is_inside, 2]]]
+    covered = len(seen) / len(index)
     if covered < LEAST_COVERED:
         raise InputError(
             f"The CT shows only {100 * covered:.0f} % of the gland, so too many seeds would be missed. "
@@ -119,10 +133,10 @@ def _coverage_faults(
     faults = []
     if not is_inside.all():
         faults.append(f"The CT does not cover the whole gland. {UNTRUSTED}: seeds beyond it are missed.")
-    reach = round(MISSING_MATTERS_MM / _spacing_mm(to_frame)[2])
+    reach = round(MISSING_MATTERS_MM / slice_mm)
     if missing := np.count_nonzero(~is_scanned[max(index[:, 2].min() - reach, 0) : index[:, 2].max() + reach + 1]):
         faults.append(f"CT slices are missing at the gland ({missing}). {UNTRUSTED}. Give the whole series.")
-    return faults
+    return faults, seen
 
 
 def _resolution_faults(hu: np.ndarray, is_scanned: np.ndarray, spacing_mm: np.ndarray) -> list[str]:
@@ -130,7 +144,7 @@ def _resolution_faults(hu: np.ndarray, is_scanned: np.ndarray, spacing_mm: np.nd
     is_repeat = np.array([np.array_equal(a, b) for a, b in pairwise(hu)], bool) & is_scanned[1:]
     is_repeat &= hu[1:].max(axis=(1, 2)) > 0
     runs, _ = ndimage.label(is_repeat)
-    repeats = int(np.bincount(runs)[1:].max()) if is_repeat.mean(dtype=float) >= 0.4 else 0
+    repeats = int(np.bincount(runs)[1:].max()) if is_repeat.sum() > REPEATED_SHARE * len(hu) else 0
     faults = []
     for what, mm, trusted_mm, usable_mm, remedy in (
         (

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import erf
 
 from .spots import Spot
@@ -14,7 +15,9 @@ BRIGHTNESS_SD = 0.12  # between the seeds of one scan
 TILT_SD = 0.6  # of the sine of a seed's angle to the needles: so weak that it only settles ties
 CROWDING_SD_MM = 0.5  # how far seeds that lie end to end may seem to overlap
 ABREAST_MM = 0.6  # seeds whose lines are this far apart can pass each other
-STEPS, SETTLED = 30, 0.02
+LEAST_SHOWN, HIDING = 0.6, 200.0  # the share of a seed that lies in its spot, and the cost of leaving it altogether
+BLUR_REACH = 3.5  # in standard deviations
+STEPS, SETTLED = 30, 0.02  # a fit ends when a step gains less than this for each seed
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,23 +48,25 @@ class Fit:
 
 def picture(look: Look, seeds: np.ndarray, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the HU that seeds add at points, and the derivatives by each seed's seven numbers, a row for each."""
-    blur = look.blur_mm
-    offset = (points_mm.T[None] - seeds[:, :3, None]) / blur[:, None]
-    half = seeds[:, 3:6] * look.length_mm / 2 / blur
-    reach = np.linalg.norm(half, axis=1)[:, None]
-    axis = (half / reach)[:, :, None]
-    along = (offset * axis).sum(axis=1)
-    aside = offset - along[:, None] * axis
-    tube = np.exp(-(aside**2).sum(axis=1) / 2) * (look.mass / ((2 * np.pi) ** 1.5 * blur.prod() * 2 * reach))
+    blur, stretch = look.blur_mm[:, None], look.length_mm / 2 / look.blur_mm[:, None]
+    # In units of the blur, a seed is a line under a round Gaussian. Only the points near each seed are worked out.
+    points, centres, half = points_mm.T / blur, seeds[:, :3].T / blur, seeds[:, 3:6].T * stretch
+    reach = np.sqrt((half**2).sum(axis=0))
+    which, where = np.nonzero(cdist(centres.T, points.T, "sqeuclidean") < (reach[:, None] + BLUR_REACH) ** 2)
+    offset, reach, own = points[:, where] - centres[:, which], reach[which], seeds.T[:, which]
+    axis, direction, brightness = half[:, which] / reach, own[3:6], own[6]
+    along = (offset * axis).sum(axis=0)
+    aside = offset - along * axis
+    tube = np.exp(-(aside**2).sum(axis=0) / 2) * (look.mass / ((2 * np.pi) ** 1.5 * blur.prod() * 2)) / reach
     usual = tube * np.sqrt(np.pi / 2) * (erf((along + reach) / np.sqrt(2)) - erf((along - reach) / np.sqrt(2)))
-    values, tube = usual * seeds[:, 6:], tube * seeds[:, 6:]
+    values, tube = usual * brightness, tube * brightness
     tail, head = tube * np.exp(-((along + reach) ** 2) / 2), tube * np.exp(-((along - reach) ** 2) / 2)
-    by_centre = (values[:, None] * aside - (tail - head)[:, None] * axis) / blur[:, None]
-    by_half = ((values * along + tail - head) / reach)[:, None] * aside + (tail + head - values / reach)[:, None] * axis
-    by_direction = by_half * (look.length_mm / 2 / blur)[:, None]
-    by_direction -= seeds[:, 3:6, None] * (seeds[:, 3:6, None] * by_direction).sum(axis=1, keepdims=True)
-    slopes = np.concatenate([by_centre, by_direction, usual[:, None]], axis=1)
-    return values.sum(axis=0), slopes.reshape(-1, len(points_mm))
+    by_centre = (values * aside - (tail - head) * axis) / blur
+    by_direction = ((values * along + tail - head) / reach * aside + (tail + head - values / reach) * axis) * stretch
+    by_direction -= direction * (direction * by_direction).sum(axis=0)
+    slopes = np.zeros((len(seeds), 7, len(points_mm)), np.float32)
+    slopes[which, :, where] = np.vstack([by_centre, by_direction, usual]).T
+    return np.bincount(where, values, len(points_mm)), slopes.reshape(-1, len(points_mm))
 
 
 def residual_hu(spot: Spot, model_hu: np.ndarray) -> np.ndarray:
@@ -84,7 +89,7 @@ def fitted(look: Look, spot: Spot, seeds: np.ndarray) -> Fit:
             (fit, gradient, curvature), damping = trial, max(damping / 4, 0.01)
         else:
             damping = max(8 * damping, 1.0)
-        if abs(gain) < SETTLED:
+        if abs(gain) < SETTLED * len(seeds):
             break
     return fit
 
@@ -92,10 +97,12 @@ def fitted(look: Look, spot: Spot, seeds: np.ndarray) -> Fit:
 def _assessed(look: Look, spot: Spot, seeds: np.ndarray) -> tuple[Fit, np.ndarray, np.ndarray]:
     model_hu, slopes = picture(look, seeds, spot.points_mm)
     residual = residual_hu(spot, model_hu)
+    shown = slopes[6::7].sum(axis=1) * spot.voxel_mm3 / look.mass
+    hiding = HIDING * float(np.maximum(1 - shown / LEAST_SHOWN, 0).sum())
     slopes *= (residual != 0) / look.noise_hu
     odd, odd_slopes = _oddities(look, seeds)
-    fit = Fit(seeds, residual, float(residual @ residual) / look.noise_hu**2, float(odd @ odd))
-    gradient = slopes @ residual / look.noise_hu - odd_slopes.T @ odd
+    fit = Fit(seeds, residual, float(residual @ residual) / look.noise_hu**2, float(odd @ odd) + hiding)
+    gradient = slopes @ residual.astype(np.float32) / look.noise_hu - odd_slopes.T @ odd
     return fit, gradient, slopes @ slopes.T + odd_slopes.T @ odd_slopes
 
 

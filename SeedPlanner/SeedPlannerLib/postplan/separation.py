@@ -11,7 +11,8 @@ from .spots import Spot
 
 MISFIT_OF_A_SEED = 10.0  # what the model leaves of a usual seed counts as so many independent errors
 PRICE_OF_A_SEED = 3.0  # about what one more seed gains by having more to adjust
-HOPELESS = 40.0  # a count that its brightness alone makes this costly is not tried
+HOPELESS = 22.0  # a count that its brightness alone makes this costly is not tried
+MOST_STARTED_AFRESH = 8  # a larger count is reached only from its neighbours, which is quicker
 ROUNDS = 6
 CLUSTERING_STEPS = 8
 
@@ -43,7 +44,8 @@ def separated(look: Look, spot: Spot) -> Separation:
             if abs(other - min(costs, key=costs.__getitem__)) > 1:
                 continue
             trials = [fitted(look, spot, seeds) for seeds in starts(look, spot, fit)]
-            trials.append(best[other] if other in best else best_fit(look, spot, other))
+            if other not in best and other <= MOST_STARTED_AFRESH:
+                trials.append(best_fit(look, spot, other))
             found = min(trials, key=_cost)
             if other not in best or _cost(found) < _cost(best[other]) - 0.5:
                 best[other] = found

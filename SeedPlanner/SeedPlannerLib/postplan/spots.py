@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import InputError
+from .bulks import Bulks, bulks_of
 from .scan import IMPLANT_MM, Scan
 
 BACKGROUND_MM = 7.0  # wider than a few seeds side by side
@@ -18,24 +19,19 @@ OUTLINE_SHARE = 0.08  # of a usual seed's peak: above the streaks
 FAINTEST_PEAK_SHARE = 0.12  # of a usual seed's peak: nothing fainter is examined
 LEAST_SEED_PEAK_HU = 500.0
 SKIRT_MM = 2.5  # the width of the square by which a spot is grown, to take in its blur
-BULK_MM3 = 1000.0  # a bone or a catheter has at least this much
-BULK_BROAD_SHARE = 0.1  # of a bulk, what is too broad to stand out from the background
-BULK_ANY_MM3 = 5000.0
-BULK_PERCENTILE, ABOVE_BULK = 97, 1.5  # a seed on a bone is this many times as bright as that percentile of the bone
-ON_BULK_MM = 1.5  # how far a seed on a bone reaches beyond what is brighter than the bone
 NO_SEEDS = "No seeds were found on the CT. Check that it was taken after the implant, and holds Hounsfield units."
 
 
 @dataclass(frozen=True, eq=False)
 class Spot:
-    """The voxels of one bright spot and its skirt: their places, and their HU above the background."""
+    """The voxels of one bright spot and its skirt: their places, their HU, and their HU above the background."""
 
     points_mm: np.ndarray
+    hu: np.ndarray
     excess_hu: np.ndarray
     is_clipped: np.ndarray
     is_core: np.ndarray
     voxel_mm3: float
-    peak_hu: float
     is_on_bulk: bool
     is_cut: bool  # by the end of the scan or a missing slice
 
@@ -43,6 +39,13 @@ class Spot:
     def mass(self) -> float:
         """Summed HU times voxel volume, which is much the same for every seed of a scan."""
         return float(self.excess_hu.sum() * self.voxel_mm3)
+
+    @property
+    def peak_hu(self) -> float:
+        return float(self.hu.max())
+
+    def hu_near(self, point_mm: np.ndarray) -> float:
+        return float(self.hu[np.linalg.norm(self.points_mm - point_mm, axis=1).argmin()])
 
     @property
     def height_hu(self) -> float:
@@ -61,12 +64,12 @@ class Spot:
     def spread_mm2(self) -> np.ndarray:
         return np.cov(self.points_mm.T, aweights=self.weights, ddof=0)
 
-    @property
-    def width_mm(self) -> float:
-        """The standard deviation across the spot's brightest slice, the narrowest way."""
+    @cached_property
+    def section_mm2(self) -> np.ndarray:
+        """The spread within the spot's brightest slice."""
         is_level = np.abs(self.points_mm[:, 2] - self.points_mm[self.excess_hu.argmax(), 2]) < 0.01
         weights = np.maximum(self.excess_hu[is_level] - self.height_hu / 10, 1e-6)
-        return float(np.sqrt(np.linalg.eigvalsh(np.cov(self.points_mm[is_level, :2].T, aweights=weights, ddof=0))[0]))
+        return np.cov(self.points_mm[is_level, :2].T, aweights=weights, ddof=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,53 +84,19 @@ class Spots:
 def bright_spots(scan: Scan) -> Spots:
     """Raises `InputError` if nothing near the gland is as bright as a seed."""
     smooth = ndimage.uniform_filter(scan.hu, scan.voxels_across(SMOOTHING_MM))
-    tissue_hu = float(np.median(ndimage.map_coordinates(scan.hu, _gland_indices(scan).T, order=0, mode="nearest")))
     background = ndimage.grey_opening(smooth, scan.voxels_across(BACKGROUND_MM))
     # Gas and dark streaks would make the tissue beside them stand out.
-    excess = scan.hu - np.maximum(background, tissue_hu, out=background)
-    is_broad = background > tissue_hu + LEAST_CONTRAST_HU / 2
-    is_bulk, is_on_bulk, bulks = _bulks(scan, scan.hu > tissue_hu + LEAST_CONTRAST_HU, is_broad)
-    excess[is_bulk] = 0
+    excess = scan.hu - np.maximum(background, scan.tissue_hu, out=background)
+    is_broad = background > scan.tissue_hu + LEAST_CONTRAST_HU / 2
+    bulks = bulks_of(scan, scan.hu > scan.tissue_hu + LEAST_CONTRAST_HU, is_broad)
+    excess[bulks.is_bulk] = 0
     usual_hu = _usual_height_hu(scan, excess)
     labels, _ = ndimage.label(excess > max(LEAST_CONTRAST_HU, OUTLINE_SHARE * usual_hu), np.ones((3, 3, 3)))
     spots = []
     for label, box in enumerate(ndimage.find_objects(labels), 1):
         if excess[box][labels[box] == label].max() > FAINTEST_PEAK_SHARE * usual_hu:
-            spots.append(_spot(scan, excess, labels, label, box, is_bulk, is_on_bulk))
-    return Spots([spot for spot in spots if spot.mass > 0], usual_hu, bulks)
-
-
-def _gland_indices(scan: Scan) -> np.ndarray:
-    to_voxel = np.linalg.inv(scan.voxel_to_frame)
-    return (scan.gland.data @ to_voxel[:3, :3].T + to_voxel[:3, 3])[:, ::-1]
-
-
-def _bulks(
-    scan: Scan, is_bright: np.ndarray, is_broad: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, list[tuple[np.ndarray, float]]]:
-    """Mark bones and contrast, but for what is far brighter within them, which is marked second."""
-    labels, _ = ndimage.label(is_bright, np.ones((3, 3, 3)))
-    is_bulk, is_on_bulk, in_gland = np.zeros_like(is_bright), np.zeros_like(is_bright), []
-    volumes_mm3 = np.bincount(labels[is_bright], minlength=1) * scan.voxel_mm3
-    boxes = ndimage.find_objects(labels)
-    for label in np.flatnonzero(volumes_mm3 > BULK_MM3):
-        box = boxes[label - 1]
-        own, hu = labels[box] == label, scan.hu[box]
-        points_mm = scan.points_mm(np.argwhere(own) + [part.start for part in box])
-        step = max(len(points_mm) // 2000, 1)
-        outside_mm = scan.gland.query(points_mm[::step], distance_upper_bound=IMPLANT_MM)[0]
-        is_remote = np.mean(outside_mm >= IMPLANT_MM) > 0.5
-        if not is_remote and volumes_mm3[label] < BULK_ANY_MM3 and is_broad[box][own].mean() < BULK_BROAD_SHARE:
-            continue  # many seeds that touch
-        is_metal = own & (hu > min(ABOVE_BULK * np.percentile(hu[own], BULK_PERCENTILE), np.inf))
-        if is_metal.any():
-            reach = np.maximum(np.rint(ON_BULK_MM / scan.spacing_mm[::-1]), 1).astype(int)
-            is_metal = own & ndimage.maximum_filter(is_metal, 2 * reach + 1)
-        is_on_bulk[box] |= is_metal
-        is_bulk[box] |= own & ~is_metal
-        if np.count_nonzero(is_within := outside_mm < 1) * step * scan.voxel_mm3 > BULK_MM3 / 10:
-            in_gland.append((points_mm[::step][is_within].mean(axis=0), float(hu[own][::step][is_within].max())))
-    return is_bulk, is_on_bulk, in_gland
+            spots.append(_spot(scan, excess, labels, label, box, bulks))
+    return Spots([spot for spot in spots if spot.mass > 0], usual_hu, bulks.in_gland)
 
 
 def _usual_height_hu(scan: Scan, excess: np.ndarray) -> float:
@@ -152,14 +121,13 @@ def _spot(
     labels: np.ndarray,
     label: int,
     tight: tuple[slice, ...],
-    is_bulk: np.ndarray,
-    is_on_bulk: np.ndarray,
+    bulks: Bulks,
 ) -> Spot:
     skirt = (3, *scan.voxels_across(SKIRT_MM)[1:])
     box = tuple(slice(max(part.start - size, 0), part.stop + size) for part, size in zip(tight, skirt))
     is_core = labels[box] == label
     is_other = (labels[box] > 0) & ~is_core
-    is_free = scan.is_scanned[box[0], None, None] & ~is_bulk[box]
+    is_free = scan.is_scanned[box[0], None, None] & ~bulks.is_bulk[box]
     if is_other.any():  # a voxel between two spots belongs to the nearer
         to_own, to_other = (ndimage.distance_transform_edt(~m, scan.spacing_mm[::-1]) for m in (is_core, is_other))
         is_free &= to_own < to_other
@@ -169,11 +137,11 @@ def _spot(
     first, last = tight[0].start - 1, tight[0].stop
     return Spot(
         points_mm=scan.points_mm(np.argwhere(own) + [part.start for part in box]),
+        hu=scan.hu[box][own],
         excess_hu=excess[box][own].astype(float) - (np.median(around) if len(around) else 0),
         is_clipped=scan.hu[box][own] >= scan.ceiling_hu,
         is_core=is_core[own],
         voxel_mm3=scan.voxel_mm3,
-        peak_hu=float(scan.hu[box][is_core].max()),
-        is_on_bulk=bool(is_on_bulk[box][is_core].any()),
+        is_on_bulk=bool(bulks.is_on_bulk[box][is_core].any()),
         is_cut=first < 0 or last >= len(scan.hu) or not scan.is_scanned[first : last + 1].all(),
     )
