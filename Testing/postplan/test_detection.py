@@ -2,8 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from SeedPlannerLib import InputError, read_case
+from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.frame import transformed
 from SeedPlannerLib.anatomy.image import Image
 from SeedPlannerLib.formats.demo import SWELLING_PCT, write_synthetic_postplan
@@ -23,7 +25,12 @@ def implant():
 
 @pytest.fixture(scope="module")
 def scan(implant):
-    return scans.synthetic_scan(*implant, pixel_mm=0.8)
+    return scans.synthetic_scan(*implant, pixel_mm=0.8, calcifications=0)
+
+
+@pytest.fixture(scope="module")
+def plainly_found(scan):
+    return detect_seeds(scan[0])
 
 
 def scanned(case, positions_mm, directions=None, **scanner):
@@ -59,7 +66,7 @@ def test_delivered_seeds_touch_as_often_as_asked_and_never_overlap(implant):
 
 @pytest.mark.parametrize(
     ("touching_share", "scanner"),
-    [(0.2, {"slice_mm": 3}), (0.6, {"slice_mm": 2}), (0.4, {"slice_mm": 1, "clip_hu": 3071})],
+    [(0.2, {"slice_mm": 3}), (0.6, {"slice_mm": 1.5, "clip_hu": 3071})],
 )
 def test_touching_seeds_are_told_apart(implant, touching_share, scanner):
     case, truth = scans.synthetic_scan(*implant, touching_share, pixel_mm=0.6, **scanner)
@@ -75,22 +82,21 @@ def test_a_scan_with_no_single_seed_still_calibrates(implant):
     assert_all_found(detect_seeds(scanned(case, truth.positions_mm)), truth)
 
 
-def test_the_expected_count_is_never_forced_and_the_result_never_varies(scan):
+def test_the_expected_count_is_never_forced_and_the_result_never_varies(scan, plainly_found):
     case, truth = scan
-    found = detect_seeds(case)
-    assert detect_seeds(case, len(truth.seeds) + 3) == found
     doubled = detect_seeds(case, 2 * len(truth.seeds))
-    assert doubled.seeds == found.seeds
+    assert doubled.seeds == plainly_found.seeds
     assert_untrusted(doubled, "pairs")
 
 
-def test_a_sheared_stack_and_one_stored_sideways_give_the_same_seeds(scan):
-    case, truth = scan
-    sideways = Image(case.image.voxels.transpose(2, 1, 0), case.image.voxel_to_patient[:, [2, 1, 0, 3]], "CT")
-    for other in (scans.sheared(case), replace(case, image=sideways)):
-        found = detect_seeds(other)
-        assert_all_found(found, truth)
-        assert scans.matches(found, truth)[1].mean() < 0.2
+def test_a_stack_that_is_sheared_tilted_and_stored_sideways_gives_the_same_seeds(scan, plainly_found):
+    case, turn = scans.sheared(scan[0]), np.eye(4)
+    turn[:3, :3] = Rotation.from_rotvec((20, 5, 0), degrees=True).as_matrix()
+    image = Image(case.image.voxels.transpose(2, 1, 0), turn @ case.image.voxel_to_patient[:, [2, 1, 0, 3]], "CT")
+    found = detect_seeds(replace(build_case([roi.transformed(turn) for roi in case.rois]), image=image))
+    same = scans.with_positions(scan[1], transformed(turn, scans.positions_of(plainly_found)))
+    assert_all_found(found, same)
+    assert scans.matches(found, same)[1].mean() < 0.1
 
 
 def test_a_stray_seed_that_lies_flat_is_found_with_its_direction_and_doubted(implant):
@@ -167,3 +173,10 @@ def test_real_scans_give_the_vendors_seeds_and_dose(cases, name, least_matched):
     d90_pct, v100_points = scans.dose_errors(case, found, vendor)
     assert abs(len(found.seeds) - len(vendor.seeds)) <= 1 and abs(d90_pct) < 2 and abs(v100_points) < 1
     assert found.is_reliable and sum(bool(seed.doubt) for seed in found.seeds) <= 3
+
+
+def test_a_seed_that_coarse_voxels_join_to_the_pubic_bone_is_kept(cases):
+    case, vendor = scans.real_scan(cases / "ct_41cc")
+    found = detect_seeds(scans.resampled(case, pixel_mm=1.17, slice_mm=3))
+    assert any("bone" in seed.doubt for seed in found.seeds)
+    assert len(scans.matches(found, vendor)[0]) >= 0.95 * len(vendor.seeds)

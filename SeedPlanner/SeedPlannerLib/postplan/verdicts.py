@@ -22,12 +22,13 @@ SURE_PEAK = 0.5  # a spot that is fainter must have a seed's shape
 BROAD, TUBE_BROAD = 1.35, 1.8
 MARKER_BROAD = 1.25  # four seeds in a bunch are wider
 LEAST_BRIGHTNESS = 0.65
-DIM, BRIGHT = 0.7, 1.4
+DIM, VERY_DIM, BRIGHT = 0.8, 0.7, 1.4
 
 MISSHAPEN = 0.12  # of a spot's summed squares, which the seeds fitted to it leave unexplained
 CLOSE_CALL = 4.0  # in cost, between the best count and the next
 STRAY_MM = 15.0
-ONE_PLACE_MM = 1.5  # seeds whose centres are closer are counted by their brightness alone
+SIDE_BY_SIDE_MM = 2.5  # seeds whose centres are closer are counted mostly by their brightness
+ONE_PLACE_MM = 1.5  # three as close as this may be a marker
 MARKER_SEEDS = 3.5  # the mass, in seeds, from which a spot no longer than one seed is taken for a marker
 EVEN = 0.1  # how far the mass in a slice of a tube is from its median
 NARROWEST = 0.8  # of the blur: the least width that a usual seed is taken to have
@@ -58,7 +59,7 @@ class Judge:
             return TUBE
         if self._is_faint(spot) and breadth > BROAD:
             return CALCIFICATION
-        if share > MARKER_SEEDS and length_mm < LONGEST_SINGLE_MM and breadth < MARKER_BROAD:
+        if share > MARKER_SEEDS and length_mm < LONGEST_SINGLE_MM and self._girth(spot) < self._marker_girth:
             return MARKER
         return TOO_LARGE if share > MOST_IN_A_SPOT else ""
 
@@ -75,14 +76,14 @@ class Judge:
         """Return, for each seed of a spot, why it should be looked at, or nothing."""
         seeds = separation.fit.seeds
         doubts = []
-        for k, (seed, together) in enumerate(zip(seeds, _together(seeds))):
+        for k, (seed, is_beside) in enumerate(zip(seeds, _within(seeds, SIDE_BY_SIDE_MM))):
             outside_mm, is_dimmest = self.scan.outside_gland_mm(seed[:3]), k == seeds[:, 6].argmin()
             which = f"one of {len(seeds)} that touch" if len(seeds) > 1 else "taken for one seed"
             reasons = (
                 (is_dimmest and separation.margin < CLOSE_CALL, f"{which}; there may be {separation.other_count}"),
                 (seed[6] < DIM, f"dim: {100 * seed[6]:.0f} % of a usual seed"),
                 (seed[6] > BRIGHT, f"bright: {100 * seed[6]:.0f} % of a usual seed"),
-                (together > 1, f"one of {together} side by side, or a marker"),
+                (seed[6] < seeds[is_beside, 6].max(), f"one of {is_beside.sum()} side by side, or a marker"),
                 (spot.is_cut, "at the end of the scan, or beside a missing slice"),
                 (spot.is_on_bulk, "touches bone or contrast"),
                 (outside_mm > STRAY_MM, f"{outside_mm:.0f} mm outside the gland"),
@@ -106,8 +107,8 @@ class Judge:
     def unsettled(spot: Spot, separation: Separation) -> int:
         """Return by how many seeds a spot may well be miscounted."""
         brightness = separation.fit.seeds[:, 6]
-        is_odd = brightness.min() < DIM or brightness.max() > BRIGHT or _unexplained(spot, separation) > MISSHAPEN
-        bunched = np.count_nonzero(_together(separation.fit.seeds) > 2)  # a marker, perhaps
+        is_odd = brightness.min() < VERY_DIM or brightness.max() > BRIGHT or _unexplained(spot, separation) > MISSHAPEN
+        bunched = np.count_nonzero(_within(separation.fit.seeds, ONE_PLACE_MM).sum(axis=1) > 2)
         return max(int(is_odd or separation.margin < CLOSE_CALL), int(bunched))
 
     def _is_faint(self, spot: Spot) -> bool:
@@ -118,6 +119,15 @@ class Judge:
         slices = np.rint((spot.points_mm[:, 2] - spot.points_mm[:, 2].min()) / self.scan.spacing_mm[2]).astype(int)
         masses = np.bincount(slices, spot.weights)
         return bool(np.median(np.abs(masses / np.median(masses) - 1)) < EVEN)
+
+    def _girth(self, spot: Spot) -> float:
+        """Return the widest spread of a whole spot, seen along the slices' normal, in units of the blur."""
+        blur_mm = self.look.blur_mm[:2]
+        return float(np.sqrt(np.linalg.eigvalsh(spot.spread_mm2[:2, :2] / np.outer(blur_mm, blur_mm))[1]))
+
+    @cached_property
+    def _marker_girth(self) -> float:
+        return MARKER_BROAD * float(np.median([self._girth(spot) for spot in self.examples]))
 
     def _width(self, spot: Spot) -> float:
         """Return the narrowest spread of a spot's brightest slice, in units of the blur."""
@@ -130,8 +140,8 @@ class Judge:
         return max(float(np.median([self._width(spot) for spot in self.examples])), NARROWEST)
 
 
-def _together(seeds: np.ndarray) -> np.ndarray:
-    return (cdist(seeds[:, :3], seeds[:, :3]) < ONE_PLACE_MM).sum(axis=1)
+def _within(seeds: np.ndarray, distance_mm: float) -> np.ndarray:
+    return cdist(seeds[:, :3], seeds[:, :3]) < distance_mm
 
 
 def _unexplained(spot: Spot, separation: Separation) -> float:
