@@ -16,6 +16,7 @@ from ..dose.dvh import Dvh
 from ..dose.sources import PAPER_SOURCE
 from ..errors import InputError
 from ..implant.goals import Goal
+from ..implant.order import Order, order_warnings
 from ..implant.plan import CaseRecord, MissedGoal, Plan, Seed, require_seeds_near_gland
 from .arch import ArchShadow, arch_shadow, bone_warnings
 from .delivered import as_planned, delivery_summary
@@ -70,6 +71,7 @@ class Evaluation:
         structures: structure -> metric -> value, with the keys of the command line's JSON.
         goals: a `GoalResult` for each goal, with `goal`, `value` and `is_met`.
         pattern: the loading pattern; print it, or take its `summary()`. None for a recorded implant.
+        order: the strands, loose seeds and spares to order; take its `summary()`. None for an implant.
         implant: coverage by sector, stray seeds and the contour's effect; take its `summary()`. None for a plan.
         delivery: planned against delivered, as in the JSON. None unless the seeds were found with their plan.
         warnings: missed goals first, then broken needle rules, then the plan's and the case's own.
@@ -114,6 +116,10 @@ class Evaluation:
     def pattern(self) -> PatternReview | None:
         return review_pattern(self.regions, self.plan)
 
+    @property
+    def order(self) -> Order | None:
+        return None if self.plan.is_implant else Order.of(self.plan)
+
     @cached_property
     def arch(self) -> ArchShadow | None:
         return arch_shadow(self.case, self.plan)
@@ -140,9 +146,8 @@ class Evaluation:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         notes = [result.warning for result in self.goals if not result.is_met]
-        notes += (
-            _finding_warnings(self.plan) + self.regions.warnings + broken_rules(self.regions, self.plan, self.pattern)
-        )
+        notes += order_warnings(self.plan) + _finding_warnings(self.plan)
+        notes += self.regions.warnings + broken_rules(self.regions, self.plan, self.pattern)
         notes += bone_warnings(self.case, self.plan)
         if self.plan.protocol.source == PAPER_SOURCE:
             notes.append("The source is the paper's, with constants from before 1999. It is not meant for patients.")
@@ -175,6 +180,8 @@ class Evaluation:
         if plan.solver is not None:
             keys = ("method", "objective", "lower_bound", "gap", "solve_seconds", "stop_reason")
             summary |= {key: value for key in keys if (value := getattr(plan.solver, key)) is not None}
+        if (order := self.order) is not None:
+            summary["order"] = order.summary()
         if self.implant is not None:
             summary["implant"] = self.implant.summary()
         if plan.finding is not None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ..dose.metrics import Metric
 from ..implant.loading_table import loading_table
+from ..implant.order import Order
 from ..implant.plan import Plan
 from .evaluation import Evaluation
 
@@ -58,11 +59,12 @@ def structure_lines(evaluation: Evaluation) -> dict[str, str]:
     }
 
 
-def comparison_rows(found: Sequence[Evaluation]) -> list[Row]:
+def comparison_rows(found: Sequence[Evaluation], by_strength: bool = False) -> list[Row]:
     """Return one row for each alternative plan."""
     return [
         {
             "Plan": number,
+            **(_strength_cells(one.plan) if by_strength else {}),
             "Needles": len(one.plan.needles),
             "Seeds": len(one.plan.seeds),
             "V100 %": round(one.structures[one.regions.focus]["V100_pct"], 1),
@@ -84,6 +86,12 @@ def comparison_rows(found: Sequence[Evaluation]) -> list[Row]:
     ]
 
 
+def _strength_cells(plan: Plan) -> Row:
+    strength_u, u_per_mci = plan.protocol.seed_strength_u, plan.protocol.isotope.u_per_mci
+    in_mci: Row = {"mCi": round(strength_u / u_per_mci, 3)} if u_per_mci else {}
+    return {"Strength U": round(strength_u, 4), **in_mci, "Total U": round(float(plan.strengths_u.sum()), 1)}
+
+
 def goals_line(evaluation: Evaluation) -> str:
     missed = [str(result.goal) for result in evaluation.goals if not result.is_met]
     return f"GOALS MISSED: {'; '.join(missed)}." if missed else "Every goal is met."
@@ -97,6 +105,25 @@ def seeds_line(plan: Plan) -> str:
     """An implant that was recorded or found does not say which needle a seed came from."""
     needles = "" if plan.is_implant else f" in {len(plan.needles)} needles"
     return f"{len(plan.seeds)} seeds{needles}"
+
+
+def strengths_text(plan: Plan) -> str:
+    return " to ".join(f"{u:.4g}" for u in sorted({plan.strengths_u.min(), plan.strengths_u.max()})) + " U"
+
+
+def _to_order_text(order: Order, implant_u: float) -> str:
+    assay_u, assay_mci = order.to_order(implant_u)
+    return f"{assay_u:.4g} U" + (f" ({assay_mci:.4g} mCi)" if assay_mci else "")
+
+
+def order_line(order: Order) -> str:
+    if not order.items:
+        return "Nothing is left to order."
+    dates, spares = order.plan.dates, order.plan.spare_seeds
+    each = " and ".join(_to_order_text(order, u) for u in sorted({item.strength_u for item in order.items}))
+    day = f"on {dates.assay or dates.implant}" if dates else "on the day of the implant"
+    decay = f", for an implant on {dates.implant}" if dates and dates.days_of_decay else ""
+    return f"{counted(order.seeds, 'seed')}{f', {spares} of them spare,' if spares else ''} of {each} {day}{decay}."
 
 
 def target_line(evaluation: Evaluation) -> str:

@@ -1,8 +1,11 @@
 """Reading text that people have saved with Notepad or a spreadsheet, and writing text that a spreadsheet will open."""
 
 import codecs
+import csv
+import io
 import re
 import unicodedata
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from .. import limits
@@ -89,3 +92,11 @@ def _not_text(path: Path) -> InputError:
 def inert(text: str) -> str:
     """Return a CSV cell that a spreadsheet shows as text, not as a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def csv_text(rows: Sequence[Mapping[str, object]]) -> str:
+    """Return rows that map titles to values as CSV. A row may lack some titles, and text stays text."""
+    out, titles = io.StringIO(), list(dict.fromkeys(title for row in rows for title in row))
+    lines: list[Sequence[object]] = [titles, *([row.get(title) for title in titles] for row in rows)]
+    csv.writer(out).writerows([inert(cell) if isinstance(cell, str) else cell for cell in line] for line in lines)
+    return out.getvalue()

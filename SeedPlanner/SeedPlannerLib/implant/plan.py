@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 from statistics import mode
 
@@ -19,6 +21,7 @@ from ..errors import InputError, require_range
 from .findings import Delivery, Finding, Planned
 from .plate import Plate
 from .protocol import Protocol
+from .supply import Dates, Ordered
 from .template import Point, Template, as_point
 
 SAME_NEEDLE_MM = 0.2
@@ -156,6 +159,8 @@ class Plan:
         changes: for a replan, what differs from the earlier plan.
         finding, planned, delivery: for an implant that was found on a CT, what else was seen there, the plan that it
             followed, and how the two match.
+        dates: the days of the `implant` and of the seeds' `assay`, if `with_dates` has set them.
+        ordered: for a replan, how many `seeds` the first plan's order held.
     """
 
     seeds: tuple[Seed, ...]
@@ -169,6 +174,8 @@ class Plan:
     finding: Finding | None = None
     planned: Planned | None = None
     delivery: Delivery | None = None
+    dates: Dates | None = None
+    ordered: Ordered | None = None
 
     def __post_init__(self) -> None:
         limits.require_at_most(len(self.seeds), limits.SEEDS, "seeds")
@@ -178,12 +185,20 @@ class Plan:
             )
         if self.delivery and len(self.delivery.offsets_mm) != (len(self.planned.seeds) if self.planned else None):
             raise InputError("The delivery's offsets are not those of the planned seeds.")
+        if self.dates is not None:
+            self.dates.decay_factor(self.protocol.seed_model)
         object.__setattr__(self, "seeds", tuple(seed.on(self.plate) for seed in self.seeds))
 
     @property
     def is_implant(self) -> bool:
         """Whether the seeds were recorded or found, and not planned into holes."""
         return self.template is None and all(seed.implanted or not seed.hole for seed in self.seeds)
+
+    @property
+    def identifier(self) -> str:
+        """Eight characters that change with any seed, the source or the prescription, to tie papers together."""
+        places = [(seed.position_mm, seed.strength_u, seed.hole) for seed in self.seeds]
+        return hashlib.sha256(repr((places, self.protocol.source, self.protocol.rx_gy)).encode()).hexdigest()[:8]
 
     @property
     def plate(self) -> Plate:
@@ -245,6 +260,17 @@ class Plan:
     def with_seeds(self, seeds: Sequence[Seed]) -> Plan:
         """Return the plan with other seeds. It no longer claims the solver's gap, or its match to a plan."""
         return replace(self, seeds=tuple(seeds), solver=None, changes=(), delivery=None)
+
+    def with_dates(self, implant: date | str | None, assay: date | str | None = None) -> Plan:
+        """Return the plan with the day of its implant, and the day of assay or delivery for which seeds are ordered.
+
+        Raises:
+            InputError: a day is not a date or YYYY-MM-DD, the two are too far apart, or the seeds are not planned.
+        """
+        dates = Dates.given(implant, assay)
+        if dates is not None and self.is_implant:
+            raise InputError("Dates are for ordering a plan's seeds. These seeds were recorded or found, not planned.")
+        return replace(self, dates=dates)
 
     def with_warnings(self, more: Sequence[str]) -> Plan:
         return replace(self, warnings=(*self.warnings, *more))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -19,6 +20,7 @@ AUTO = "auto"
 METHODS = ("gland", "slices")
 PAPER_MODELS = ("1", "2", "composite", "seeds")
 FORMALISMS = ("1D", "2D")
+MOST_STRENGTHS = 8
 PRESCRIPTION_RANGE_GY = (20.0, 300.0)
 _plate = lru_cache(maxsize=16)(Plate)
 
@@ -254,6 +256,14 @@ class Protocol:
 
     def at_angle(self, angle_deg: float) -> Protocol:
         return replace(self, template=replace(self.template, probe_angle_deg=angle_deg))
+
+    def at_strengths(self, strengths_u: Sequence[float]) -> list[Protocol]:
+        """Return a protocol for each strength, from the weakest. They share the time limit."""
+        wanted_u = sorted(set(map(float, strengths_u)))
+        if not 1 <= len(wanted_u) <= MOST_STRENGTHS:
+            raise InputError(f"Give 1 to {MOST_STRENGTHS} strengths to compare, not {len(wanted_u)}.")
+        limit_s = self.time_limit_s and max(self.time_limit_s / len(wanted_u), 0.1)
+        return [replace(self, strength_u=strength_u, time_limit_s=limit_s) for strength_u in wanted_u]
 
     def resolved(self) -> Protocol:
         """Return the protocol with nothing left to the isotope's defaults, as a plan stores it."""

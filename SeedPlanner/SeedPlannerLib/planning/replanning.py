@@ -13,6 +13,7 @@ from ..anatomy.case import MADE_UP_ID, Case
 from ..errors import InfeasibleError, InputError
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.regions import Regions
+from ..implant.order import as_ordered
 from ..implant.pattern import PREFER
 from ..implant.plan import Plan, Seed, require_seeds_near_gland
 from ..implant.protocol import AUTO, Protocol
@@ -62,7 +63,8 @@ def replan(
         protocol = replace(protocol, needles=replace(protocol.needles, symmetric=False), pattern=pattern)
         notes.append("Left-right symmetry is not kept, since some seeds are fixed.")
     if protocol.needles.max_seeds is None and any(seed.implanted for seed in fixed):
-        on_hand = max(len(earlier.seeds) + replace(earlier, protocol=protocol).spare_seeds, len(fixed))
+        stock = as_ordered(replace(earlier, protocol=protocol, dates=None))  # the protocol may give other spares
+        on_hand = max(stock.seeds, len(earlier.seeds), len(fixed))
         protocol = replace(protocol, needles=replace(protocol.needles, max_seeds=on_hand))
     assert earlier.template is not None
     job = Job(Regions(case, protocol), earlier.template, fixed, earlier)
@@ -77,6 +79,7 @@ def replan(
             f"The implant needs {len(plan.seeds) - len(earlier.seeds)} seeds more than the earlier plan, of "
             f"{protocol.needles.max_seeds} taken to be on hand in all. If fewer are, say so with --max-seeds."
         )
+    plan = replace(plan, dates=earlier.dates, ordered=as_ordered(earlier))
     return replace(plan, warnings=(*notes, *plan.warnings), changes=_changes(earlier, plan))
 
 
