@@ -1,60 +1,14 @@
 import re
 from dataclasses import replace
-from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from scipy.spatial.transform import Rotation
 
 from SeedPlannerLib import Plan, Seed, evaluate, load_protocol, replan
-from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.report.html import report_html
 from support.operating_room import half_implanted
-from support.plans import quick_plan, scattered_plan
-
-
-class Cells(HTMLParser):
-    """The body rows of every table within a piece of HTML."""
-
-    def __init__(self, html):
-        super().__init__()
-        self.rows, self._is_in_cell = [], False
-        self.feed(html)
-        self.rows = [row for row in self.rows if row]
-
-    def handle_starttag(self, tag, attributes):
-        self._is_in_cell = tag == "td"
-        if tag == "tr":
-            self.rows.append([])
-
-    def handle_data(self, data):
-        if self._is_in_cell and data.strip():
-            self.rows[-1].append(data.strip())
-
-
-def element(html, name):
-    return re.search(rf'<(\w+) id="{name}">(.*?)</\1>', html, re.DOTALL)[2]
-
-
-def numbers(html, name):
-    return np.array(re.findall(r"-?[\d.]+(?:e-?\d+)?", element(html, name)), float)
-
-
-@pytest.mark.parametrize("tilt_deg", [0, 20])
-def test_the_seed_positions_can_be_rebuilt_from_the_loading_table_alone(small_case, tilt_deg):
-    turn = np.eye(4)
-    turn[:3, :3] = Rotation.from_euler("x", tilt_deg, degrees=True).as_matrix()
-    case = build_case([roi.transformed(turn) for roi in small_case.rois])
-    plan = quick_plan(case)
-    html = report_html(evaluate(case, plan))
-    rebuilt = []
-    for _, hole, retraction, count, train, _ in Cells(element(html, "loading")).rows:
-        across, up = 5 * ("AaBbCcDdEeFfG".index(hole[0]) - 6), 10 * (float(hole[1:]) - 1)
-        rebuilt += [(across, up, float(retraction) + 5 * k) for k, sign in enumerate(train) if sign == "S"]
-        assert train.count("S") == int(count)
-    rebuilt_mm = numbers(html, "origin") + np.array(rebuilt) @ numbers(html, "axes").reshape(3, 3)
-    assert len(rebuilt_mm) == len(plan.seeds)
-    assert np.linalg.norm(rebuilt_mm[:, None] - plan.positions_mm, axis=2).min(axis=0).max() < 0.01
+from support.pages import Cells, drawings, element, lines_of, numbers, parts
+from support.plans import scattered_plan
 
 
 @pytest.mark.parametrize("formalism", ["1D", "2D"])
@@ -93,6 +47,52 @@ def test_the_report_stands_alone_and_carries_every_warning_and_change(small_case
     assert {source[:11] for source in re.findall(r'(?:src|href)="([^"]*)"', html)} == {"data:image/"}
     assert element(html, "warnings").count("<li>") == len(found.warnings) > 0
     assert all(
-        text in html for text in ("not a medical device", "SEEDPLANNER-DEMO", "Implanted, at LPS", *found.plan.changes)
+        text in html for text in ("not a medical device", "SEEDPLANNER-DEMO", ">implanted<", *found.plan.changes)
     )
-    assert f"{len(found.plan.seeds) - len(implanted)} seeds of 0.5 U (0.394 mCi)" in html
+    assert f"{len(found.plan.seeds) - len(implanted)} seeds of 0.5 U (0.3937 mCi)" in html
+
+
+def test_page_one_names_the_target_and_has_its_signatures_before_any_list_that_can_grow(small_case, small_plan):
+    half = replace(small_plan, protocol=replace(small_plan.protocol, target="left"))
+    html = report_html(evaluate(small_case, half))
+    assert "left" in element(html, "target") and element(html, "signatures").count("Signature") == 3
+    assert html.index('id="signatures"') < html.index("<h2")
+
+
+def test_the_cuts_show_the_gland_its_seeds_and_its_dose_where_their_labels_say(small_case, small_plan):
+    """One hole is kept, so that a mirrored axis cannot pass."""
+    centre_mm = small_case.frame.to_patient(small_case.prostate.centre_mm)
+    template = small_plan.template
+    hole = template.nearest(centre_mm + (5, -1, 0))[0][0]
+    seed_mm = template.positions_mm(hole, 2)
+    label = template.plate.label(hole)
+    found = evaluate(small_case, small_plan.with_seeds([Seed(tuple(seed_mm), 1.0, label)]))
+    html = report_html(found)
+    (plane,) = (one for one in drawings(element(html, "planes")) if one.get("aria-label") == "10 mm")
+    sagittal, coronal = drawings(element(html, "long"))
+    column, row = 5 * ("AaBbCcDdEeFfG".index(label[0]) - 6), 10 * float(label[1:])
+
+    def place(drawing, kind, name):
+        (text,) = (text for text in parts(drawing, kind) if text.text == name)
+        return float(text.get("x")) if kind == "across" else float(text.get("y")) - 0.35 * float(text.get("font-size"))
+
+    expected = [
+        (plane, (place(plane, "across", "D") + column, place(plane, "down", "2.0") + 20 - row)),
+        (sagittal, (place(sagittal, "across", "10"), place(sagittal, "down", "2.0") + 20 - row)),
+        (coronal, (place(coronal, "across", "D") + column, place(coronal, "down", "10"))),
+    ]
+    assert column > 0
+    for drawing, point in expected:
+        (ring,) = lines_of(drawing, "isodose-50")
+        assert (ring.min(axis=0) + ring.max(axis=0)) / 2 == pytest.approx(point, abs=0.1)
+        assert np.ptp(lines_of(drawing, "scale")[0][:, 0]) == pytest.approx(10, abs=0.02)
+        gland, target = (np.vstack(lines_of(drawing, name)) for name in ("prostate", "target"))
+        assert 1.5 < (gland.min(axis=0) - target.min(axis=0)).min() < 5
+    assert lines_of(plane, "seeds")[0][0] == pytest.approx(expected[0][1], abs=0.02)
+    sides = {text.text: float(text.get("x")) for text in plane.iter("text")}
+    assert sides["R"] < sides["D"] < sides["L"]
+    apex_mm, base_mm = template.retractions_mm(small_case.frame.to_patient(small_case.prostate.bounds_mm))
+    along_mm = np.vstack(lines_of(sagittal, "prostate"))[:, 0] - place(sagittal, "across", "0")
+    assert (along_mm.min(), along_mm.max()) == pytest.approx((base_mm, apex_mm), abs=0.3)
+    gland, rectum = (np.vstack(lines_of(sagittal, name))[:, 1].mean() for name in ("prostate", "rectum"))
+    assert gland < rectum

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import io
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -9,13 +11,19 @@ from scipy import ndimage
 
 from ..appearance import colour_of
 from ..evaluation.evaluation import Evaluation, axes_in_frame
-from .figures import PAGE_WIDTH_IN
+from .svg import data_uri
 
 SURE, DOUBTFUL, REJECTED = "#1e9bff", "#ff9500", "#ff5ad0"
 _STEP_MM, _AROUND_MM, _FARTHEST_MM = 0.5, 8, 30
 _SEED_MM = 4.5
 # The axis that runs across each view, the one that runs up or down it, its title, and its left, right, top and bottom.
 _VIEWS = ((0, 1, "From the feet", "RLAP"), (0, 2, "From the front", "RLSI"), (1, 2, "From the left", "APSI"))
+
+
+def projections_picture(evaluation: Evaluation) -> str:
+    file = io.BytesIO()
+    projections_figure(evaluation).savefig(file, format="jpeg", dpi=170, pil_kwargs={"quality": 92, "subsampling": 0})
+    return data_uri(file.getvalue(), "jpeg")
 
 
 def projections_figure(evaluation: Evaluation) -> Figure:
@@ -31,7 +39,7 @@ def projections_figure(evaluation: Evaluation) -> Figure:
     # Bone lies beside the gland along every line of sight, and would hide the seeds.
     values[case.grid.lookup(_far_from_gland_and_seeds(evaluation, seeds_mm), points_mm)] = 0
     white_hu = max(float(np.percentile(values.max(axis=2), 99.8)), 1000.0)
-    figure = Figure((PAGE_WIDTH_IN, 7.4), layout="constrained")
+    figure = Figure((7.2, 7.4), layout="constrained")
     for row, (across, up, title, sides) in zip(figure.subplots(3, 2), _VIEWS):
         extent = [
             edge for k in (across, up) for edge in (along_mm[k][0] - _STEP_MM / 2, along_mm[k][-1] + _STEP_MM / 2)

@@ -1,0 +1,139 @@
+"""The theatre sheet's template diagram and its needles, and the strands of the seed order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..appearance import colour_of
+from ..evaluation.evaluation import Evaluation
+from ..implant.loading_table import SEED, Loading, loading_table
+from ..implant.order import is_plain
+from ..implant.template import PLANE_MM, Template
+from .sections import TARGET_DASHES
+from .set_up import check_plane, place_text
+from .svg import Drawing, contours
+
+_SEED_MM, _TRAIN_HEIGHT_MM = 4.2, 4.0
+_LEAST_DEPTH_MM = 60.0  # so that short trains are not drawn huge
+
+
+@dataclass(frozen=True)
+class NeedleLine:
+    """One row of the sheet. `spacing` gives in words what `train` draws."""
+
+    loading: Loading
+    train: Drawing
+    spacing: str
+    is_special: bool
+    rank: int
+
+
+def needle_lines(evaluation: Evaluation, template: Template) -> tuple[Drawing, list[NeedleLine]]:
+    """Return the scale of depths, and each needle with its train drawn against that scale."""
+    plan, lines = evaluation.plan, []
+    depths_mm = template.retractions_mm(plan.positions_mm)
+    first_mm = PLANE_MM * min(np.floor(depths_mm.min() / PLANE_MM + 0.01), 0)
+    planes_mm = np.arange(first_mm, max(depths_mm.max() + PLANE_MM - 0.05, first_mm + _LEAST_DEPTH_MM), PLANE_MM)
+    for loading, rank in zip(loading_table(plan), evaluation.placement.needle_ranks.tolist()):
+        seeds, drawing = list(loading.needle.seeds), _depth_drawing(planes_mm, f"Train of {loading.needle}")
+        drawing.lines([[(mm, -9), (mm, 9)] for mm in planes_mm[planes_mm % 10 == 0]], "#bbb", 0.12)
+        if loading.train and not loading.is_implanted:
+            _draw_train(drawing, loading.train, float(depths_mm[seeds[0]]))
+            spacing = spacing_text(loading.train)
+        else:
+            for mm in depths_mm[seeds].tolist():
+                _draw_seed(drawing, mm, "#999" if loading.is_implanted else "black")
+            places = "; ".join(place_text(template, plan.seeds[index].position_mm) for index in seeds)
+            spacing = "implanted" if loading.is_implanted else f"OFF THE TEMPLATE: {places}"
+        lines.append(NeedleLine(loading, drawing, spacing, is_special(loading), rank))
+    scale = _depth_drawing(planes_mm, "Depth from the base plane, mm")
+    for mm in planes_mm.tolist():
+        scale.text(mm, 0, f"{mm + 0:g}", 2.2, font_weight="normal" if mm % 10 else "bold")
+    return scale, lines
+
+
+def is_special(loading: Loading) -> bool:
+    return not loading.is_implanted and not (loading.train and is_plain(loading.train))
+
+
+def spacing_text(train: str) -> str:
+    """Return the number of spacers in each gap, from the tip."""
+    gaps = [str(len(gap)) for gap in train.split(SEED)[1:-1]]
+    return "one seed" if not gaps else "plain" if is_plain(train) else ", ".join(gaps)
+
+
+def strand_drawing(train: str, longest: int) -> Drawing:
+    drawing = _depth_drawing(np.array([0, max(PLANE_MM * (longest - 1), _LEAST_DEPTH_MM)]), f"Strand {train}")
+    _draw_train(drawing, train, 0.0)
+    return drawing
+
+
+def template_diagram(evaluation: Evaluation, template: Template) -> Drawing:
+    """Draw the template as the operator faces it, over the outlines of the plane on which the set-up is checked."""
+    case, plan, plate = evaluation.case, evaluation.plan, template.plate
+    pitch, width = plate.pitch_mm, len(plate.columns)
+    holes_mm = case.frame.from_patient(template.positions_mm(np.arange(plate.holes), 0))[:, :2]
+    low, high = holes_mm.min(axis=0), holes_mm.max(axis=0)
+    drawing = Drawing(low - 1.15 * pitch, high + pitch * np.array([1.15, 1.3]), "Template diagram", id="template")
+    _draw_anatomy(drawing, evaluation, check_plane(case, template)[1])
+    frame = np.array([low, (high[0], low[1]), high, (low[0], high[1])])
+    drawing.outline([frame + 1.5 * pitch * np.sign(frame - frame.mean(axis=0))], "white", 2 * pitch)  # under the labels
+    for (x, _), name in zip(holes_mm, plate.columns):
+        drawing.lines([[(x, low[1]), (x, high[1])]], "#ddd", 0.07)
+        for y in (low[1] - 0.75 * pitch, high[1] + 0.72 * pitch):
+            drawing.text(x, y, name, 0.36 * pitch / max(len(name) / 3, 1), font_weight="bold", class_="column")
+    for (_, y), name in zip(holes_mm[::width], plate.rows):
+        drawing.lines([[(low[0], y), (high[0], y)]], "#ddd", 0.07)
+        for x in (low[0] - 0.82 * pitch, high[0] + 0.82 * pitch):
+            drawing.text(x, y, name, 0.32 * pitch / max(len(name) / 3, 1), font_weight="bold", class_="row")
+    drawing.text(low[0] - pitch, high[1] + 1.12 * pitch, "Patient's right", 0.3 * pitch, "start")
+    drawing.text((low[0] + high[0]) / 2, high[1] + 1.12 * pitch, "Probe", 0.3 * pitch)
+    drawing.text(high[0] + pitch, high[1] + 1.12 * pitch, "Patient's left", 0.3 * pitch, "end")
+    drawing.dots(holes_mm, "#888", 0.1 * pitch)
+    for label in (*plan.protocol.template.blocked_holes, *(evaluation.arch.blocked_holes if evaluation.arch else ())):
+        arms = 0.2 * pitch * np.array([[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]])
+        drawing.lines(holes_mm[plate.number(label)] + arms, "black", 0.04 * pitch)
+    for loading in (loading for loading in loading_table(plan) if loading.needle.hole):
+        x, y = holes_mm[plate.number(loading.needle.hole or "")]
+        _draw_needle(drawing, loading, x, y, pitch)
+    return drawing
+
+
+def _draw_anatomy(drawing: Drawing, evaluation: Evaluation, z_mm: float) -> None:
+    case, regions = evaluation.case, evaluation.regions
+    for role, structure in case.roles.items():
+        if slab := structure.slab_at(z_mm):
+            drawing.outline([np.clip(mm, drawing.low, drawing.high) for mm in slab.polygons], colour_of(role), 0.22)
+    shadow = contours(case.grid.x_mm, case.grid.y_mm, regions.mask("target").max(axis=0), 0.5)
+    drawing.lines(shadow, "#b0457a", 0.22, stroke_dasharray=TARGET_DASHES)
+
+
+def _draw_needle(drawing: Drawing, loading: Loading, x: float, y: float, pitch: float) -> None:
+    style = {"fill": "#ccc" if loading.is_implanted else "white", "stroke": "black", "class_": "needle"}
+    if is_special(loading):
+        drawing.box(x, y, 0.9 * pitch, 0.9 * pitch, stroke_width=0.06 * pitch, **style | {"fill": "#fff2c2"})
+    else:
+        drawing.add("circle", cx=x, cy=y, r=0.48 * pitch, stroke_width=0.025 * pitch, **style)
+    drawing.text(x, y - 0.25 * pitch, loading.needle.number, 0.31 * pitch, font_weight="bold")
+    drawing.text(x, y + 0.03 * pitch, f"×{len(loading.needle.seeds)}", 0.23 * pitch)
+    drawing.text(x, y + 0.27 * pitch, f"R{loading.retraction_mm:g}", 0.21 * pitch)
+
+
+def _depth_drawing(planes_mm: np.ndarray, label: str) -> Drawing:
+    margin = np.array([0.6 * PLANE_MM, _TRAIN_HEIGHT_MM / 2])
+    return Drawing((planes_mm[0], 0) - margin, (planes_mm[-1], 0) + margin, label, class_="train")
+
+
+def _draw_train(drawing: Drawing, train: str, first_mm: float) -> None:
+    for cell, sign in enumerate(train):
+        if sign == SEED:
+            _draw_seed(drawing, first_mm + PLANE_MM * cell, "black")
+        else:
+            style = {"fill": "white", "stroke": "#555", "stroke_width": 0.15, "class_": "spacer"}
+            drawing.box(first_mm + PLANE_MM * cell, 0.0, _SEED_MM, 1.1, **style)
+
+
+def _draw_seed(drawing: Drawing, depth_mm: float, colour: str) -> None:
+    drawing.box(depth_mm, 0.0, _SEED_MM, 2.2, rx=1.1, fill=colour, class_="seed")
