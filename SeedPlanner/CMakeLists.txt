@@ -37,6 +37,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/cli/main.py
   SeedPlannerLib/cli/phantom.py
   SeedPlannerLib/cli/placement.py
+  SeedPlannerLib/cli/studies.py
   SeedPlannerLib/dose/__init__.py
   SeedPlannerLib/dose/dvh.py
   SeedPlannerLib/dose/metrics.py
@@ -46,6 +47,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/errors.py
   SeedPlannerLib/evaluation/__init__.py
   SeedPlannerLib/evaluation/arch.py
+  SeedPlannerLib/evaluation/comparison.py
   SeedPlannerLib/evaluation/delivered.py
   SeedPlannerLib/evaluation/evaluation.py
   SeedPlannerLib/evaluation/hand_check.py
@@ -60,9 +62,14 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/evaluation/whereabouts.py
   SeedPlannerLib/export/__init__.py
   SeedPlannerLib/export/alternatives.py
+  SeedPlannerLib/export/batch.py
+  SeedPlannerLib/export/batch_case.py
+  SeedPlannerLib/export/batch_rows.py
+  SeedPlannerLib/export/comparison.py
   SeedPlannerLib/export/extras.py
   SeedPlannerLib/export/ownership.py
   SeedPlannerLib/export/plan_files.py
+  SeedPlannerLib/export/pool.py
   SeedPlannerLib/export/unrecorded.py
   SeedPlannerLib/formats/__init__.py
   SeedPlannerLib/formats/archive.py
@@ -88,6 +95,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/markups.py
   SeedPlannerLib/formats/mask_folder.py
   SeedPlannerLib/formats/masks.py
+  SeedPlannerLib/formats/order_csv.py
   SeedPlannerLib/formats/output_folder.py
   SeedPlannerLib/formats/overlay.py
   SeedPlannerLib/formats/plan_file.py
@@ -120,10 +128,12 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/implant/findings.py
   SeedPlannerLib/implant/goals.py
   SeedPlannerLib/implant/loading_table.py
+  SeedPlannerLib/implant/order.py
   SeedPlannerLib/implant/pattern.py
   SeedPlannerLib/implant/plan.py
   SeedPlannerLib/implant/plate.py
   SeedPlannerLib/implant/protocol.py
+  SeedPlannerLib/implant/supply.py
   SeedPlannerLib/implant/template.py
   SeedPlannerLib/limits.py
   SeedPlannerLib/paper/__init__.py
@@ -149,6 +159,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/planning/replanning.py
   SeedPlannerLib/planning/search.py
   SeedPlannerLib/planning/sites.py
+  SeedPlannerLib/planning/strengths.py
   SeedPlannerLib/planning/tradeoffs.py
   SeedPlannerLib/postplan/__init__.py
   SeedPlannerLib/postplan/alignment.py
@@ -171,13 +182,22 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/postplan/synthetic_implant.py
   SeedPlannerLib/postplan/verdicts.py
   SeedPlannerLib/report/__init__.py
+  SeedPlannerLib/report/charts.py
+  SeedPlannerLib/report/cohort_page.py
+  SeedPlannerLib/report/comparison_page.py
   SeedPlannerLib/report/ct_figure.py
   SeedPlannerLib/report/figures.py
   SeedPlannerLib/report/html.py
+  SeedPlannerLib/report/pages.py
   SeedPlannerLib/report/paper_figure.py
+  SeedPlannerLib/report/sections.py
+  SeedPlannerLib/report/set_up.py
+  SeedPlannerLib/report/svg.py
+  SeedPlannerLib/report/theatre.py
   SeedPlannerLib/scene/__init__.py
   SeedPlannerLib/scene/bundle.py
   SeedPlannerLib/scene/case_nodes.py
+  SeedPlannerLib/scene/comparison_nodes.py
   SeedPlannerLib/scene/dicom_database.py
   SeedPlannerLib/scene/dose_nodes.py
   SeedPlannerLib/scene/extract.py
@@ -215,8 +235,10 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/solver/tidiness.py
   SeedPlannerLib/solver/watch.py
   SeedPlannerLib/ui/__init__.py
+  SeedPlannerLib/ui/batches.py
   SeedPlannerLib/ui/case_tab.py
   SeedPlannerLib/ui/cases.py
+  SeedPlannerLib/ui/comparing.py
   SeedPlannerLib/ui/desktop.py
   SeedPlannerLib/ui/dicom_loading.py
   SeedPlannerLib/ui/dicom_offers.py
@@ -243,6 +265,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/ui/solving.py
   SeedPlannerLib/ui/spin_box.py
   SeedPlannerLib/ui/startup.py
+  SeedPlannerLib/ui/study_tab.py
   SeedPlannerLib/ui/tables.py
   SeedPlannerLib/ui/template.py
   SeedPlannerLib/ui/widgets.py
@@ -271,10 +294,15 @@ set(MODULE_PYTHON_RESOURCES
   SeedPlannerLib/implant/protocols/Pd103_alone.toml
   SeedPlannerLib/implant/protocols/Pd103_boost.toml
   SeedPlannerLib/py.typed
+  SeedPlannerLib/report/base.html
+  SeedPlannerLib/report/cohort.html
+  SeedPlannerLib/report/comparison.html
   SeedPlannerLib/report/implant.html
   SeedPlannerLib/report/macros.html
+  SeedPlannerLib/report/order.html
   SeedPlannerLib/report/page.html
   SeedPlannerLib/report/report.html
+  SeedPlannerLib/report/theatre.html
   )
 
 slicerMacroBuildScriptedModule(

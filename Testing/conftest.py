@@ -12,6 +12,7 @@ from SeedPlannerLib import evaluate, read_case, save_plan
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.cli.main import main
 from SeedPlannerLib.formats.demo import write_synthetic_case, write_synthetic_postplan
+from SeedPlannerLib.planning.budget import Budget
 from support.plans import quick_plan
 from support.reference import CASES, SHARED
 
@@ -70,3 +71,11 @@ def scanned(small_case, small_plan, tmp_path_factory):
     save_plan(found, root / "plan", report=False, scene=False)
     true_mm = write_synthetic_postplan(small_case, found.plan, root / "ct")
     return SimpleNamespace(folder=root / "ct", plan_folder=root / "plan", true_mm=true_mm)
+
+
+@pytest.fixture
+def hurried(monkeypatch):
+    """For tests of names and files, a third of the search will do."""
+    times = Budget.times
+    monkeypatch.setattr(Budget, "times", lambda budget, factor: times(budget, factor / 3))
+    monkeypatch.setattr(Budget, "scaled_to", lambda budget, limit_s: budget.times(1))

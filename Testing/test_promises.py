@@ -8,7 +8,6 @@ import pytest
 import slicer.util
 
 from SeedPlannerLib import evaluate, load_plan, load_protocol
-from SeedPlannerLib.planning.budget import Budget
 from SeedPlannerLib.ui.presenter import Presenter
 from support.desktop import open_module
 from support.examples import run_commands
@@ -18,14 +17,6 @@ from support.surface import api_lines, argument_lines, flag_lines
 FOLDER = ROOT / "Testing" / "promises"
 PROMISES = (FOLDER / "promises.txt").read_text(encoding="utf-8").splitlines()
 DECLARED, WRITTEN = ("name", "call", "protocol", "setting", "flag"), ("json", "file", "plan.json", "column")
-
-
-@pytest.fixture
-def hurried(monkeypatch):
-    """These tests are about names and files, for which a third of the search will do."""
-    times = Budget.times
-    monkeypatch.setattr(Budget, "times", lambda budget, factor: times(budget, factor / 3))
-    monkeypatch.setattr(Budget, "scaled_to", lambda budget, limit_s: budget.times(1))
 
 
 def promised(*kinds):
@@ -67,7 +58,7 @@ def test_the_released_commands_run_and_give_every_promised_key_file_and_column(h
 def test_the_released_python_examples_run(hurried, tmp_path, monkeypatch, small_folder):
     shutil.copytree(small_folder, tmp_path / "demo" / "demo_dicom")
     monkeypatch.chdir(tmp_path)
-    exec("".join(examples("api.txt")), {})
+    exec("".join(examples("api.txt")), {"__name__": "__main__"})
     assert (tmp_path / "my_plan" / "RTPLAN.dcm").exists()
 
 

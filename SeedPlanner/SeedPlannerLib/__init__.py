@@ -12,7 +12,10 @@ from .about import VERSION as __version__  # noqa: F401
 if TYPE_CHECKING:
     from .anatomy.case import Case
     from .errors import InfeasibleError, InputError
+    from .evaluation.comparison import compare
     from .evaluation.evaluation import Evaluation, evaluate
+    from .export.batch import run_batch
+    from .export.comparison import save_comparison
     from .export.plan_files import save_plan
     from .formats.implants import load_plan
     from .formats.inputs import read_case
@@ -34,6 +37,7 @@ __all__ = [
     "Protocol",
     "Seed",
     "alternatives",
+    "compare",
     "estimate_placement",
     "evaluate",
     "find_seeds",
@@ -42,6 +46,8 @@ __all__ = [
     "plan_implant",
     "read_case",
     "replan",
+    "run_batch",
+    "save_comparison",
     "save_plan",
 ]
 
@@ -49,6 +55,9 @@ __all__ = [
 _HOMES = {
     "anatomy.case": ("Case",),
     "errors": ("InfeasibleError", "InputError"),
+    "evaluation.comparison": ("compare",),
+    "export.batch": ("run_batch",),
+    "export.comparison": ("save_comparison",),
     "export.plan_files": ("save_plan",),
     "formats.implants": ("load_plan",),
     "formats.post_implant": ("find_seeds",),

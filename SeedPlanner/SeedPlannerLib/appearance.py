@@ -3,6 +3,8 @@
 Colour = tuple[float, float, float]
 
 TEMPLATE_COLOUR: Colour = (0.4, 1.0, 1.0)
+# From a lower dose, through none, to a higher one. Blue and orange stay apart for most colour-blind readers.
+DIFFERENCE_STOPS: tuple[Colour, ...] = ((0.1, 0.3, 0.75), (0.55, 0.75, 0.95), (1, 1, 1), (1, 0.8, 0.5), (0.85, 0.4, 0))
 
 _STRUCTURES: dict[str, Colour] = {
     "prostate": (0.9, 0.1, 0.15),

@@ -25,9 +25,9 @@ class Question(InputError):
 class UnfinishedError(InputError):
     """A command stopped on bad input, and still has something to show: `result` as JSON, or `text`."""
 
-    def __init__(self, message: str, result: Mapping[str, object], text: str) -> None:
+    def __init__(self, message: str, result: Mapping[str, object], text: str, status: int = 2) -> None:
         super().__init__(message)
-        self.result, self.text = result, text
+        self.result, self.text, self.status = result, text, status
 
 
 class InfeasibleError(SeedPlannerError):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import re
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -12,7 +11,7 @@ from ..anatomy.margins import SIDES
 from ..anatomy.roles import ROLES
 from ..dose.sources import source_names
 from ..errors import InputError
-from ..formats.protocol_file import shipped_protocols
+from ..formats.protocol_file import shipped_protocols, strength_setting
 from ..implant.pattern import FIRMNESS, PREFERENCES
 from ..implant.plate import PLATES
 from ..implant.protocol import FORMALISMS, METHODS, PAPER_MODELS
@@ -20,6 +19,8 @@ from ..paper.strategies import DIRECTIONS, NODE_SELECTIONS, SCALINGS, STRATEGIES
 
 # An argument whose dest begins with this is a protocol setting, named by the rest of its dest.
 _SETTING = "setting."
+_INPUT_HELP = "a DICOM folder or its zip, an RT Structure Set or DICOM SEG, a mask, or a folder of masks"
+_METHOD_HELP = "the whole gland at once (default), or the paper's slices"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,7 +47,13 @@ def parse(arguments: list[str]) -> argparse.Namespace:
             "adapt a plan to new contours and to seeds already placed",
             (_case, _earlier, _output, _dose, _limits),
         ),
-        ("alternatives", "make about five plans, from fewest needles to most robust", (_case, _output, _dose, _limits)),
+        (
+            "alternatives",
+            "make about five plans, from fewest needles to most robust, or one for each strength",
+            (_case, _strengths, _output, _dose, _limits),
+        ),
+        ("compare", "set two or more plans or implants on one case side by side", (_compared, _structures, _dose)),
+        ("batch", "plan or evaluate many cases by one protocol", (_batch, _structures, _output, _dose, _limits)),
         ("postplan", "find the seeds on a post-implant CT, and score the implant", (_case, _found, _output, _dose)),
         ("placement", "estimate the centre's placement error from its implants", (_implants,)),
         ("phantom", "solve the phantom of Meyer et al. (2001)", (_phantom,)),
@@ -57,7 +64,11 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         command.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object")
         for add in parts:
             add(command)
-        if name == "replan":
+        if name in ("demo", "plan", "evaluate", "replan", "alternatives"):
+            _order(command)
+        if name == "batch":
+            _setting(command, "--method", "method", _METHOD_HELP, choices=METHODS)
+        if name in ("replan", "batch"):
             _robust(command)
     return parser.parse_args(arguments)
 
@@ -77,11 +88,10 @@ def settings_of(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _strength(text: str) -> dict[str, float]:
-    number, unit = re.fullmatch(r"(.*?)\s*(u|mci|)", text.strip().lower(), re.DOTALL).groups()  # type: ignore[union-attr]
     try:
-        return {f"strength_{unit or 'u'}": float(number)}
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"'{text}' is not a strength such as 0.5, 0.5U or 0.4mCi") from None
+        return strength_setting(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error).removesuffix(".")) from None
 
 
 def _angle(text: str) -> float | str:
@@ -106,13 +116,12 @@ def _setting(group: Any, flag: str, key: str, help: str, **more: Any) -> None:
 
 
 def _case(command: argparse.ArgumentParser) -> None:
-    command.add_argument(
-        "input",
-        type=Path,
-        metavar="INPUT",
-        help="a DICOM folder or its zip, an RT Structure Set or DICOM SEG, a mask, or a folder of masks",
-    )
+    command.add_argument("input", type=Path, metavar="INPUT", help=_INPUT_HELP)
     command.add_argument("--image", type=Path, metavar="PATH", help="an image file or DICOM folder to show under it")
+    _structures(command)
+
+
+def _structures(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("structures")
     for role in ROLES:
         group.add_argument(f"--{role}", metavar="NAME", help=f"the {role}, if the match by name is wrong")
@@ -191,13 +200,44 @@ def _limits(command: argparse.ArgumentParser) -> None:
 
 
 def _method(command: argparse.ArgumentParser) -> None:
-    _setting(command, "--method", "method", "the whole gland at once (default), or the paper's slices", choices=METHODS)
+    _setting(command, "--method", "method", _METHOD_HELP, choices=METHODS)
     _robust(command)
     command.add_argument("--write-model", type=Path, metavar="FILE.mps", help="write the MIP that was solved")
 
 
 def _robust(command: argparse.ArgumentParser) -> None:
     _setting(command, "--robust", "robust", "optimise against placement error", action="store_true")
+
+
+def _order(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("the seed order (--strength is for the day of the implant)")
+    group.add_argument("--implant-date", metavar="YYYY-MM-DD", help="the day of the implant")
+    group.add_argument(
+        "--assay-date", "--delivery-date", metavar="YYYY-MM-DD", help="the day for which to give the strength to order"
+    )
+
+
+def _strengths(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--strengths", metavar="U,U,...", help="plan with each, as in 0.4,0.5,0.6 or 0.3mCi,0.4mCi")
+
+
+def _compared(command: argparse.ArgumentParser) -> None:
+    command.add_argument("input", type=Path, metavar="INPUT", help=_INPUT_HELP)
+    command.add_argument(
+        "plans",
+        type=Path,
+        nargs="+",
+        metavar="PLAN",
+        help="a plan's folder, a plan.json, an RT Plan or a list of seeds",
+    )
+    command.add_argument("--out", type=Path, metavar="DIR", help="write comparison.html and its tables")
+    command.add_argument("--force", action="store_true", help="overwrite them")
+
+
+def _batch(command: argparse.ArgumentParser) -> None:
+    command.add_argument("inputs", type=Path, nargs="+", metavar="INPUT", help=f"each case: {_INPUT_HELP}")
+    command.add_argument("--evaluate", action="store_true", help="score the RT Plan in each INPUT, and plan nothing")
+    command.add_argument("--jobs", type=int, metavar="N", help="how many cases to do at once (one a core)")
 
 
 def _implant(command: argparse.ArgumentParser) -> None:

@@ -25,9 +25,10 @@ from ..formats.implants import load_plan
 from ..formats.inputs import Input, open_input, read_case
 from ..formats.output_folder import staged
 from ..formats.post_implant import find_with, followed, implant_protocol
-from ..formats.protocol_file import changed, load_protocol, stated_settings
+from ..formats.protocol_file import changed, listed_strengths_u, load_protocol, stated_settings
 from ..implant.plan import Plan
 from ..implant.protocol import Protocol
+from ..implant.supply import Dates
 from ..planning.planner import solve
 from ..planning.replanning import replan
 from ..planning.tradeoffs import alternatives
@@ -38,6 +39,7 @@ from .arguments import settings_of
 from .inspection import describe_input
 from .phantom import solve_phantom
 from .placement import learn_placement
+from .studies import compare_plans, do_batch
 
 Result = tuple[dict[str, Any], str]
 DEMO_FOLDER, DEMO_CT_FOLDER = "demo_dicom", "demo_ct"
@@ -75,7 +77,7 @@ def _evaluate(options: Namespace) -> Result:
     options.plan = path = options.plan or source.only_plan()
     console.tell(console.roles_line(case))
     with source.naming():
-        evaluation = evaluate(case, load_plan(path, **_protocol_settings(options)))
+        evaluation = evaluate(case, _dated(load_plan(path, **_protocol_settings(options)), options))
         comparison, notes = compare_with_own_dose(evaluation, path, source.files)
     notes = list(map(source.as_given, notes))
     result, text = _finish(options, evaluation, {"dose_comparison": comparison} if comparison else {}, notes=notes)
@@ -84,7 +86,7 @@ def _evaluate(options: Namespace) -> Result:
 
 def _replan(options: Namespace) -> Result:
     _room(options).require()
-    earlier = load_plan(options.earlier)
+    earlier = _dated(load_plan(options.earlier), options)
     protocol = changed(earlier.protocol, _protocol_settings(options))
     listed = load_plan(options.implanted, protocol) if options.implanted else Plan((), protocol)
     case = _open(options).case(options.estimate_urethra)
@@ -104,16 +106,24 @@ def _replan(options: Namespace) -> Result:
 
 
 def _alternatives(options: Namespace) -> Result:
-    protocol = load_protocol(options.protocol, **settings_of(options))
+    protocol = _dated_protocol(options)
+    strengths_u = None if options.strengths is None else listed_strengths_u(protocol, options.strengths)
+    if strengths_u and options.strength:
+        raise InputError("Give --strength or --strengths, not both.")
     room = room_for_alternatives(options.out, options.force, not options.no_scene, _inputs(options))
     room.require()
     case = _open(options).case(options.estimate_urethra)
     console.tell(console.roles_line(case))
     with console.watching() as watcher:
-        found = alternatives(case, protocol, on_progress=watcher.show, should_stop=watcher.should_stop)
-    result = save_alternatives(found, room)
+        found = alternatives(
+            case, protocol, on_progress=watcher.show, should_stop=watcher.should_stop, strengths_u=strengths_u
+        )
+    for one in found:
+        one.plan = _dated(one.plan, options)
+    result = save_alternatives(found, room, bool(strengths_u))
     console.warn(result["warnings"])
-    return result, f"{console.table(comparison_rows(found))}\nV100 p5 is the fifth percentile under placement error."
+    table = console.table(comparison_rows(found, bool(strengths_u)))
+    return result, f"{table}\nV100 p5 is the fifth percentile under placement error."
 
 
 def _postplan(options: Namespace) -> Result:
@@ -145,6 +155,8 @@ def _inputs(options: Namespace) -> list[Path]:
 
 def _room(options: Namespace) -> Room:
     room = Room.for_plan(options.out, options.force, not options.no_report, not options.no_scene, _inputs(options))
+    if options.command in ("demo", "plan", "replan"):
+        room = replace(room, needed=(*room.needed, "order.csv"))
     if options.command == "demo":
         needed = (*room.needed, DEMO_FOLDER, *[DEMO_CT_FOLDER] * options.postplan)
         return replace(room, names=(*room.names, DEMO_FOLDER, DEMO_CT_FOLDER), needed=needed)
@@ -156,8 +168,24 @@ def _protocol_settings(options: Namespace) -> dict[str, Any]:
     return stated_settings(options.protocol, settings_of(options))
 
 
-def _checked_protocol(options: Namespace) -> Protocol:
+def _dated(plan: Plan, options: Namespace) -> Plan:
+    """A date that is not given stays as the plan has it."""
+    if options.implant_date is None and options.assay_date is None:
+        return plan
+    implant, assay = (plan.dates.implant, plan.dates.assay) if plan.dates else (None, None)
+    return plan.with_dates(options.implant_date or implant, options.assay_date or assay)
+
+
+def _dated_protocol(options: Namespace) -> Protocol:
+    """Return the protocol, and refuse dates that do not suit its isotope before any time is spent."""
     protocol = load_protocol(options.protocol, **settings_of(options))
+    if dates := Dates.given(options.implant_date, options.assay_date):
+        dates.decay_factor(protocol.seed_model)
+    return protocol
+
+
+def _checked_protocol(options: Namespace) -> Protocol:
+    protocol = _dated_protocol(options)
     if path := options.write_model:
         if protocol.method != "gland":
             raise InputError("--write-model needs --method gland: the slice method solves many small models, not one.")
@@ -176,6 +204,7 @@ def _solve_and_save(
     console.tell(console.roles_line(case))
     with console.watching() as watcher:
         plan, problem = solve(case, protocol, Watch(watcher.show, watcher.should_stop, protocol.time_limit_s))
+    plan = _dated(plan, options)
     if not options.write_model or problem is None:
         return _finish(options, evaluate(case, plan), write_more=write_more)
     with staged(options.write_model.parent) as stage:
@@ -194,7 +223,8 @@ def _finish(
     left_out = []
     if options.out:
         console.tell(f"Writing {options.out}")
-        left_out = save_files(evaluation, _room(options), more_results=more_results, write_more=write_more)
+        more = (lambda stage, _: write_more(evaluation, stage)) if write_more else None
+        left_out = save_files(evaluation, _room(options), more_results=more_results, write_more=more)
         console.warn(left_out)
     result = evaluation.summary() | (more_results or {})
     result["warnings"] += [*notes, *left_out]
@@ -208,6 +238,8 @@ COMMANDS: dict[str, Callable[[Namespace], Result]] = {
     "evaluate": _evaluate,
     "replan": _replan,
     "alternatives": _alternatives,
+    "compare": compare_plans,
+    "batch": do_batch,
     "postplan": _postplan,
     "placement": learn_placement,
     "phantom": solve_phantom,

@@ -17,9 +17,11 @@ from ..evaluation.evaluation import Evaluation
 from ..evaluation.result_tables import (
     goal_rows,
     goals_line,
+    order_line,
     probe_line,
     seeds_line,
     solver_line,
+    strengths_text,
     structure_lines,
     target_line,
 )
@@ -54,7 +56,7 @@ class Watcher:
 
 
 @contextmanager
-def watching() -> Iterator[Watcher]:
+def watching(opening: str = "Solving. Ctrl-C keeps the best plan so far.") -> Iterator[Watcher]:
     """While a solver runs, a first Ctrl-C asks it for its best plan so far, and a second abandons the run."""
     watcher = Watcher()
 
@@ -66,7 +68,7 @@ def watching() -> Iterator[Watcher]:
     is_main = threading.current_thread() is threading.main_thread()
     earlier = signal.signal(signal.SIGINT, interrupt) if is_main else None
     try:
-        tell("Solving. Ctrl-C keeps the best plan so far.")
+        tell(opening)
         yield watcher
     finally:
         if is_main:
@@ -85,10 +87,10 @@ def roles_line(case: Case) -> str:
 
 def plan_text(evaluation: Evaluation) -> str:
     plan, protocol = evaluation.plan, evaluation.plan.protocol
-    strengths = " to ".join(f"{u:.4g}" for u in sorted({plan.strengths_u.min(), plan.strengths_u.max()}))
     lines = [
         goals_line(evaluation),
-        f"{seeds_line(plan)}, of {strengths} U ({protocol.source}, {protocol.formalism}), for {protocol.rx_gy:g} Gy.",
+        f"{seeds_line(plan)}, of {strengths_text(plan)} ({protocol.source}, {protocol.formalism}), "
+        f"for {protocol.rx_gy:g} Gy.",
         f"Target: {target_line(evaluation)}",
         *filter(None, ["" if plan.is_implant else probe_line(evaluation)]),
         *([f"Pattern: {evaluation.pattern}"] if evaluation.pattern else []),
@@ -111,6 +113,7 @@ def _plan_lines(evaluation: Evaluation) -> list[str]:
     foremost = ", ".join(needle.hole or f"needle {needle.number}" for _, needle in ranked)
     return [
         f"{_placement_line(evaluation)} Accuracy matters most in {foremost}.",
+        *([f"To order: {order_line(evaluation.order)}"] if evaluation.order else []),
         *(f"Changed {line}" for line in plan.changes),
         solver_line(plan),
     ]

@@ -23,7 +23,7 @@ def main(arguments: list[str]) -> int:
     except UnfinishedError as error:
         if not options.json:
             print(error.text, end="\n\n", flush=True)
-        return _fail(str(error), 2, arguments, error.result)
+        return _fail(str(error), error.status, arguments, error.result)
     except (InputError, InfeasibleError) as error:
         return _fail(str(error), 3 if isinstance(error, InfeasibleError) else 2, arguments)
     except OSError as error:

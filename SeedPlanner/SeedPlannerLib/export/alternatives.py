@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import csv
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.result_tables import comparison_rows
+from ..formats.text import csv_text
 from .extras import can_draw, missing_extra, write_headless_scene
 from .ownership import Room
 from .plan_files import write_plan_files
@@ -19,10 +19,9 @@ def room_for_alternatives(folder: Path, force: bool, scene: bool, inputs: Sequen
     return Room(folder, force, (*needed, "scene.mrb", "plan_[0-9]", "plan_[0-9][0-9]"), needed, inputs)
 
 
-def save_alternatives(found: Sequence[Evaluation], room: Room) -> dict[str, Any]:
+def save_alternatives(found: Sequence[Evaluation], room: Room, by_strength: bool = False) -> dict[str, Any]:
     """Write the comparison, its plot, one scene with every plan, and each plan in plan_1, plan_2 and so on."""
     names = [f"plan_{number}" for number in range(1, len(found) + 1)]
-    rows = comparison_rows(found)
     notes = [
         *found[0].case.warnings,
         *(note for note in found[0].plan.warnings if all(note in one.plan.warnings for one in found)),
@@ -30,14 +29,12 @@ def save_alternatives(found: Sequence[Evaluation], room: Room) -> dict[str, Any]
     with room.filled() as stage:
         for name, evaluation in zip(names, found):
             write_plan_files(evaluation, stage / name, report=False)
-        with (stage / "alternatives.csv").open("w", encoding="utf-8", newline="") as file:
-            writer = csv.DictWriter(file, list(rows[0]))
-            writer.writeheader()
-            writer.writerows(rows)
+        table = csv_text(comparison_rows(found, by_strength))
+        (stage / "alternatives.csv").write_text(table, encoding="utf-8", newline="")
         if can_draw():
             from ..report.figures import tradeoff_figure
 
-            tradeoff_figure(found).savefig(stage / "alternatives.png", dpi=130)
+            tradeoff_figure(found, by_strength).savefig(stage / "alternatives.png", dpi=130)
         else:
             notes.append(missing_extra("alternatives.png", "report"))
         notes += write_headless_scene(found, stage) if "scene.mrb" in room.needed else []

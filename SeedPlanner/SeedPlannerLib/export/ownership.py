@@ -19,7 +19,7 @@ from .unrecorded import is_our_dicom, is_unrecorded_output
 RECORD = "seedplanner-files.json"
 DICOM_FILES = ("RTPLAN.dcm", "RTDOSE.dcm", "RTSTRUCT.dcm")
 CORE_FILES = ("plan.json", "seeds.csv", *DICOM_FILES)
-PLAN_FILES = (*CORE_FILES, LABEL_FOLDER, "report.html", "scene.mrb", "views.png")
+PLAN_FILES = (*CORE_FILES, LABEL_FOLDER, "order.csv", "report.html", "scene.mrb", "views.png")
 
 
 class AlreadyHeld(InputError):
@@ -66,11 +66,16 @@ class Room:
             )
         return ours
 
+    def is_whole(self) -> bool:
+        """Say whether every file of this kind that we wrote is still there. The user may have changed any."""
+        names = [name for name in self._record() or () if self._is_of_kind(name)]
+        return bool(names) and all((self.folder / name).is_file() for name in names)
+
     @contextmanager
     def filled(self) -> Iterator[Path]:
         """Yield a folder to write into. Its files then replace our earlier ones, together or not at all."""
         ours = self.require()
-        with staged(self.folder, ours) as stage:
+        with staged(self.folder, ours, RECORD) as stage:
             yield stage
             new = files_below(stage)
             if self.require(new) != ours:

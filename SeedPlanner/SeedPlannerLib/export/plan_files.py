@@ -11,6 +11,7 @@ from typing import Any
 
 from ..evaluation.evaluation import Evaluation
 from ..formats.dicom.rt_export import write_dicom
+from ..formats.order_csv import order_to_csv
 from ..formats.plan_file import plan_to_json
 from ..formats.seed_csv import seeds_to_csv
 from .extras import SceneWriter, can_draw, missing_extra, write_headless_scene
@@ -20,7 +21,7 @@ from .ownership import Room
 def save_plan(
     evaluation: Evaluation, folder: str | PathLike[str], *, force: bool = False, report: bool = True, scene: bool = True
 ) -> list[str]:
-    """Write plan.json, seeds.csv, the three DICOM files, and where possible report.html, scene.mrb and views.png.
+    """Write plan.json, seeds.csv, order.csv, the DICOM files, and if possible report.html, scene.mrb and views.png.
 
     The files appear together or not at all. Returns a line for each that a missing library left out.
 
@@ -36,14 +37,15 @@ def save_files(
     room: Room,
     write_scene: SceneWriter = write_headless_scene,
     more_results: dict[str, Any] | None = None,
-    write_more: Callable[[Evaluation, Path], object] | None = None,
+    write_more: Callable[[Path, list[str]], object] | None = None,
 ) -> list[str]:
-    """`write_more` adds files of its own to the folder that it is given, to appear with the rest."""
+    """`write_more` is given the folder and the lines that are returned, and adds files to appear with the rest."""
     with room.filled() as stage:
         notes = write_plan_files(evaluation, stage, "report.html" in room.needed, more_results)
+        notes += write_scene([evaluation], stage) if "scene.mrb" in room.needed else []
         if write_more is not None:
-            write_more(evaluation, stage)
-        return notes + (write_scene([evaluation], stage) if "scene.mrb" in room.needed else [])
+            write_more(stage, notes)
+        return notes
 
 
 def write_plan_files(
@@ -56,6 +58,8 @@ def write_plan_files(
         if is_drawn := report and can_draw():
             from ..report.html import report_html
         (folder / "seeds.csv").write_text(seeds_to_csv(evaluation.plan), encoding="utf-8", newline="")
+        if (order := evaluation.order) is not None:
+            (folder / "order.csv").write_text(order_to_csv(order), encoding="utf-8", newline="")
         slow_parts[0].result()
         write_dicom(evaluation, folder)
     results = evaluation.summary() | (more_results or {})

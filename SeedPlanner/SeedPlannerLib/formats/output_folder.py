@@ -11,25 +11,28 @@ from pathlib import Path
 
 from ..errors import InputError
 
+_STAGE = ".incomplete-"
+
 
 @contextmanager
-def staged(folder: Path, obsolete: Collection[str] = ()) -> Iterator[Path]:
+def staged(folder: Path, obsolete: Collection[str] = (), record: str = "") -> Iterator[Path]:
     """Yield a hidden folder to write into. Only if all goes well do its files move into `folder`.
 
-    The files named in `obsolete`, relative to `folder`, go at the same time.
+    The files named in `obsolete`, relative to `folder`, go at the same time. The file named `record` is the last to
+    go and the first to come, so that even a process that is killed leaves no file that it does not list.
     """
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     stage = None
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=".incomplete-", dir=folder))
+        stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=folder))
         (stage / "new").mkdir()
         yield stage / "new"
         for path in (stage / "new").rglob("*"):
             if path.is_file():
                 with path.open("rb+") as file:
                     os.fsync(file.fileno())
-        _swap(folder, stage, obsolete)
+        _swap(folder, stage, obsolete, record)
     except OSError as error:
         raise InputError(f"Nothing was written to {folder}: {error.strerror or error}.") from None
     finally:
@@ -38,6 +41,13 @@ def staged(folder: Path, obsolete: Collection[str] = ()) -> Iterator[Path]:
         for path in made:
             with suppress(OSError):
                 path.rmdir()  # fails, as it should, unless it is empty
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Remove what a killed run had half written, unless it had already moved earlier files there."""
+    for stage in folder.glob(f"{_STAGE}*"):
+        if stage.is_dir() and not stage.is_symlink() and {path.name for path in stage.iterdir()} <= {"new"}:
+            shutil.rmtree(stage, ignore_errors=True)
 
 
 def write_whole(path: Path, text: str) -> None:
@@ -53,10 +63,11 @@ def files_below(folder: Path) -> list[str]:
     return sorted(path.relative_to(folder).as_posix() for path in paths if not path.is_symlink())
 
 
-def _swap(folder: Path, stage: Path, obsolete: Collection[str]) -> None:
+def _swap(folder: Path, stage: Path, obsolete: Collection[str], record: str) -> None:
     """Move the old files out and the new ones in. On Windows a file that is open cannot move: then undo it all."""
-    new = files_below(stage / "new")
+    new = sorted(files_below(stage / "new"), key=lambda name: name != record)
     old = [name for name in sorted({*obsolete, *new}) if (folder / name).is_file()]
+    old.sort(key=lambda name: name == record)
     moves = [(folder / name, stage / "old" / name) for name in old]
     moves += [(stage / "new" / name, folder / name) for name in new]
     done = []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import asdict, replace
@@ -55,7 +56,7 @@ def stated_settings(path: str | PathLike[str] | None, settings: Mapping[str, Any
         raise InputError(f"{path} is not valid TOML: {error}.") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return _laid_over(values, settings)
+    return laid_over(values, settings)
 
 
 def save_protocol(protocol: Protocol, path: str | PathLike[str]) -> None:
@@ -74,7 +75,26 @@ def changed(protocol: Protocol, settings: Mapping[str, Any]) -> Protocol:
     if protocol.has_former_usual_goals:  # they stay as stored, unless the change calls for others
         following = changed(replace(protocol, goals=None), settings)
         goals = goals if following.usual_goals == protocol.usual_goals else None
-    return protocol_from_plain(_laid_over(asdict(protocol) | {"goals": goals}, settings))
+    return protocol_from_plain(laid_over(asdict(protocol) | {"goals": goals}, settings))
+
+
+def strength_setting(text: str) -> dict[str, float]:
+    """Read a strength as people type it, and return it as a setting."""
+    number, unit = re.fullmatch(r"(.*?)\s*(u|mci|)", text.strip().lower(), re.DOTALL).groups()  # type: ignore[union-attr]
+    try:
+        return {f"strength_{unit or 'u'}": float(number)}
+    except ValueError:
+        raise InputError(f"'{text}' is not a strength such as 0.5, 0.5U or 0.4mCi.") from None
+
+
+def listed_strengths_u(protocol: Protocol, text: str) -> list[float]:
+    """Read "0.4,0.5,0.6" or "0.3mCi,0.4mCi". A unit on some and none on others would be a guess."""
+    parts = [part for part in re.split(r"[,;]|\s+(?=[\d.])", text) if part.strip()]
+    settings = [strength_setting(part) for part in parts]
+    if any("strength_mci" in one for one in settings) and any(part.strip()[-1].isdigit() for part in parts):
+        raise InputError(f"In '{text}', give every strength its unit, as in 0.3mCi,0.4mCi.")
+    strengths_u = [changed(protocol, one).seed_strength_u for one in settings]
+    return [one.seed_strength_u for one in protocol.at_strengths(strengths_u)]
 
 
 def protocol_from_plain(values: Mapping[str, Any]) -> Protocol:
@@ -92,7 +112,7 @@ def protocol_from_plain(values: Mapping[str, Any]) -> Protocol:
     return from_plain(Protocol, values)
 
 
-def _laid_over(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+def laid_over(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """Merge section by section. Another isotope drops the dose and strength that were meant for the old one."""
     merged = dict(values)
     if "source" in values and "source" in settings:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
@@ -19,6 +19,7 @@ from .budget import Budget
 from .gland import solve_gland
 from .job import Job
 from .probe_angle import with_angle_chosen
+from .strengths import plans_by_strength
 
 _STANDARD = Budget(effort=0.7, templates=2, persistence=1, polish=3, simplex_iterations=400, tries_remedies=False)
 _ROBUST = replace(_STANDARD, effort=1.0, templates=1, annealing=7)
@@ -33,12 +34,18 @@ def alternatives(
     *,
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
+    strengths_u: Sequence[float] | None = None,
 ) -> list[Evaluation]:
     """Return about five plans. Each has more needles than the one before, and a higher fifth-percentile V100.
+
+    With `strengths_u`, return instead the plan for each of those seed strengths, from the weakest.
 
     Raises:
         InputError, InfeasibleError: as `plan_implant`.
     """
+    if strengths_u is not None:
+        protocols = (protocol or Protocol()).at_strengths(strengths_u)
+        return plans_by_strength(case, protocols, Watch(on_progress, should_stop))
     base = replace(protocol or Protocol(), method="gland", robust=False)
     whole = Watch(on_progress, should_stop, base.time_limit_s)
     base = with_angle_chosen(case, base, whole)
