@@ -8,27 +8,29 @@ import numpy as np
 import slicer
 import vtk
 
-from ..appearance import isodose_colour
+from ..appearance import DIFFERENCE_STOPS, Colour, isodose_colour
 from .geometry import FLIP, output_of, placed, voxel_to_ras
 from .nodes import new_node
 
-_WASH_NAME, _IS_WASH = "SeedPlanner wash", "SeedPlanner.Wash"
 _WASH_STOPS = ((0.1, 0.2, 0.9), (0.0, 0.8, 0.9), (0.1, 0.85, 0.2), (1.0, 0.9, 0.0), (1.0, 0.45, 0.0), (0.9, 0.0, 0.2))
+# Each colour table's name, the attribute that marks it, and its colours.
+_WASH = "SeedPlanner wash", "SeedPlanner.Wash", _WASH_STOPS
+_DIFFERENCE = "SeedPlanner difference", "SeedPlanner.Difference", DIFFERENCE_STOPS
 
 
 def show_as_wash(volume: Any, low: float, high: float, legend_title: str) -> None:
-    """Colour a volume from `low` to `high`, clear below `low`, with a legend."""
+    """Colour a volume from `low` to `high`, with a legend. Unless it is signed, it is clear below `low`."""
     volume.CreateDefaultDisplayNodes()
     display = volume.GetDisplayNode()
-    display.SetAndObserveColorNodeID(_wash_colours(volume.GetScene()).GetID())
+    display.SetAndObserveColorNodeID(_colours(volume.GetScene(), *(_DIFFERENCE if low < 0 else _WASH)).GetID())
     display.SetAutoWindowLevel(False)
     display.SetWindowLevelMinMax(low, high)
     display.SetThreshold(low, 1e9)
-    display.SetApplyThreshold(True)
+    display.SetApplyThreshold(low >= 0)
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(volume)
     legend.SetTitleText(legend_title)
     legend.SetLabelFormat("%.4g")
-    legend.SetNumberOfLabels(4)
+    legend.SetNumberOfLabels(5 if low < 0 else 4)
     for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
         text.SetFontFamilyToArial()
         text.BoldOn()
@@ -60,20 +62,20 @@ def style_isodose(model: Any, level_pct: float) -> None:
     display.SetBackfaceCulling(False)
 
 
-def _wash_colours(scene: Any) -> Any:
-    """Return the scene's one colour table for washes. In a stored scene it may have only its name to go by."""
+def _colours(scene: Any, name: str, mark: str, colours: tuple[Colour, ...]) -> Any:
+    """Return the scene's one colour table of a kind. In a stored scene it may have only its name to go by."""
     kind = "vtkMRMLColorTableNode"
     tables = [scene.GetNthNodeByClass(index, kind) for index in range(scene.GetNumberOfNodesByClass(kind))]
-    found = [table for table in tables if table.GetAttribute(_IS_WASH)]
-    node = next(iter(found or [table for table in tables if table.GetName() == _WASH_NAME]), None)
+    found = [table for table in tables if table.GetAttribute(mark)]
+    node = next(iter(found or [table for table in tables if table.GetName() == name]), None)
     if node is None:
-        node = new_node(scene, kind, _WASH_NAME)
+        node = new_node(scene, kind, name)
         node.SetTypeToUser()
         node.SetNumberOfColors(256)
         node.GetLookupTable().SetTableRange(0, 255)
-        stops = np.linspace(0, 255, len(_WASH_STOPS))
+        stops = np.linspace(0, 255, len(colours))
         for index in range(256):
-            node.SetColor(index, str(index), *(np.interp(index, stops, part) for part in zip(*_WASH_STOPS)), 1.0)
+            node.SetColor(index, str(index), *(np.interp(index, stops, part) for part in zip(*colours)), 1.0)
         node.SetHideFromEditors(False)  # or it would not be saved with the scene
-    node.SetAttribute(_IS_WASH, "1")
+    node.SetAttribute(mark, "1")
     return node

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import asdict
 from functools import lru_cache
 from typing import Any
@@ -128,14 +128,14 @@ class PlanNodes(Record):
         self.write("implant", None)
         self.write("focus", evaluation.regions.focus)
         self.write("v100_p5_pct", evaluation.placement.v100_p5_pct if with_placement else None)
-        self._node("seeds", "vtkMRMLMarkupsFiducialNode", lambda node: set_up_seeds(node, evaluation.plan.seeds))
-        needles = self._node("needles", "vtkMRMLModelNode", _style_needles)
+        self.made("seeds", "vtkMRMLMarkupsFiducialNode", lambda node: set_up_seeds(node, evaluation.plan.seeds))
+        needles = self.made("needles", "vtkMRMLModelNode", _style_needles)
         needles.SetAndObservePolyData(needle_mesh(evaluation.case, evaluation.plan))
         self._show_dose(evaluation)
         if is_new_anatomy or self.node("derived structures") is None:
             self._show_derived(evaluation)
-        fill_rows(self._node("goals", "vtkMRMLTableNode"), goal_rows(evaluation))
-        fill_rows(self._node("loading", "vtkMRMLTableNode"), needle_rows(evaluation, with_placement))
+        fill_rows(self.made("goals", "vtkMRMLTableNode"), goal_rows(evaluation))
+        fill_rows(self.made("loading", "vtkMRMLTableNode"), needle_rows(evaluation, with_placement))
         roles = ["seeds", "needles", "dose", "derived structures", "goals", "loading"]
         roles += self._show_isodoses(evaluation.plan) + self._show_dvh(evaluation, with_placement)
         if with_placement:
@@ -146,6 +146,12 @@ class PlanNodes(Record):
             self._remove(role)
         self.write("roles", roles)
         self.write("shown", stamp)
+
+    def drop(self, roles: Collection[str]) -> None:
+        """Remove nodes on purpose, so that they do not count as missing."""
+        for role in roles:
+            self._remove(role)
+        self.write("roles", [role for role in self.read("roles", []) if role not in roles])
 
     def rows(self, role: str) -> list[list[str]]:
         """Return a table node's titles and then its rows, as text."""
@@ -180,12 +186,12 @@ class PlanNodes(Record):
             "delivery": implant_tables.delivery_rows(evaluation),
         }
         for role in filter(tables.get, tables):
-            fill_rows(self._node(role, "vtkMRMLTableNode"), tables[role])
+            fill_rows(self.made(role, "vtkMRMLTableNode"), tables[role])
         return list(filter(tables.get, tables))
 
     def _show_placement(self, evaluation: Evaluation) -> list[str]:
-        fill_rows(self._node("placement error", "vtkMRMLTableNode"), placement_rows(evaluation))
-        chance = self._node("underdose", "vtkMRMLScalarVolumeNode", lambda n: show_as_wash(n, 10, 100, "Underdose %"))
+        fill_rows(self.made("placement error", "vtkMRMLTableNode"), placement_rows(evaluation))
+        chance = self.made("underdose", "vtkMRMLScalarVolumeNode", lambda n: show_as_wash(n, 10, 100, "Underdose %"))
         set_voxels(chance, 100 * evaluation.underdose_probability, evaluation.voxel_to_patient)
         return ["placement error", "underdose"]
 
@@ -196,14 +202,14 @@ class PlanNodes(Record):
             volume.SetAttribute("DicomRtImport.DoseVolume", "1")
             show_as_wash(volume, 0.5 * protocol.rx_gy, 2 * protocol.rx_gy, "Gy")
 
-        dose = self._node("dose", "vtkMRMLScalarVolumeNode", style)
+        dose = self.made("dose", "vtkMRMLScalarVolumeNode", style)
         set_voxels(dose, evaluation.dose_gy.astype(np.float32), evaluation.voxel_to_patient)
 
     def _show_isodoses(self, plan: Plan) -> list[str]:
         roles = {f"isodose {level:g} pct": level for level in plan.protocol.isodose_levels_pct}
         for role, level in roles.items():
             level_gy = level / 100 * plan.protocol.rx_gy
-            model = self._node(role, "vtkMRMLModelNode")
+            model = self.made(role, "vtkMRMLModelNode")
             if model.GetDisplayNode() is None:
                 style_isodose(model, level)
                 model.SetName(f"{self.name} isodose {level:g} % ({level_gy:g} Gy)")
@@ -232,16 +238,16 @@ class PlanNodes(Record):
         curves = [(name, name, dvh.curve_pct(doses_gy), "solid") for name, dvh in evaluation.dvhs.items()]
         for name, band in evaluation.placement.bands_pct.items() if with_band else ():
             curves += [(f"{name} {edge}", name, curve, "dotted") for edge, curve in zip(("p5", "p95"), band)]
-        table = self._node("DVH table", "vtkMRMLTableNode")
+        table = self.made("DVH table", "vtkMRMLTableNode")
         fill_columns(table, {"Dose Gy": doses_gy} | {title: curve for title, _, curve, _ in curves})
-        lines = [self._node(f"series {index}", "vtkMRMLPlotSeriesNode") for index in range(len(curves))]
+        lines = [self.made(f"series {index}", "vtkMRMLPlotSeriesNode") for index in range(len(curves))]
         for line, (title, name, _, style) in zip(lines, curves):
             line.SetName(title)
             draw_series(line, table, "Dose Gy", title, colour_of(name), style)
-        set_chart(self._node("chart", "vtkMRMLPlotChartNode"), lines, f"{self.name} DVH", "Dose (Gy)", "Volume (%)")
+        set_chart(self.made("chart", "vtkMRMLPlotChartNode"), lines, f"{self.name} DVH", "Dose (Gy)", "Volume (%)")
         return ["DVH table", *(f"series {index}" for index in range(len(curves))), "chart"]
 
-    def _node(self, role: str, class_name: str, style: Callable[[Any], None] | None = None) -> Any:
+    def made(self, role: str, class_name: str, style: Callable[[Any], None] | None = None) -> Any:
         """Return the node in a role, making it if need be."""
         node = self.node(role)
         if node is None:

@@ -185,8 +185,9 @@ class StudyNodes(Record):
                 file_under(self.item, self.node(role))
         table, series, chart = map(self.node, TRADE_OFF)
         fill_rows(table, [row | {"Plan": nodes.name} for nodes, row in zip(plans, rows)])
-        draw_series(series, table, "Needles", "V100 p5 %", (0.1, 0.4, 0.8), "points")
-        set_chart(chart, [series], "Alternatives", "Needles", "V100 under placement error, 5th percentile (%)")
+        across = "Strength U" if "Strength U" in rows[0] else "Needles"
+        draw_series(series, table, across, "V100 p5 %", (0.1, 0.4, 0.8), "points")
+        set_chart(chart, [series], "Alternatives", across, "V100 under placement error, 5th percentile (%)")
 
 
 def stored_protocol(holder: Record) -> Protocol:

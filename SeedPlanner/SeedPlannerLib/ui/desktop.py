@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import html
 import subprocess
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,9 @@ import ctk
 import qt
 import slicer
 
-from ..errors import Question
+from ..errors import InputError, Question
+from ..export.ownership import AlreadyHeld
+from ..scene.translation import _
 from .field_list import source_title
 from .wording import for_panel
 
@@ -62,6 +64,8 @@ def open_segment_editor() -> None:
 
 
 def show_chart(chart: Any) -> None:
+    if chart is None:
+        raise InputError(_("The chart was deleted. Recalculate restores a plan's own."))
     slicer.modules.plots.logic().ShowChartInLayout(chart)
 
 
@@ -112,6 +116,16 @@ def ask_choice(question: str, choices: Sequence[str]) -> str:
     choice = str(dialog.textValue()) if dialog.exec_() else ""
     dialog.deleteLater()
     return choice
+
+
+def write_to_folder(title: str, write: Callable[[str, bool], object]) -> None:
+    """Ask for a folder, and again before our own earlier files there are overwritten."""
+    if folder := ask_folder(title):
+        try:
+            write(folder, False)
+        except AlreadyHeld:
+            if confirm(_("{folder} already holds such files. Overwrite them?").format(folder=folder)):
+                write(folder, True)
 
 
 def ask_source(question: Question) -> str:

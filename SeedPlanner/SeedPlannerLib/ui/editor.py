@@ -181,9 +181,9 @@ class Editor:
         self._put(*source.pop())
 
     def _put(self, plan: Plan, as_made: Plan) -> None:
-        """Isodose levels and the simulated placement error are not edits, and stay as they are."""
+        """Isodose levels, the simulated placement error and the dates are not edits, and stay as they are."""
         nodes = self._plans.current
         nodes.store(as_made, "as_made")
-        nodes.store(replace(plan, protocol=nodes.plan.protocol))
+        nodes.store(replace(plan, protocol=nodes.plan.protocol, dates=nodes.plan.dates))
         if (node := nodes.node("seeds")) is not None and not self._drag.is_dragging:
             write_seeds(node, plan.seeds)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from ..errors import SeedPlannerError
+from ..scene.comparison_nodes import DIFFERENCE
 from ..scene.showing import intruders
 from ..scene.translation import _
 from ..scene.workspace import Workspace
 from .cases import Cases
+from .comparing import Comparer
 from .editor import Editor
 from .notices import Notices
 from .plans import Plans
@@ -22,10 +24,17 @@ class Follower:
     """
 
     def __init__(
-        self, workspace: Workspace, notices: Notices, cases: Cases, plans: Plans, editor: Editor, template: TemplateTool
+        self,
+        workspace: Workspace,
+        notices: Notices,
+        cases: Cases,
+        plans: Plans,
+        editor: Editor,
+        template: TemplateTool,
+        comparer: Comparer,
     ) -> None:
         self._workspace, self._notices, self._cases = workspace, notices, cases
-        self._plans, self._editor, self._template = plans, editor, template
+        self._plans, self._editor, self._template, self._comparer = plans, editor, template, comparer
         self._seen: dict[str, object] = {}
         self.revision = 0
 
@@ -34,6 +43,7 @@ class Follower:
         try:
             self.follow_scene()
             self._follow_score(with_contours)
+            self._comparer.follow()
             if with_contours:
                 self._template.follow()
                 self._follow_out_of_date()
@@ -73,7 +83,13 @@ class Follower:
 
     def _follow_views(self, with_contours: bool) -> None:
         study, nodes, node = self._workspace.study, self._workspace.current_plan, self._workspace.node
-        drawn = nodes and (nodes, nodes.is_scored, nodes.node("dose"), nodes.node("underdose") is None)
+        drawn = nodes and (
+            nodes,
+            nodes.is_scored,
+            nodes.node("dose"),
+            nodes.node("underdose") is None,
+            nodes.node(DIFFERENCE),
+        )
         inputs = node("structures"), node("image"), node("template"), self._workspace.read("show_template")
         if self._is_new("shown", (study, inputs, drawn)):
             self._workspace.show()

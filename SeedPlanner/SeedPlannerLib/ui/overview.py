@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 from ..about import DISCLAIMER
-from ..export.ownership import AlreadyHeld
 from ..scene.translation import _
 from . import desktop, readout
 from .presenter import Presenter
@@ -92,9 +91,4 @@ class Overview:
             nodes.delete()
 
     def _export(self) -> None:
-        if folder := desktop.ask_folder(_("Export to")):
-            try:
-                self._presenter.export(folder)
-            except AlreadyHeld:
-                if desktop.confirm(_("{folder} already holds a plan. Overwrite it?").format(folder=folder)):
-                    self._presenter.export(folder, force=True)
+        desktop.write_to_folder(_("Export to"), self._presenter.export)

@@ -18,6 +18,7 @@ from .overview import Overview
 from .presenter import Presenter
 from .results_tab import ResultsTab
 from .settings_tabs import SettingsTabs
+from .study_tab import StudyTab
 from .widgets import Action, Form
 
 _UPDATE_MS = 30
@@ -37,7 +38,8 @@ class Panel:
             _("Needles"): NeedleTab(form, presenter).fill,
             _("Results"): ResultsTab(form, presenter).fill,
             _("Implant"): ImplantTab(form, presenter).fill,
-            _("More settings"): settings.more,
+            _("Study"): StudyTab(form, presenter).fill,
+            _("More"): settings.more,
         }
         for title, fill in pages.items():
             page, content = qt.QWidget(), qt.QWidget()

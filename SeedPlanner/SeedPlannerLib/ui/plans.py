@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -61,17 +62,27 @@ class Plans:
             nodes.write("unscored", self._cases.problem or str(error))
 
     def select(self, name: str) -> None:
+        self._workspace.select(self.named(name))
+
+    def named(self, name: str) -> PlanNodes:
         found = [nodes for nodes in self._workspace.plans if nodes.name == name]
         if len(found) != 1:
             raise InputError(_("This case has {count} plans named '{name}'.").format(count=len(found), name=name))
-        self._workspace.select(found[0])
+        return found[0]
+
+    def set_dates(self, implant: date | str | None, assay: date | str | None) -> None:
+        self.current.store(self.current.plan.with_dates(implant, assay))
+
+    @property
+    def stated_dose(self) -> dict[str, Any]:
+        """What has been set in the panel, and so replaces what a recorded implant says."""
+        keys = ("prescription_gy", "strength_u", "formalism", "goals")
+        return {key: value for key in keys if (value := getattr(self._workspace.protocol, key)) is not None}
 
     def open_implant(self, path: Path, settings: dict[str, Any]) -> None:
         """A dose typed into the panel replaces a recorded implant's; a plan.json keeps its own."""
         if not is_plan_json(path):
-            keys = ("prescription_gy", "strength_u", "formalism", "goals")
-            stated = {key: getattr(self._workspace.protocol, key) for key in keys}
-            settings = {key: value for key, value in stated.items() if value is not None} | settings
+            settings = self.stated_dose | settings
         evaluation = evaluate(self._cases.case, load_plan(path, **settings))
         beside = scan([other for other in path.parent.iterdir() if other.is_file()][:2000])[0]
         comparison, notes = compare_with_own_dose(evaluation, path, beside)
@@ -94,7 +105,7 @@ class Plans:
             self.current.store(matched(plan))
 
     def show_wash(self, role: str) -> None:
-        """Lay "dose" or "underdose" over the image."""
+        """Lay "dose", "underdose" or a comparison's difference over the image."""
         if self.current.node(role) is None or not self.current.is_scored:
             self.recalculate()
         self._workspace.show(role)

@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from ..anatomy.case import Case
 from ..anatomy.phantoms import DEMO_PATIENT_ID, SyntheticPatient
 from ..errors import InputError, SeedPlannerError
 from ..evaluation.evaluation import Evaluation, evaluate
+from ..export.comparison import save_comparison
 from ..export.ownership import Room
 from ..export.plan_files import save_files
 from ..formats.demo import write_synthetic_case, write_synthetic_postplan
@@ -27,7 +29,9 @@ from ..scene.extract import save_case
 from ..scene.plan_nodes import PlanNodes
 from ..scene.translation import _
 from ..scene.workspace import Workspace
+from .batches import Batcher, cases_in
 from .cases import Cases
+from .comparing import Comparer
 from .editor import Editor
 from .follower import Follower
 from .notices import Notices
@@ -35,7 +39,7 @@ from .packages import Installer, has_packages
 from .plans import Plans
 from .review import Review
 from .settings import Settings
-from .solve_job import Request, SolveJob
+from .solve_job import BatchRequest, Request, SolveJob
 from .solving import Solver
 from .template import TemplateTool
 
@@ -61,7 +65,11 @@ class Presenter:
         self.editor = Editor(workspace, self.plans, self.template)
         self.review = Review(workspace, self.editor)
         self.solver = Solver(workspace, self.notices, install)
-        self._follower = Follower(workspace, self.notices, self.cases, self.plans, self.editor, self.template)
+        self.comparer = Comparer(workspace, self.cases, self.plans)
+        self.batcher = Batcher(install)
+        self._follower = Follower(
+            workspace, self.notices, self.cases, self.plans, self.editor, self.template, self.comparer
+        )
 
     def update(self, with_contours: bool = True) -> None:
         """Follow the worker and the scene. Without `with_contours`, a change of contours waits for later."""
@@ -71,11 +79,13 @@ class Presenter:
             self.solver.follow()
         except SeedPlannerError as error:
             self.notices.say(str(error))
-        self._follower.follow(with_contours, self.job and self.job.progress)
+        self.batcher.follow()
+        self._follower.follow(with_contours, (self.job and self.job.progress, self.batcher.text))
 
     def close(self) -> None:
         self.editor.close()
         self.solver.close()
+        self.batcher.close()
 
     @property
     def case(self) -> Case:
@@ -103,7 +113,7 @@ class Presenter:
         return self._follower.revision
 
     @property
-    def job(self) -> SolveJob | None:
+    def job(self) -> SolveJob[Request] | None:
         return self.solver.job
 
     def seed_node(self) -> Any:
@@ -155,8 +165,20 @@ class Presenter:
     def start_plan(self) -> None:
         self.solver.start(self._request("plan"))
 
-    def start_alternatives(self) -> None:
-        self.solver.start(self._request("alternatives"))
+    def start_alternatives(self, strengths_u: Sequence[float] | None = None) -> None:
+        """Make plans from the fewest needles to the most robust, or one for each of `strengths_u`."""
+        if strengths_u is not None:
+            self.protocol.at_strengths(strengths_u)
+        self.solver.start(replace(self._request("alternatives"), strengths_u=strengths_u))
+
+    def start_batch(
+        self, cases: AnyPath, folder: AnyPath, evaluate: bool = False, estimate_urethra: bool = False
+    ) -> None:
+        """Plan everything in the folder `cases` with these settings, or score its RT Plans. The scene is not used."""
+        self.settings.require_readable_goals()
+        settings = self.plans.stated_dose if evaluate else asdict(self.protocol)
+        inputs = cases_in(Path(cases), Path(folder))
+        self.batcher.start(BatchRequest(inputs, Path(folder), evaluate, estimate_urethra, settings))
 
     def start_replan(self, implanted_csv: AnyPath | None = None) -> None:
         """Adapt the current plan to the contours and settings as they are now, keeping its locked needles."""
@@ -183,7 +205,7 @@ class Presenter:
             raise InputError(_("{folder} holds no implant that was found with its plan.").format(folder=folder))
         estimate = estimate_placement(implants)
         self.change(placement={key: round(mm, 2) for key, mm in asdict(estimate.error).items() if key != "trials"})
-        text = _("The placement error, under More settings, is now that of {used} of the folder's {all} plans.")
+        text = _("The placement error, under More, is now that of {used} of the folder's {all} plans.")
         self.notices.say(text.format(used=estimate.implants, all=len(plans)), *estimate.warnings)
 
     def stop(self) -> None:
@@ -192,8 +214,9 @@ class Presenter:
 
     def wait(self) -> None:
         """Block until the solve has ended and its plan is in the scene. Raises what went wrong, if anything."""
-        while self.job is not None:
+        while self.job is not None or self.batcher.job is not None:
             time.sleep(0.05)
+            self.batcher.follow()
             self.solver.follow()
         self.update()
 
@@ -204,6 +227,21 @@ class Presenter:
 
     def select_plan(self, name: str) -> None:
         self._act(self.plans.select, name)
+
+    def set_dates(self, implant: date | str | None, assay: date | str | None = None) -> None:
+        """Date the current plan's seed order, as `Plan.with_dates` does."""
+        self._act(self.plans.set_dates, implant, assay)
+
+    def compare_with(self, name: str) -> None:
+        """Set the current plan beside another of its case, in a table, a DVH and a volume of the dose difference."""
+        self.update()
+        self._act(self.comparer.compare_with, self.plans.named(name))
+
+    def export_comparison(self, folder: AnyPath, force: bool = False) -> None:
+        has_packages(["jinja2", "matplotlib"], self._install)
+        self._follower.follow(True, None)
+        notes = save_comparison(self.comparer.comparison(), folder, force=force)
+        self.notices.say(_("The comparison was written to {folder}.").format(folder=folder), *notes)
 
     def load_needle(self, hole: str, retraction_mm: float, train: str) -> None:
         """Put a needle in a hole, in place of any that is there. `train` is as in the loading table: "S-S-S"."""

@@ -2,6 +2,8 @@
 
 import re
 
+from ..evaluation.result_tables import order_line
+from ..implant.order import Order
 from ..implant.plan import Seed
 from ..scene.plan_nodes import PlanNodes
 from ..scene.showing import intruders
@@ -98,6 +100,14 @@ def plan_text(presenter: Presenter) -> str:
         *_warnings(presenter)[_MOST_WARNINGS:],
     ]
     return "\n".join(filter(None, lines))
+
+
+def order_text(presenter: Presenter) -> str:
+    nodes = presenter.workspace.current_plan
+    if nodes is None or nodes.plan.is_implant:
+        return ""
+    text = order_line(Order.of(nodes.plan))
+    return _("To order: {what} Export writes the order and the theatre sheet.").format(what=text)
 
 
 def warnings_text(presenter: Presenter) -> str:

@@ -1,11 +1,10 @@
-"""The tab Results: what the views lay over the image, the loading table, and the plan's finer figures."""
+"""The tab Results: what lies over the image, the seed order, the loading table, and the plan's finer figures."""
 
 from __future__ import annotations
 
 from functools import partial
 from typing import Any
 
-from ..errors import InputError
 from ..scene.translation import _
 from . import desktop, field_list, readout
 from .presenter import Presenter
@@ -36,7 +35,7 @@ class ResultsTab:
                 form.button(
                     _("DVH"),
                     _("Show the dose-volume histogram."),
-                    lambda: self._show_chart(plans.current.node("chart")),
+                    lambda: desktop.show_chart(plans.current.node("chart")),
                     is_scored,
                 ),
                 form.button(
@@ -48,19 +47,7 @@ class ResultsTab:
             )
         )
         add_fields(form, presenter, layout, field_list.ISODOSES)
-        layout.addRow(
-            form.table(
-                "Alternative table",
-                _("Click a row to make that plan the current one."),
-                lambda: readout.alternative_rows(presenter),
-                lambda row: workspace.select(readout.alternatives(presenter)[row]),
-            )
-        )
-        trade_off = form.button(
-            _("Trade-off"), _("Plot the alternatives."), lambda: self._show_chart(workspace.node("trade-off chart"))
-        )
-        form.show_while(lambda: readout.alternatives(presenter), trade_off)
-        layout.addRow(trade_off)
+        self._add_order(layout)
         layout.addRow(
             form.table(
                 "Needle table",
@@ -78,7 +65,23 @@ class ResultsTab:
             )
         )
 
-    def _show_chart(self, chart: Any) -> None:
-        if chart is None:
-            raise InputError(_("The chart was deleted. Recalculate restores it."))
-        desktop.show_chart(chart)
+    def _add_order(self, layout: Any) -> None:
+        form, presenter = self._form, self._presenter
+
+        def dates() -> dict[str, str]:
+            nodes = presenter.workspace.current_plan
+            given = nodes.plan.dates if nodes else None
+            return {"implant": given.implant if given else "", "assay": (given and given.assay) or ""}
+
+        def add(key: str, label: str, tooltip: str) -> None:
+            def enter(text: str) -> None:
+                is_cleared = key == "implant" and not text.strip()
+                presenter.set_dates(**{"implant": ""} if is_cleared else dates() | {key: text.strip()})
+
+            line = form.line(label, tooltip, lambda: dates()[key], enter)
+            line.placeholderText = "YYYY-MM-DD"
+            form.add_row(layout, label, line, lambda: readout.order_text(presenter))
+
+        add("implant", _("Implant date"), _("The plan's strength is for this day."))
+        add("assay", _("Assay or delivery"), _("The day for which the supplier states the strength."))
+        layout.addRow(form.label("Order text", lambda: readout.order_text(presenter)))

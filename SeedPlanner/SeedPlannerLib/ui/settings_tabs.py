@@ -1,4 +1,4 @@
-"""The tabs Prescription and More settings: a widget for each field."""
+"""The tabs Prescription and More: a widget for each field."""
 
 from __future__ import annotations
 

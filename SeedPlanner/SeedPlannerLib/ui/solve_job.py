@@ -14,12 +14,11 @@ import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from ..anatomy.case import Case
 from ..child_process import child_environment
 from ..errors import SeedPlannerError
-from ..evaluation.evaluation import Evaluation
 from ..formats.post_implant import Followed
 from ..implant.plan import Plan
 from ..implant.protocol import Protocol
@@ -39,6 +38,20 @@ class Request:
     followed: Followed | None = None
     count: int | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    strengths_u: Sequence[float] | None = None
+
+
+@dataclass(frozen=True)
+class BatchRequest:
+    inputs: Sequence[Path]
+    folder: Path
+    evaluates: bool
+    estimate_urethra: bool
+    settings: Mapping[str, Any]
+    kind: str = "batch"
+
+
+Kind = TypeVar("Kind", Request, BatchRequest)
 
 
 def worker_command() -> list[str]:
@@ -47,9 +60,9 @@ def worker_command() -> list[str]:
     return [python or sys.executable, "-m", "SeedPlannerLib.ui.worker"]
 
 
-class SolveJob:
-    def __init__(self, request: Request, command: Sequence[str]) -> None:
-        self.request = request
+class SolveJob(Generic[Kind]):
+    def __init__(self, request: Kind, command: Sequence[str]) -> None:
+        self.request: Kind = request
         self._scratch = tempfile.TemporaryDirectory(prefix="seedplanner-", ignore_cleanup_errors=True)
         self._folder = Path(self._scratch.name)
         try:
@@ -76,7 +89,8 @@ class SolveJob:
     def progress(self) -> str:
         """The latest whole line of progress."""
         lines = self._text(PROGRESS).split("\n")[:-1]
-        return lines[-1] if lines else _("Finding seeds") if self.request.kind == "find" else _("Starting the solver")
+        opening = {"find": _("Finding seeds"), "batch": _("Starting the batch")}
+        return lines[-1] if lines else opening.get(self.request.kind, _("Starting the solver"))
 
     def stop(self) -> None:
         """Ask for the best plan so far."""
@@ -88,8 +102,8 @@ class SolveJob:
         self.process.wait()
         self._scratch.cleanup()
 
-    def result(self) -> list[Evaluation]:
-        """Return what the finished worker found, or raise with its reason."""
+    def result(self) -> list[Any]:
+        """Return the finished worker's evaluations or a batch's lines of text, or raise with its reason."""
         try:
             if self.process.returncode == 0 and (self._folder / RESULT).exists():
                 return list(pickle.loads((self._folder / RESULT).read_bytes()))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
@@ -30,7 +31,7 @@ class Solver:
     def __init__(self, workspace: Workspace, notices: Notices, install: Installer | None) -> None:
         self._workspace, self._notices, self._install = workspace, notices, install
         self.command = worker_command()
-        self.job: SolveJob | None = None
+        self.job: SolveJob[Request] | None = None
         self.study: StudyNodes | None = None
 
     def start(self, request: Request) -> None:
@@ -68,10 +69,14 @@ class Solver:
             job.request.kind
         ]
         settings = None if job.request.kind == "find" else job.request.protocol
+        if study.current_plan and (dates := study.current_plan.plan.dates):
+            for evaluation in found:
+                with suppress(InputError):  # an implant has no order, and another isotope needs other dates
+                    evaluation.plan = evaluation.plan.with_dates(dates.implant, dates.assay)
         plans = [study.add_plan(evaluation, settings, name) for evaluation in found]
         plans[-1].write("locked", list(job.request.locked_holes))
         if job.request.kind == "alternatives":
-            study.show_alternatives(plans, comparison_rows(found))
+            study.show_alternatives(plans, comparison_rows(found, bool(job.request.strengths_u)))
         self._workspace.show()
         ready = (
             _("{name} is ready.") if study == self._workspace.study else _("{name} of another case is ready: {case}")

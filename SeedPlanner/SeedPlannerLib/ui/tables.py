@@ -52,7 +52,7 @@ def fill_table(table: Any, rows: list[list[str]]) -> None:
     table.setHorizontalHeaderLabels(rows[0])
     for row, cells in enumerate(rows[1:]):
         for column, text in enumerate(cells):
-            table.setItem(row, column, _item(text, *(_MISSED if "MISSED" in cells else ())))
+            table.setItem(row, column, _item(text, *(_MISSED if "MISSED" in cells or text.endswith("MISSED") else ())))
     for column in range(len(rows[0]) - 1):  # the last takes what is left
         table.resizeColumnToContents(column)
     _fit_height(table, min(len(rows) - 1, _MOST_ROWS), with_scroll_bar=len(rows[0]) > 7)

@@ -8,16 +8,17 @@ from pathlib import Path
 
 from ..errors import SeedPlannerError
 from ..evaluation.evaluation import Evaluation, evaluate
+from ..export.batch import run_batch
 from ..formats.post_implant import find_with
 from ..implant.plan import Plan
 from ..solver.watch import Progress
-from .solve_job import ERROR, KEEP_GOING, PROGRESS, REQUEST, RESULT, Request
+from .solve_job import ERROR, KEEP_GOING, PROGRESS, REQUEST, RESULT, BatchRequest, Request
 
 
 def work(folder: Path) -> None:
-    request: Request = pickle.loads((folder / REQUEST).read_bytes())
+    request: Request | BatchRequest = pickle.loads((folder / REQUEST).read_bytes())
 
-    def report(progress: Progress) -> None:
+    def report(progress: object) -> None:
         with suppress(OSError), (folder / PROGRESS).open("a", encoding="utf-8") as file:
             print(progress, file=file)
 
@@ -25,12 +26,30 @@ def work(folder: Path) -> None:
         return not (folder / KEEP_GOING).exists()
 
     try:
+        if isinstance(request, BatchRequest):
+            (folder / RESULT).write_bytes(pickle.dumps(_batch(request, report, should_stop)))
+            return
         found = _found(request) if request.kind == "find" else _planned(request, report, should_stop)
         for evaluation in found:
             evaluation.work_out_everything()  # so that Slicer has only to show it
         (folder / RESULT).write_bytes(pickle.dumps(found))
     except SeedPlannerError as error:
         (folder / ERROR).write_text(str(error), encoding="utf-8")
+
+
+def _batch(request: BatchRequest, report: Callable[[object], None], should_stop: Callable[[], bool]) -> list[str]:
+    """Slicer's plain interpreter has no scene to write."""
+    batch = run_batch(
+        request.inputs,
+        request.folder,
+        evaluate=request.evaluates,
+        estimate_urethra=request.estimate_urethra,
+        scene=False,
+        on_progress=report,
+        should_stop=should_stop,
+        **request.settings,
+    )
+    return [str(batch), *batch.warnings]
 
 
 def _found(request: Request) -> list[Evaluation]:
@@ -45,7 +64,9 @@ def _planned(request: Request, report: Callable[[Progress], None], should_stop: 
 
     case, protocol = request.case, request.protocol
     if request.kind == "alternatives":
-        return alternatives(case, protocol, on_progress=report, should_stop=should_stop)
+        return alternatives(
+            case, protocol, on_progress=report, should_stop=should_stop, strengths_u=request.strengths_u
+        )
     if request.earlier is None:
         return [evaluate(case, plan_implant(case, protocol, on_progress=report, should_stop=should_stop))]
     listed = request.implanted or Plan((), protocol)
