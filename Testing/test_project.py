@@ -144,6 +144,8 @@ def test_the_manual_names_the_whole_public_api():
         ("slicer", "python", "console"),
         ("command-line", "sh", "commands"),
         ("post-implant", "sh", "commands"),
+        ("theatre", "sh", "commands"),
+        ("studies", "sh", "commands"),
     ],
 )
 def test_the_manuals_examples_are_among_those_that_the_promises_run(page, language, name):

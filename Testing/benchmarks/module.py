@@ -6,6 +6,7 @@ import time
 import numpy as np
 
 from benchmarks.measuring import IMAGES, measured, synthetic_case, table
+from benchmarks.printing import printed_pages, side_by_side
 from SeedPlannerLib import evaluate
 from support.desktop import open_module
 from support.reference import ROOT
@@ -35,6 +36,8 @@ def adjust(scratch):
 
 def pictures(scratch):
     measured("demo", "--out", scratch / "demo")
+    pages = printed_pages(scratch / "demo" / "report.html", scratch)
+    side_by_side([page for text, page in pages if text.startswith("Theatre sheet")], IMAGES / "theatre.png")
     shots = ROOT / "Resources" / "Screenshots"
     shutil.copy(scratch / "demo" / "views.png", shots)
     with open_module() as module:

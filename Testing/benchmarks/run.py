@@ -15,11 +15,11 @@ sys.path[:0] = [str(ROOT / "SeedPlanner"), str(ROOT / "Testing")]
 
 
 def main(wanted):
-    from benchmarks import delivery, module, paper, planning, postplan, scale, steering, surgery, validation
+    from benchmarks import batches, delivery, module, paper, planning, postplan, scale, steering, surgery, validation
     from support.reference import CASES
 
     known = {}
-    for each in (planning, steering, surgery, paper, module, scale, validation, postplan, delivery):
+    for each in (planning, steering, batches, surgery, paper, module, scale, validation, postplan, delivery):
         known |= each.BENCHMARKS
     if unknown := set(wanted) - set(known):
         sys.exit(f"No benchmark is named {', '.join(unknown)}. They are: {', '.join(known)}.")

@@ -9,10 +9,10 @@ import tarfile
 from pathlib import Path
 from statistics import median
 
-from benchmarks.measuring import measured, needs_reference, span, synthetic_case, table
+from benchmarks.measuring import measured, needs_reference, synthetic_case, table
 from SeedPlannerLib import InfeasibleError, evaluate, load_protocol, plan_implant, read_case, save_plan
 from SeedPlannerLib.formats.protocol_file import shipped_protocols
-from support.plans import BARE, figures, is_tidy
+from support.plans import BARE
 from support.reference import CASES, REAL_CASES, ROOT, missed_by_referee, referee
 
 RELEASE = "f4b3138"
@@ -69,29 +69,6 @@ def protocols(scratch):
     return table(rows)
 
 
-def cohort(scratch):
-    """Every 23rd gland from the 311th on. The search's settings were chosen on others, from the first 300."""
-    if not (folder := os.environ.get("SEEDPLANNER_GLANDS")):
-        print("cohort: left as it is, since SEEDPLANNER_GLANDS names no folder of masks")
-        return {}
-    found = []
-    for path in sorted(Path(folder).glob("*.nii.gz"))[310::23][:50]:
-        case = read_case(path, estimate_urethra=True)
-        found.append(evaluate(case, plan_implant(case)))
-    tidy = [is_tidy(one.plan) and len(one.plan.needles) <= 20 + one.case.prostate.volume_cc / 6 for one in found]
-    p5 = [one.placement.v100_p5_pct for one in found]
-    row = {
-        "Glands": f"{len(found)}, of {span([one.case.prostate.volume_cc for one in found], 0)} cc",
-        "Every goal met": sum(all(result.is_met for result in one.goals) for one in found),
-        "Tidy": sum(tidy),
-        "Tidy, with V100 p5 >= 90 %": sum(is_so and pct >= 90 for is_so, pct in zip(tidy, p5)),
-        "Fully mirrored": sum(figures(one.plan)["mirrored_pct"] == 100 for one in found),
-        "V100 p5 %": f"{span(p5)}, median {median(p5):.1f}",
-        "Solve s": span([one.plan.solver.solve_seconds for one in found]),
-    }
-    return table([row])
-
-
 @needs_reference
 def release(scratch):
     archive = subprocess.run(["git", "archive", RELEASE, "SeedPlanner"], cwd=ROOT, capture_output=True, check=True)
@@ -139,4 +116,4 @@ def focal(scratch):
     return {"halves": table(rows), "probe-angle": angle}
 
 
-BENCHMARKS = {"focal": focal, "reachable": reachable, "protocols": protocols, "cohort": cohort, "release": release}
+BENCHMARKS = {"focal": focal, "reachable": reachable, "protocols": protocols, "release": release}
