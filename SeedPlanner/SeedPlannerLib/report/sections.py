@@ -38,7 +38,7 @@ class View:
 
     def in_frame(self, x: np.ndarray, y: np.ndarray, at_mm: float) -> np.ndarray:
         """Return the points of a cut, indexed [y, x]."""
-        points_mm = np.empty((len(y), len(x), 3))
+        points_mm = np.zeros((len(y), len(x), 3))
         points_mm[..., self.across], points_mm[..., self.down] = x, y[:, None]
         points_mm[..., 2] *= -1
         points_mm[..., self.normal] = at_mm
