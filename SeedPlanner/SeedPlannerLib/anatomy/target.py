@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -46,6 +47,7 @@ def half_named(case: Case, part: str | None) -> str | None:
     return side if side in HALVES else None
 
 
+@lru_cache(maxsize=2)  # the planner and then the evaluation ask for the same
 def planning_target(case: Case, margins: Margins, part: str | None = None) -> Target:
     """`part` names a structure, or a half, to treat in place of the whole gland."""
     gland, from_midline_mm = case.gland_mask, case.grid.x_mm - case.prostate.centre_mm[0]

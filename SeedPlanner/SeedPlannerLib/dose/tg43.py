@@ -15,6 +15,7 @@ _TABLE_MM = 400
 _EXACT_WITHIN_MM = 6
 _SINE_STEPS = 1000
 _PAIRS_AT_ONCE = 100_000
+_MOST_GRIDS = 8  # the size, in grids, of a dose that several seeds share
 
 
 class Kernel:
@@ -37,7 +38,9 @@ class Kernel:
 
     def at_offsets(self, r_mm: np.ndarray, along_mm: np.ndarray) -> np.ndarray:
         """Return the dose at distance `r_mm`, of which `along_mm` is along the seed's axis."""
-        dose = self._by_radius.take((r_mm * _STEPS_PER_MM + 0.5).astype(np.int32), mode="clip")
+        steps = r_mm * _STEPS_PER_MM
+        steps += 0.5
+        dose = self._by_radius.take(steps.astype(np.intp), mode="clip")
         if self._line is None:
             return dose
         sine = np.sqrt(np.maximum(1 - (along_mm / np.maximum(r_mm, 1e-6)) ** 2, 0))
@@ -80,17 +83,43 @@ class Kernel:
         self, grid: Grid, seeds_mm: np.ndarray, strengths_u: np.ndarray, axes: np.ndarray | None = None
     ) -> np.ndarray:
         """Return the dose on the grid from all the seeds."""
-        dose, axes = np.zeros(grid.shape), None if self._line is None else axes
-        for index, ((x, y, z), strength_u) in enumerate(zip(seeds_mm, strengths_u)):
-            across = (((grid.y_mm - y) ** 2)[:, None] + (grid.x_mm - x) ** 2).astype(np.float32)
-            along_mm = (grid.z_mm - z).astype(np.float32)[:, None, None]
-            for layers in _batches(len(along_mm), across.size):
-                r_mm = np.sqrt(across + along_mm[layers] ** 2)
-                on_axis_mm = along_mm[layers]
-                if axes is not None:
-                    in_plane_mm = (axes[index, 1] * (grid.y_mm - y))[:, None] + axes[index, 0] * (grid.x_mm - x)
-                    on_axis_mm = (in_plane_mm + axes[index, 2] * on_axis_mm).astype(np.float32)
-                dose[layers] += np.float32(strength_u) * self.at_offsets(r_mm, on_axis_mm)
+        dose = np.zeros(grid.shape)
+        if axes is not None and self._line is not None:
+            for seed_mm, strength_u, axis in zip(seeds_mm, strengths_u, axes):
+                dose += np.float32(strength_u) * self._around(grid, seed_mm, axis)
+            return dose
+        # Seeds that are whole millimetres apart, as on a template, have one dose, which is only shifted.
+        whole_mm = np.rint(seeds_mm + 1e-4)
+        kinds = np.column_stack([np.round(seeds_mm - whole_mm, 6) + 0.0, strengths_u])
+        for kind in np.unique(kinds, axis=0):
+            places_mm = whole_mm[(kinds == kind).all(axis=1)].astype(int)
+            is_compact = np.prod(1 + np.ptp(places_mm, axis=0) / grid.shape[::-1]) < min(len(places_mm), _MOST_GRIDS)
+            for group_mm in [places_mm] if is_compact else places_mm[:, None]:
+                self._add_shifted(dose, grid, group_mm, kind[:3], kind[3])
+        return dose
+
+    def _add_shifted(
+        self, dose: np.ndarray, grid: Grid, places_mm: np.ndarray, rest_mm: np.ndarray, strength_u: float
+    ) -> None:
+        last_mm, spans = places_mm.max(axis=0), np.ptp(places_mm, axis=0)
+        wider = Grid(*(first + np.arange(count) for first, count in zip(grid.first_mm, spans + grid.shape[::-1])))
+        one = self._around(wider, last_mm + rest_mm)
+        one *= np.float32(strength_u)
+        (layers, rows, columns), starts = grid.shape, (last_mm - places_mm).tolist()
+        for layer in range(layers):  # one at a time, so that it stays in the processor's cache
+            for i, j, k in starts:
+                dose[layer] += one[k + layer, j : j + rows, i : i + columns]
+
+    def _around(self, grid: Grid, seed_mm: np.ndarray, axis: np.ndarray | None = None) -> np.ndarray:
+        """Return the dose per U on a grid from one seed."""
+        x_mm, y_mm, z_mm = (mm - at for mm, at in zip((grid.x_mm, grid.y_mm, grid.z_mm), seed_mm))
+        across, along_mm = ((y_mm**2)[:, None] + x_mm**2).astype(np.float32), z_mm.astype(np.float32)[:, None, None]
+        dose = np.empty(grid.shape, np.float32)
+        for layers in _batches(len(along_mm), across.size):
+            on_axis_mm = along_mm[layers]
+            if axis is not None:
+                on_axis_mm = ((axis[1] * y_mm)[:, None] + axis[0] * x_mm + axis[2] * on_axis_mm).astype(np.float32)
+            dose[layers] = self.at_offsets(np.sqrt(across + along_mm[layers] ** 2), on_axis_mm)
         return dose
 
 

@@ -76,16 +76,21 @@ def bone_warnings(case: Case, plan: Plan) -> list[str]:
         )
         is_inside = ((index >= 0) & (index < image.voxels.shape[::-1])).all(axis=1)
         voxels = tuple(index[is_inside, ::-1].T)
-        if (image.voxels[voxels] >= BONE_HU).any() and (is_hit := _bone(image)[voxels]).any():
+        if (image.voxels[voxels] >= BONE_HU).any() and (is_hit := _is_bone(image, voxels)).any():
             below_mm = apex_mm - points_mm[is_inside][is_hit, 2].min()
             where = f"{abs(below_mm):.0f} mm {'below' if below_mm >= 0 else 'above'} the apex"
             notes.append(f"{needle} meets bone on the CT, {where}.")
     return notes + ["To keep needles from bone, draw the pubic arch, block holes or turn the probe."] * bool(notes)
 
 
+def _is_bone(image: Image, voxels: tuple[np.ndarray, ...]) -> np.ndarray:
+    labels, volumes_cc = _bright_parts(image)
+    return np.asarray(volumes_cc[labels[voxels]] >= LEAST_BONE_CC)
+
+
 @lru_cache(maxsize=1)
-def _bone(image: Image) -> np.ndarray:
-    labels, _ = ndimage.label(image.voxels >= BONE_HU)
-    is_large = np.bincount(labels.ravel()) * abs(np.linalg.det(image.voxel_to_patient[:3, :3])) >= 1000 * LEAST_BONE_CC
-    is_large[0] = False
-    return is_large[labels]
+def _bright_parts(image: Image) -> tuple[np.ndarray, np.ndarray]:
+    """Return a label for each voxel, and each label's volume. That of label 0, which is not bright, is 0."""
+    is_bright = image.voxels >= BONE_HU
+    labels, _ = ndimage.label(is_bright)
+    return labels, np.bincount(labels[is_bright]) * abs(np.linalg.det(image.voxel_to_patient[:3, :3])) / 1000

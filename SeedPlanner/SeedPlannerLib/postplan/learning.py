@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from ..dose.placement import PlacementError
 from ..errors import InputError, require_range
@@ -132,14 +132,17 @@ def _loss_pct(fits: Sequence[Alignment]) -> np.ndarray:
     trains = [fit.pairing.trains for fit in fits]
     lost = np.array([each.weights @ ((each.planned >= 0) & ~each.paired).sum(1) for each in trains])
     share = lost.sum() / planned.sum()
-    low, high = stats.beta.interval(CONFIDENCE, lost.sum() + 0.5, planned.sum() - lost.sum() + 0.5)
+    low, high = special.betaincinv(
+        lost.sum() + 0.5, planned.sum() - lost.sum() + 0.5, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
+    )
     reach = float(_reach(np.zeros(()), (lost - share * planned) / planned.mean()))
     return 100 * np.array([share, min(low, share - reach), max(high, share + reach)])
 
 
 def _reach(standard_error: np.ndarray, each: np.ndarray) -> np.ndarray:
     """Return half a range: from the model's standard error or from how the implants differ, whichever is wider."""
-    by_model = stats.norm.ppf((1 + CONFIDENCE) / 2) * standard_error
+    by_model = special.ndtri((1 + CONFIDENCE) / 2) * standard_error
     if len(each) == 1:
         return by_model
-    return np.maximum(by_model, stats.t.ppf((1 + CONFIDENCE) / 2, len(each) - 1) * stats.sem(each))
+    by_scatter = np.std(each, axis=0, ddof=1) / np.sqrt(len(each))
+    return np.maximum(by_model, special.stdtrit(len(each) - 1, (1 + CONFIDENCE) / 2) * by_scatter)
