@@ -29,6 +29,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/anatomy/zones.py
   SeedPlannerLib/appearance.py
   SeedPlannerLib/child_process.py
+  SeedPlannerLib/choices.py
   SeedPlannerLib/cli/__init__.py
   SeedPlannerLib/cli/arguments.py
   SeedPlannerLib/cli/commands.py
@@ -70,6 +71,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/export/ownership.py
   SeedPlannerLib/export/plan_files.py
   SeedPlannerLib/export/pool.py
+  SeedPlannerLib/export/scene_process.py
   SeedPlannerLib/export/unrecorded.py
   SeedPlannerLib/formats/__init__.py
   SeedPlannerLib/formats/archive.py

@@ -11,7 +11,7 @@ from statistics import median
 
 from benchmarks.measuring import measured, needs_reference, synthetic_case, table
 from SeedPlannerLib import InfeasibleError, evaluate, load_protocol, plan_implant, read_case, save_plan
-from SeedPlannerLib.formats.protocol_file import shipped_protocols
+from SeedPlannerLib.choices import shipped_protocols
 from support.plans import BARE
 from support.reference import CASES, REAL_CASES, ROOT, missed_by_referee, referee
 

@@ -154,3 +154,13 @@ def test_the_needle_rules_the_pattern_and_a_strength_in_mci_reach_the_protocol()
     assert (protocol.needles, protocol.strength_u) == (rules, pytest.approx(0.4 * 1.27))
     assert (protocol.hard_pattern, protocol.pattern.longest_gap_mm) == (["short_gaps"], 20)
     assert settings_of(parse(["plan", "in", "--out", "out"])) == {}
+
+
+def test_help_loads_no_numerical_library():
+    script = """
+import sys
+sys.modules.update(numpy=None, scipy=None, pydicom=None)
+from SeedPlannerLib.cli.main import main
+main(["plan", "--help"])
+"""
+    assert "I125_6711" in subprocess.check_output([sys.executable, "-c", script], env=child_environment(), text=True)

@@ -6,9 +6,11 @@ import pytest
 
 from SeedPlannerLib import load_protocol
 from SeedPlannerLib.anatomy.frame import Grid
+from SeedPlannerLib.choices import PAPER_SOURCE, source_names
 from SeedPlannerLib.dose.dvh import Dvh
 from SeedPlannerLib.dose.metrics import Metric
-from SeedPlannerLib.dose.sources import PAPER_SOURCE, load_source, source_names
+from SeedPlannerLib.dose.sources import load_source
+from SeedPlannerLib.dose.tg43 import kernel_for
 from support import checks
 
 ORIGIN, ONE_U = np.zeros((1, 3)), np.ones(1)
@@ -109,3 +111,15 @@ def test_every_reference_seed_model_is_shipped_with_its_data_and_credit(cases):
         r_cm, g = np.loadtxt(folder / "gL.csv", delimiter=",", skiprows=1).T
         assert source.radial(r_cm) == pytest.approx(g)
         assert "TG-43" in source.credit
+
+
+@pytest.mark.parametrize("formalism", ["1D", "2D"])
+def test_seeds_that_share_a_shifted_dose_give_the_dose_of_each_alone(formalism):
+    rng, kernel = np.random.default_rng(0), kernel_for(load_source("I125_6711"), formalism)
+    grid = Grid(np.arange(-14.0, 15), np.arange(-9.0, 16), np.arange(-11.0, 10))
+    on_lattice_mm = 5 * rng.integers(-2, 3, (14, 3)) + (0.3, -0.5, 0.25)
+    seeds_mm = np.vstack([on_lattice_mm, rng.uniform(-9, 9, (3, 3)), [(900, 0, 0), (0, 0, 0)]])
+    strengths_u = rng.choice([0.4, -0.6], len(seeds_mm))
+    each_gy = kernel.matrix(grid.points_mm(np.ones(grid.shape, bool)), seeds_mm)
+    error_gy = kernel.grid_dose_gy(grid, seeds_mm, strengths_u).ravel() - each_gy @ strengths_u
+    assert np.abs(error_gy / (each_gy @ np.abs(strengths_u))).max() < 2e-3

@@ -13,7 +13,7 @@ import pytest
 from SeedPlannerLib import InputError, evaluate, load_plan, read_case, save_plan
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.child_process import child_environment
-from SeedPlannerLib.export import extras
+from SeedPlannerLib.export import extras, scene_process
 from SeedPlannerLib.export.ownership import DICOM_FILES, RECORD
 from support import checks
 from support.dicom import box_anatomy, write_images, write_structures
@@ -163,10 +163,24 @@ def test_a_file_that_is_open_elsewhere_undoes_the_whole_swap(saved, small_case, 
 
 def test_a_missing_extra_costs_its_file_and_one_line(small_case, small_plan, tmp_path, monkeypatch):
     monkeypatch.setattr(extras, "find_spec", lambda name: None)
-    monkeypatch.setitem(sys.modules, "SeedPlannerLib.scene.bundle", None)
+    monkeypatch.setattr(scene_process, "find_spec", lambda name: None)
     notes = save_plan(evaluate(small_case, small_plan), tmp_path)
     assert [re.search(r"\[(\w+)\]", note)[1] for note in notes] == ["report", "scene"]
     assert set(contents(tmp_path)) == {"plan.json", "seeds.csv", *DICOM_FILES, RECORD}
+
+
+@pytest.mark.parametrize(
+    ("steps", "outcome"),
+    [("", "does not load (no library)"), ("loaded", "Nothing was written"), ("loaded saved", "OpenGL")],
+)
+def test_the_scenes_process_may_end_at_any_step(small_case, tmp_path, monkeypatch, steps, outcome):
+    monkeypatch.setattr(scene_process, "COMMAND", [sys.executable, "-c", f"print('{steps}'); exit('no library')"])
+    found = evaluate(small_case, scattered_plan(small_case.frame.origin_mm, 4, placement={"trials": 20}))
+    try:
+        (note,) = save_plan(found, tmp_path, report=False)
+    except InputError as error:
+        note = str(error)
+    assert outcome in note and (tmp_path / "plan.json").exists() == (steps != "loaded")
 
 
 @pytest.mark.parametrize("name", ["RS.dcm", "IM0_0.dcm", "RTPLAN.dcm", "RTDOSE.dcm", "plan.json"])

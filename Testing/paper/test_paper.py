@@ -6,8 +6,9 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from SeedPlannerLib import InfeasibleError, evaluate, load_protocol, plan_implant
+from SeedPlannerLib.choices import PAPER_MODELS
 from SeedPlannerLib.evaluation.regions import Regions
-from SeedPlannerLib.implant.protocol import PAPER_MODELS, PaperSettings
+from SeedPlannerLib.implant.protocol import PaperSettings
 from SeedPlannerLib.paper.branch_and_bound import branch_and_bound
 from SeedPlannerLib.paper.exact import solve_exactly
 from SeedPlannerLib.paper.models import Geometry, paper_problem, patient_points, phantom, phantom_protocol

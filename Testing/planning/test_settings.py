@@ -10,7 +10,7 @@ from SeedPlannerLib import evaluate, load_protocol
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.anatomy.roi import Roi
-from SeedPlannerLib.formats.protocol_file import shipped_protocols
+from SeedPlannerLib.choices import shipped_protocols
 from SeedPlannerLib.planning.positioning import template_offsets_mm
 from support.dicom import circle
 from support.plans import NO_PREFERENCES, places, quick_plan

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from SeedPlannerLib import Plan, Seed, evaluate, load_protocol, replan
-from SeedPlannerLib.report.html import report_html
 from support.operating_room import half_implanted
-from support.pages import Cells, drawings, element, lines_of, numbers, parts
+from support.pages import Cells, drawings, element, lines_of, numbers, parts, report_html
 from support.plans import scattered_plan
 
 

@@ -10,8 +10,7 @@ from scipy.spatial.transform import Rotation
 from SeedPlannerLib import evaluate
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.implant.editing import with_needle
-from SeedPlannerLib.report.html import report_html
-from support.pages import HOSTILE, Cells, drawings, element, parts, shows_as_text, words
+from support.pages import HOSTILE, Cells, drawings, element, parts, report_html, shows_as_text, words
 from support.plans import quick_plan
 
 NUMBER = r"([\d.]+) mm"

@@ -7,7 +7,13 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from SeedPlannerLib.report.html import Report
+
 HOSTILE = "=1+1<script>alert(1)</script>\"'</style></svg>"
+
+
+def report_html(evaluation):
+    return Report(evaluation).html()
 
 
 class Cells(HTMLParser):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from SeedPlannerLib import Plan, Seed, load_protocol
-from SeedPlannerLib.implant.pattern import PREFERENCES
+from SeedPlannerLib.choices import PREFERENCES
 from SeedPlannerLib.planning.budget import Budget
 from SeedPlannerLib.planning.planner import solve
 from SeedPlannerLib.solver.watch import Watch

@@ -7,8 +7,8 @@ from dataclasses import asdict
 from unittest.mock import patch
 
 import SeedPlannerLib
+from SeedPlannerLib.choices import shipped_protocols
 from SeedPlannerLib.cli.arguments import parse
-from SeedPlannerLib.formats.protocol_file import shipped_protocols
 
 
 def argument_lines(title, function):

@@ -7,12 +7,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from .. import limits
+from ..choices import MAIN_ROLES
 from ..errors import InputError, require_range
 from .case import Case, Study
 from .frame import Frame
 from .plausibility import contour_warnings, gland_warnings, hollow_warnings, rectum_warnings
 from .roi import Roi
-from .roles import MAIN_ROLES, NO_STRUCTURE, candidates, doubt_about, match_roles, possible_names, quoted, unknown_words
+from .roles import NO_STRUCTURE, candidates, doubt_about, match_roles, possible_names, quoted, unknown_words
 from .sampling import sample
 from .structure import Structure
 from .urethra import ESTIMATED_NAME, estimated_urethra

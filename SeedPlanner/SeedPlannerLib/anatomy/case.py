@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from ..choices import MAIN_ROLES, ROLES
 from .frame import Frame, Grid
 from .image import Image
 from .reslicing import resliced
 from .roi import Roi
-from .roles import MAIN_ROLES, ROLES, find_name
+from .roles import find_name
 from .sampling import Samples, sample
 from .structure import Structure
 from .zones import JOINED_NAME

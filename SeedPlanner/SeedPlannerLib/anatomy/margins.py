@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from ..choices import SIDES
 from ..errors import require_range
-
-SIDES = ("left_mm", "right_mm", "anterior_mm", "posterior_mm", "base_mm", "apex_mm")
 
 
 @dataclass(frozen=True)

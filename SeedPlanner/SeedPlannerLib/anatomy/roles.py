@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from ..choices import MAIN_ROLES, ROLES
 from ..errors import InputError, Question
 from .vocabulary import (
     DOSES,
@@ -19,8 +20,6 @@ from .vocabulary import (
     words_of,
 )
 
-MAIN_ROLES = ("prostate", "urethra", "rectum")
-ROLES = (*MAIN_ROLES, "bladder", "arch")
 NO_STRUCTURE = "none"
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .roles import NO_STRUCTURE, ROLES, candidates, find_name, is_lesion, is_zone, quoted
+from ..choices import ROLES
+from .roles import NO_STRUCTURE, candidates, find_name, is_lesion, is_zone, quoted
 
 JOINED_NAME = "Gland (joined)"
 _MOST_NAMED = 10

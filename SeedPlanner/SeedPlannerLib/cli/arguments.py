@@ -7,14 +7,19 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..about import DISCLAIMER, VERSION
-from ..anatomy.margins import SIDES
-from ..anatomy.roles import ROLES
-from ..dose.sources import source_names
+from ..choices import (
+    FIRMNESS,
+    FORMALISMS,
+    METHODS,
+    PAPER_MODELS,
+    PLATE_KINDS,
+    PREFERENCES,
+    ROLES,
+    SIDES,
+    shipped_protocols,
+    source_names,
+)
 from ..errors import InputError
-from ..formats.protocol_file import shipped_protocols, strength_setting
-from ..implant.pattern import FIRMNESS, PREFERENCES
-from ..implant.plate import PLATES
-from ..implant.protocol import FORMALISMS, METHODS, PAPER_MODELS
 from ..paper.strategies import DIRECTIONS, NODE_SELECTIONS, SCALINGS, STRATEGIES, VARIABLE_SELECTIONS
 
 # An argument whose dest begins with this is a protocol setting, named by the rest of its dest.
@@ -88,6 +93,8 @@ def settings_of(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _strength(text: str) -> dict[str, float]:
+    from ..formats.protocol_file import strength_setting  # here, so that --help does not wait for numpy
+
     try:
         return strength_setting(text)
     except InputError as error:
@@ -165,7 +172,7 @@ def _dose(command: argparse.ArgumentParser) -> None:
         type=_angle,
         metavar="DEG",
     )
-    _setting(group, "--template", "template.kind", "how the holes are named (A-G)", choices=PLATES)
+    _setting(group, "--template", "template.kind", "how the holes are named (A-G)", choices=PLATE_KINDS)
     group = command.add_argument_group("placement error (the protocol sets the displacements)")
     _setting(group, "--swelling", "placement.swelling_pct", "the gland's gain in volume (0)", type=float, metavar="PCT")
     _setting(

@@ -1,4 +1,7 @@
-"""Each command takes the parsed arguments, and returns its result as a JSON object and as text."""
+"""Each command takes the parsed arguments, and returns its result as a JSON object and as text.
+
+What only one command needs, and is slow to load, is imported within it.
+"""
 
 from __future__ import annotations
 
@@ -12,40 +15,48 @@ from typing import Any
 
 from ..anatomy.case import Case
 from ..anatomy.phantoms import SyntheticPatient
-from ..anatomy.roles import ROLES
+from ..choices import ROLES
 from ..errors import InputError
 from ..evaluation.evaluation import Evaluation, evaluate
 from ..evaluation.result_tables import comparison_rows
 from ..export.alternatives import room_for_alternatives, save_alternatives
 from ..export.ownership import Room, require_folder, require_not_input
 from ..export.plan_files import save_files
-from ..formats.demo import write_synthetic_case, write_synthetic_postplan
+from ..export.scene_process import SceneProcess
 from ..formats.dicom.rtdose_reader import compare_with_own_dose, describe_comparison
 from ..formats.implants import load_plan
 from ..formats.inputs import Input, open_input, read_case
 from ..formats.output_folder import staged
-from ..formats.post_implant import find_with, followed, implant_protocol
 from ..formats.protocol_file import changed, listed_strengths_u, load_protocol, stated_settings
 from ..implant.plan import Plan
 from ..implant.protocol import Protocol
 from ..implant.supply import Dates
 from ..planning.planner import solve
-from ..planning.replanning import replan
 from ..planning.tradeoffs import alternatives
 from ..solver.mip import write_model
 from ..solver.watch import Watch
 from . import console
 from .arguments import settings_of
 from .inspection import describe_input
-from .phantom import solve_phantom
-from .placement import learn_placement
-from .studies import compare_plans, do_batch
 
 Result = tuple[dict[str, Any], str]
 DEMO_FOLDER, DEMO_CT_FOLDER = "demo_dicom", "demo_ct"
 
 
-def _demo(options: Namespace) -> Result:
+def _with_scene(command: Callable[[Namespace], Result]) -> Callable[[Namespace], Result]:
+    """Have `options.scene` load Slicer's libraries from the start, on the core that the work leaves idle."""
+
+    def run(options: Namespace) -> Result:
+        with SceneProcess(bool(options.out) and not options.no_scene) as options.scene:
+            return command(options)
+
+    return run
+
+
+@_with_scene
+def demo_command(options: Namespace) -> Result:
+    from ..formats.demo import write_synthetic_case, write_synthetic_postplan
+
     protocol = _checked_protocol(options)
     _room(options).require()
     with tempfile.TemporaryDirectory() as scratch:
@@ -59,17 +70,19 @@ def _demo(options: Namespace) -> Result:
         return _solve_and_save(options, read_case(scratch), protocol, write_inputs)
 
 
-def _inspect(options: Namespace) -> Result:
+def inspect_command(options: Namespace) -> Result:
     return describe_input(_open(options), options.estimate_urethra)
 
 
-def _plan(options: Namespace) -> Result:
+@_with_scene
+def plan_command(options: Namespace) -> Result:
     protocol = _checked_protocol(options)
     _room(options).require()
     return _solve_and_save(options, _open(options).case(options.estimate_urethra), protocol)
 
 
-def _evaluate(options: Namespace) -> Result:
+@_with_scene
+def evaluate_command(options: Namespace) -> Result:
     if options.out:
         _room(options).require()
     source = _open(options)
@@ -84,7 +97,10 @@ def _evaluate(options: Namespace) -> Result:
     return result, f"{text}\n{describe_comparison(comparison)}" if comparison else text
 
 
-def _replan(options: Namespace) -> Result:
+@_with_scene
+def replan_command(options: Namespace) -> Result:
+    from ..planning.replanning import replan
+
     _room(options).require()
     earlier = _dated(load_plan(options.earlier), options)
     protocol = changed(earlier.protocol, _protocol_settings(options))
@@ -105,7 +121,8 @@ def _replan(options: Namespace) -> Result:
     return result, text if plan.changes else f"{text}\nNo needle was changed."
 
 
-def _alternatives(options: Namespace) -> Result:
+@_with_scene
+def alternatives_command(options: Namespace) -> Result:
     protocol = _dated_protocol(options)
     strengths_u = None if options.strengths is None else listed_strengths_u(protocol, options.strengths)
     if strengths_u and options.strength:
@@ -120,13 +137,16 @@ def _alternatives(options: Namespace) -> Result:
         )
     for one in found:
         one.plan = _dated(one.plan, options)
-    result = save_alternatives(found, room, bool(strengths_u))
+    result = save_alternatives(found, room, options.scene, bool(strengths_u))
     console.warn(result["warnings"])
     table = console.table(comparison_rows(found, bool(strengths_u)))
     return result, f"{table}\nV100 p5 is the fifth percentile under placement error."
 
 
-def _postplan(options: Namespace) -> Result:
+@_with_scene
+def postplan_command(options: Namespace) -> Result:
+    from ..formats.post_implant import find_with, followed, implant_protocol
+
     _room(options).require()
     settings = _protocol_settings(options)
     planned = options.planned and followed(options.planned, settings)
@@ -219,28 +239,12 @@ def _finish(
     write_more: Callable[[Evaluation, Path], object] | None = None,
     notes: Sequence[str] = (),
 ) -> Result:
-    console.warn([*evaluation.warnings, *notes])
     left_out = []
     if options.out:
         console.tell(f"Writing {options.out}")
         more = (lambda stage, _: write_more(evaluation, stage)) if write_more else None
-        left_out = save_files(evaluation, _room(options), more_results=more_results, write_more=more)
-        console.warn(left_out)
+        left_out = save_files(evaluation, _room(options), options.scene, more_results, more)
+    console.warn([*evaluation.warnings, *notes, *left_out])
     result = evaluation.summary() | (more_results or {})
     result["warnings"] += [*notes, *left_out]
     return result, console.plan_text(evaluation)
-
-
-COMMANDS: dict[str, Callable[[Namespace], Result]] = {
-    "demo": _demo,
-    "inspect": _inspect,
-    "plan": _plan,
-    "evaluate": _evaluate,
-    "replan": _replan,
-    "alternatives": _alternatives,
-    "compare": compare_plans,
-    "batch": do_batch,
-    "postplan": _postplan,
-    "placement": learn_placement,
-    "phantom": solve_phantom,
-}

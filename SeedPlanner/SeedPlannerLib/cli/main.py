@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import json
 import os
 import sys
 from collections.abc import Mapping
+from importlib import import_module
 
 from ..errors import InfeasibleError, InputError, UnfinishedError
+from .arguments import parse
+
+# A command's module is loaded only when it runs, and so after `run` has set up the process for numpy.
+_HOMES = {"compare": "studies", "batch": "studies", "placement": "placement", "phantom": "phantom"}
 
 
 def main(arguments: list[str]) -> int:
     """Run one command and return its exit status."""
     try:
-        # Imported here, so that `run` can set up the process before numpy loads.
-        from .arguments import parse
-        from .commands import COMMANDS
-
         options = parse(arguments)
-        result, text = COMMANDS[options.command](options)
+        module = import_module(f"{__package__}.{_HOMES.get(options.command, 'commands')}")
+        result, text = getattr(module, f"{options.command}_command")(options)
     except UnfinishedError as error:
         if not options.json:
             print(error.text, end="\n\n", flush=True)
@@ -43,7 +46,10 @@ def run() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console's code page may lack a patient's letters
-    sys.exit(main(sys.argv[1:]))
+    gc.set_threshold(50_000)  # loading the libraries makes many objects, and hardly any garbage
+    status = main(sys.argv[1:])
+    gc.freeze()  # so that Python does not look through them all once more on its way out
+    sys.exit(status)
 
 
 def _fail(message: str, status: int, arguments: list[str], found: Mapping[str, object] | None = None) -> int:

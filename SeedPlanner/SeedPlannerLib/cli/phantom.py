@@ -20,7 +20,7 @@ from .arguments import settings_of
 FILES = ("phantom.json", "isodose.png")
 
 
-def solve_phantom(options: Namespace) -> tuple[dict[str, Any], str]:
+def phantom_command(options: Namespace) -> tuple[dict[str, Any], str]:
     protocol = changed(phantom_protocol(PaperSettings("1")), settings_of(options))
     if room := options.out and Room(options.out, options.force, FILES, FILES):
         room.require()

@@ -14,7 +14,7 @@ from ..postplan.implant import estimate_placement
 from . import console
 
 
-def learn_placement(options: Namespace) -> tuple[dict[str, Any], str]:
+def placement_command(options: Namespace) -> tuple[dict[str, Any], str]:
     if options.out:
         plans = [path / "plan.json" if path.is_dir() else path for path in options.implants]
         require_not_input(options.out, [*plans, *map(Path, filter(None, [options.protocol]))])

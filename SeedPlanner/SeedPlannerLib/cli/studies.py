@@ -8,7 +8,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..anatomy.roles import ROLES
+from ..choices import ROLES
 from ..errors import UnfinishedError
 from ..evaluation.comparison import compare
 from ..export.batch import BatchProgress, run_batch
@@ -23,7 +23,7 @@ from .arguments import settings_of
 _BAR = 24
 
 
-def compare_plans(options: Namespace) -> tuple[dict[str, Any], str]:
+def compare_command(options: Namespace) -> tuple[dict[str, Any], str]:
     room = options.out and room_for_comparison(options.out, options.force, [options.input, *options.plans])
     if room:
         room.require()
@@ -40,7 +40,7 @@ def compare_plans(options: Namespace) -> tuple[dict[str, Any], str]:
     return result, "\n".join([*lines, f"Dose, less that of {first}:", console.table(comparison.difference_rows)])
 
 
-def do_batch(options: Namespace) -> tuple[dict[str, Any], str]:
+def batch_command(options: Namespace) -> tuple[dict[str, Any], str]:
     with console.watching("Ctrl-C ends the batch once the running cases are done.") as watcher:
         batch = run_batch(
             options.inputs,

@@ -5,14 +5,12 @@ from __future__ import annotations
 import json
 from dataclasses import dataclass
 from functools import cache, cached_property
-from pathlib import Path
 
 import numpy as np
 
+from ..choices import PAPER_SOURCE, SOURCE_FOLDER, source_names
 from ..errors import InputError
 
-DATA = Path(__file__).parent / "data"
-PAPER_SOURCE = "I125_6711_TG43_1995"
 PAPER_ANISOTROPY_CONSTANT = 0.993  # as printed; the 1995 table averages 0.933
 OUTSIDE_SEED_CM = 0.25  # the smallest sphere that clears a capsule of 4.5 mm
 
@@ -134,10 +132,6 @@ class PaperSource:
 Source = LineSource | PaperSource
 
 
-def source_names() -> list[str]:
-    return sorted([path.stem for path in DATA.glob("*.json")] + [PAPER_SOURCE])
-
-
 @cache
 def load_source(name: str, anisotropy_constant: float | None = None) -> Source:
     """Return a seed model by name. Only the paper's source has an anisotropy constant."""
@@ -145,7 +139,7 @@ def load_source(name: str, anisotropy_constant: float | None = None) -> Source:
         raise InputError(f"There is no source named '{name}'. The sources are: {', '.join(source_names())}.")
     if name == PAPER_SOURCE:
         return PaperSource(anisotropy_constant or PAPER_ANISOTROPY_CONSTANT)
-    return LineSource(name, **json.loads((DATA / f"{name}.json").read_text(encoding="utf-8")))
+    return LineSource(name, **json.loads((SOURCE_FOLDER / f"{name}.json").read_text(encoding="utf-8")))
 
 
 def dose_rate_1d(source: Source, r_cm: np.ndarray) -> np.ndarray:

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..about import DISCLAIMER
 from ..anatomy.case import Case
+from ..choices import PAPER_SOURCE
 from ..dose.dvh import Dvh
-from ..dose.sources import PAPER_SOURCE
 from ..errors import InputError
 from ..implant.goals import Goal
 from ..implant.order import Order, order_warnings

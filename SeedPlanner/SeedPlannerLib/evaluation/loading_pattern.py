@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..anatomy.case import Case
-from ..implant.pattern import HARD_RULE, PREFER, PREFERENCES, Pattern
+from ..choices import HARD_RULE, PREFER, PREFERENCES
+from ..implant.pattern import Pattern
 from ..implant.plan import Plan
 from ..implant.protocol import Protocol
 from ..implant.template import Template

@@ -9,9 +9,10 @@ from typing import Any
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.result_tables import comparison_rows
 from ..formats.text import csv_text
-from .extras import can_draw, missing_extra, write_headless_scene
+from .extras import can_draw, missing_extra
 from .ownership import Room
 from .plan_files import write_plan_files
+from .scene_process import SceneProcess
 
 
 def room_for_alternatives(folder: Path, force: bool, scene: bool, inputs: Sequence[Path] = ()) -> Room:
@@ -19,23 +20,26 @@ def room_for_alternatives(folder: Path, force: bool, scene: bool, inputs: Sequen
     return Room(folder, force, (*needed, "scene.mrb", "plan_[0-9]", "plan_[0-9][0-9]"), needed, inputs)
 
 
-def save_alternatives(found: Sequence[Evaluation], room: Room, by_strength: bool = False) -> dict[str, Any]:
+def save_alternatives(
+    found: Sequence[Evaluation], room: Room, scene: SceneProcess, by_strength: bool = False
+) -> dict[str, Any]:
     """Write the comparison, its plot, one scene with every plan, and each plan in plan_1, plan_2 and so on."""
     names = [f"plan_{number}" for number in range(1, len(found) + 1)]
     notes = [
         *found[0].case.warnings,
         *(note for note in found[0].plan.warnings if all(note in one.plan.warnings for one in found)),
     ]
-    with room.filled() as stage:
+    rows = comparison_rows(found, by_strength)
+    with room.filled() as stage, scene:
         for name, evaluation in zip(names, found):
             write_plan_files(evaluation, stage / name, report=False)
-        table = csv_text(comparison_rows(found, by_strength))
-        (stage / "alternatives.csv").write_text(table, encoding="utf-8", newline="")
+        scene.begin(found, stage, rows)
+        (stage / "alternatives.csv").write_text(csv_text(rows), encoding="utf-8", newline="")
         if can_draw():
             from ..report.figures import tradeoff_figure
 
             tradeoff_figure(found, by_strength).savefig(stage / "alternatives.png", dpi=130)
         else:
             notes.append(missing_extra("alternatives.png", "report"))
-        notes += write_headless_scene(found, stage) if "scene.mrb" in room.needed else []
+        notes += scene.finish()
     return {"alternatives": [{"folder": name} | one.summary() for name, one in zip(names, found)], "warnings": notes}

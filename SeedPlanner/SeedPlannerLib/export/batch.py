@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..anatomy.roles import ROLES
+from ..choices import ROLES
 from ..errors import InputError, require_choice, require_range
 from ..formats.protocol_file import laid_over, protocol_from_plain
 from ..formats.text import csv_text

@@ -25,6 +25,7 @@ from ..formats.text import read_text
 from .batch_rows import Row, failed_row, row_of
 from .ownership import Room
 from .plan_files import save_files, write_json
+from .scene_process import SceneProcess
 
 CASE_RECORD = "batch-case.json"
 
@@ -111,7 +112,8 @@ class BatchCase:
             row.update(self.heading | row_of(evaluation, notes + left_out, time.perf_counter() - started))
             write_json(stage / CASE_RECORD, self._digests() | {"row": row})
 
-        save_files(evaluation, room, more_results=more, write_more=write_record)
+        with SceneProcess(self.recipe.scene) as scene:
+            save_files(evaluation, room, scene, more, write_record)
         return row
 
     def _evaluation(self) -> tuple[Evaluation, dict[str, Any], list[str]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ..anatomy.roles import ROLES
+from ..choices import ROLES
 from ..evaluation.evaluation import Evaluation
 from ..implant.goals import BUILT_IN_STRUCTURES
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,9 @@ from ..formats.dicom.rt_export import write_dicom
 from ..formats.order_csv import order_to_csv
 from ..formats.plan_file import plan_to_json
 from ..formats.seed_csv import seeds_to_csv
-from .extras import SceneWriter, can_draw, missing_extra, write_headless_scene
+from .extras import can_draw, missing_extra
 from .ownership import Room
+from .scene_process import SceneProcess
 
 
 def save_plan(
@@ -29,43 +31,58 @@ def save_plan(
         InputError: the folder cannot be written, holds a plan and `force` is False, or holds a file of one of these
             names that SeedPlanner did not write or that has changed since.
     """
-    return save_files(evaluation, Room.for_plan(Path(folder), force, report, scene))
+    room = Room.for_plan(Path(folder), force, report, scene)
+    with SceneProcess(scene) as process:
+        return save_files(evaluation, room, process)
 
 
 def save_files(
     evaluation: Evaluation,
     room: Room,
-    write_scene: SceneWriter = write_headless_scene,
+    scene: SceneProcess | None = None,
     more_results: dict[str, Any] | None = None,
     write_more: Callable[[Path, list[str]], object] | None = None,
 ) -> list[str]:
-    """`write_more` is given the folder and the lines that are returned, and adds files to appear with the rest."""
-    with room.filled() as stage:
-        notes = write_plan_files(evaluation, stage, "report.html" in room.needed, more_results)
-        notes += write_scene([evaluation], stage) if "scene.mrb" in room.needed else []
+    """`write_more` is given the folder and the lines to be returned, and may add to both."""
+    scene = scene or SceneProcess(False)
+    with room.filled() as stage, scene:
+        is_report_wanted = "report.html" in room.needed
+        notes = write_plan_files(
+            evaluation, stage, is_report_wanted, more_results, partial(scene.begin, [evaluation], stage)
+        )
+        notes += scene.finish()
         if write_more is not None:
             write_more(stage, notes)
         return notes
 
 
 def write_plan_files(
-    evaluation: Evaluation, folder: Path, report: bool, more_results: dict[str, Any] | None = None
+    evaluation: Evaluation,
+    folder: Path,
+    report: bool,
+    more_results: dict[str, Any] | None = None,
+    when_scored: Callable[[], object] | None = None,
 ) -> list[str]:
+    """The simulation takes longest, and has the second core to itself."""
     folder.mkdir(exist_ok=True)
+    evaluation.regions.samples(evaluation.regions.focus)  # both cores need them
     with ThreadPoolExecutor(1) as second_core:
-        names = "dose_gy", "implant" if evaluation.plan.finding else "placement"
-        slow_parts = [second_core.submit(getattr, evaluation, name) for name in names]
-        if is_drawn := report and can_draw():
-            from ..report.html import report_html
+        simulation = second_core.submit(lambda: evaluation.plan.finding or evaluation.placement)
         (folder / "seeds.csv").write_text(seeds_to_csv(evaluation.plan), encoding="utf-8", newline="")
         if (order := evaluation.order) is not None:
             (folder / "order.csv").write_text(order_to_csv(order), encoding="utf-8", newline="")
-        slow_parts[0].result()
         write_dicom(evaluation, folder)
+        if is_drawn := report and can_draw():
+            from ..report.html import Report
+
+            unfinished = Report(evaluation)
+        simulation.result()
     results = evaluation.summary() | (more_results or {})
+    if when_scored is not None:
+        when_scored()
     (folder / "plan.json").write_text(plan_to_json(evaluation.plan, results), encoding="utf-8")
     if is_drawn:
-        (folder / "report.html").write_text(report_html(evaluation, results.get("dose_comparison")), encoding="utf-8")
+        (folder / "report.html").write_text(unfinished.html(results.get("dose_comparison")), encoding="utf-8")
     return [missing_extra("report.html", "report")] if report and not is_drawn else []
 
 

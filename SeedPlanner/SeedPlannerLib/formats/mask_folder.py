@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from .. import limits
-from ..anatomy.roles import ROLES, candidates, is_zone, possible_names, quoted
+from ..anatomy.roles import candidates, is_zone, possible_names, quoted
+from ..choices import ROLES
 from ..errors import InputError, Question
 from .dicom.files import reading
 from .masks import LabelMap, Regions, label_map, regions_of

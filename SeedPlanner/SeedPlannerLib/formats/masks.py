@@ -10,8 +10,9 @@ import numpy as np
 from .. import limits
 from ..anatomy.frame import transformed
 from ..anatomy.roi import Roi
-from ..anatomy.roles import ROLES, candidates, quoted
+from ..anatomy.roles import candidates, quoted
 from ..anatomy.zones import Patch, with_joined_gland
+from ..choices import ROLES
 from ..errors import InputError
 from .dicom.files import reading
 from .dicom.rtstruct_reader import distinct_names

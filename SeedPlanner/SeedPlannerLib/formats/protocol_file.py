@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, get_type_hints
 
 from ..anatomy.margins import Margins
+from ..choices import PROTOCOL_FOLDER, shipped_protocols
 from ..errors import InputError
 from ..implant.protocol import Protocol
 from .output_folder import write_whole
@@ -20,12 +21,7 @@ from .text import read_legible_text
 from .typed_toml import typed_values
 
 FORMAT_VERSION = 2
-SHIPPED = Path(__file__).parents[1] / "implant" / "protocols"
 _TYPES = {"format_version": int, "strength_mci": float} | get_type_hints(Protocol)
-
-
-def shipped_protocols() -> list[str]:
-    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 
 def load_protocol(path: str | PathLike[str] | None = None, **settings: Any) -> Protocol:
@@ -43,7 +39,7 @@ def stated_settings(path: str | PathLike[str] | None, settings: Mapping[str, Any
     """Return what a protocol file and `settings` state between them, with no default filled in."""
     if path is None:
         return dict(settings)
-    path = SHIPPED / f"{path}.toml" if str(path) in shipped_protocols() else Path(path)
+    path = PROTOCOL_FOLDER / f"{path}.toml" if str(path) in shipped_protocols() else Path(path)
     if not path.exists():
         raise InputError(f"{path} does not exist. The shipped protocols are: {', '.join(shipped_protocols())}.")
     text, is_whole = read_legible_text(path)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..dose.sources import source_names
+from ..choices import source_names
 from ..errors import InputError, Question
 from ..implant.plan import Seed
 from ..implant.plate import PLATES, STANDARD

@@ -7,7 +7,8 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache
 
-from ..dose.sources import load_source, source_names
+from ..choices import source_names
+from ..dose.sources import load_source
 from .text import narrow
 
 MM_PER_UNIT = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 0.001, "inch": 25.4}

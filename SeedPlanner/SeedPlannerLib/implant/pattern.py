@@ -8,20 +8,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from .. import limits
+from ..choices import FIRMNESS, PREFER, PREFERENCES
 from ..errors import require_choice, require_range
 from .plate import Plate
 from .template import PLANE_MM
 
-PREFER, HARD_RULE, OFF = FIRMNESS = ("prefer", "hard", "off")
-PREFERENCES = {
-    "no_neighbours": "no neighbouring seeds in a plane",
-    "plain_strands": "mostly plain 10 mm strands",
-    "short_gaps": "no long gaps in a needle",
-    "few_kinds": "few kinds of train",
-    "even_planes": "evenly loaded planes",
-    "empty_column_d": "the middle column empty",
-    "mirrored": "left and right mirrored",
-}
 STRAND_STEP = 2  # planes between the seeds of a plain strand
 PLANE_RATIO, PLANE_EXTRA = 2, 2  # a plane may hold twice the seeds of the next, and two more
 

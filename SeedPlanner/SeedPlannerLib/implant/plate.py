@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..choices import PLATE_KINDS
 from ..errors import InputError, require_range
 
 MOST_A_SIDE = 25
@@ -96,4 +97,5 @@ class Plate:
 
 
 STANDARD = Plate(tuple("AaBbCcDdEeFfG"), tuple(f"{1 + row / 2:.1f}" for row in range(13)))
-PLATES = {"A-G": STANDARD, "A-M": Plate(tuple("ABCDEFGHIJKLM"), tuple(str(row) for row in range(1, 14)))}
+LETTERED = Plate(tuple("ABCDEFGHIJKLM"), tuple(str(row) for row in range(1, 14)))
+PLATES = dict(zip(PLATE_KINDS, (STANDARD, LETTERED), strict=True))

@@ -8,18 +8,16 @@ from functools import lru_cache
 
 from .. import limits
 from ..anatomy.margins import Margins
+from ..choices import FORMALISMS, HARD_RULE, METHODS, PAPER_MODELS, PAPER_SOURCE, PREFERENCES
 from ..dose.placement import PlacementError
-from ..dose.sources import ISOTOPES, PAPER_SOURCE, Isotope, Source, load_source
+from ..dose.sources import ISOTOPES, Isotope, Source, load_source
 from ..dose.tg43 import Kernel, kernel_for
 from ..errors import InputError, require_choice, require_range
 from .goals import Goal, default_goals, implant_goals
-from .pattern import HARD_RULE, PREFERENCES, PatternSettings
+from .pattern import PatternSettings
 from .plate import PLATES, Plate
 
 AUTO = "auto"
-METHODS = ("gland", "slices")
-PAPER_MODELS = ("1", "2", "composite", "seeds")
-FORMALISMS = ("1D", "2D")
 MOST_STRENGTHS = 8
 PRESCRIPTION_RANGE_GY = (20.0, 300.0)
 _plate = lru_cache(maxsize=16)(Plate)

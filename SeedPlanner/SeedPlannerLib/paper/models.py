@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..anatomy.margins import distance_to
-from ..dose.sources import PAPER_SOURCE
+from ..choices import PAPER_SOURCE
 from ..evaluation.regions import Regions
 from ..implant.plan import relative_gap
 from ..implant.plate import STANDARD

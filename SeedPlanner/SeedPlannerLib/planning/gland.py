@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..choices import PREFERENCES
 from ..errors import InfeasibleError
-from ..implant.pattern import PREFERENCES
 from ..implant.plan import Plan
 from ..solver.conflicts import conflict
 from ..solver.problem import Problem, Solution

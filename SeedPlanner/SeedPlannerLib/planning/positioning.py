@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from ..anatomy.case import Case
 from ..anatomy.margins import shell
 from ..anatomy.sampling import spread
-from ..implant.pattern import OFF
+from ..choices import OFF
 from ..implant.template import Template, as_point
 from .sites import Access
 

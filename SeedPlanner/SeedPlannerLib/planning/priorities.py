@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..choices import OFF, PREFERENCES
 from ..evaluation.loading_pattern import pattern_of, usual_needles
-from ..implant.pattern import OFF, PREFERENCES, Pattern
+from ..implant.pattern import Pattern
 from ..solver.problem import HARD
 from ..solver.tidiness import Tidiness
 from .aims import Standing

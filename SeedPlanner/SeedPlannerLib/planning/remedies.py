@@ -11,10 +11,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .. import limits
+from ..choices import PREFER, PREFERENCES
 from ..errors import InfeasibleError
 from ..evaluation.obstacles import obstacles
 from ..implant.goals import Goal
-from ..implant.pattern import PREFER, PREFERENCES
 from ..implant.plan import MissedGoal
 from ..implant.protocol import Protocol
 from ..solver.watch import Watch

@@ -10,11 +10,11 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from ..anatomy.case import MADE_UP_ID, Case
+from ..choices import PREFER
 from ..errors import InfeasibleError, InputError
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.regions import Regions
 from ..implant.order import as_ordered
-from ..implant.pattern import PREFER
 from ..implant.plan import Plan, Seed, require_seeds_near_gland
 from ..implant.protocol import AUTO, Protocol
 from ..implant.template import Template, as_point

@@ -59,7 +59,7 @@ def alternatives(
         job = Job(regions.under(settings), found[0].plan.template if found else None)
         plan, _ = solve_gland(job, budget.times(factor), watch)
         found.append(evaluate(case, plan))
-        between_solves.submit(found[-1].work_out_everything)
+        between_solves.submit(getattr, found[-1], "placement")  # all else waits until the plan is known to be kept
         return plan
 
     def try_to_add(name: str, settings: Protocol, budget: Budget) -> None:
@@ -74,7 +74,6 @@ def alternatives(
         )
 
     regions = Regions(case, base)
-    regions.mask("target")
     with ThreadPoolExecutor(1) as between_solves:
         standard = len(add("standard", base, _STANDARD).needles)
         for name, share in _FEWER.items():
@@ -84,7 +83,8 @@ def alternatives(
         try_to_add("most robust", replace(most, robust=True, needles=cheap), _ROBUST)
     if whole.interruption:
         note = f"The search for alternatives was {whole.interruption}, so there may be fewer than usual."
-        found = [Evaluation(one.regions, one.plan.with_warnings([note])) for one in found]
+        for one in found:
+            one.plan = one.plan.with_warnings([note])
     return undominated(found)
 
 

@@ -14,16 +14,26 @@ from ..implant.order import Order, order_warnings
 from ..implant.template import Template
 from . import theatre
 from .charts import dvh_chart
-from .pages import patient_line, patient_name, render
+from .pages import patient_line, patient_name, prepare, render
 from .sections import isodose_planes, long_sections, outlined
 from .set_up import check_plane, set_up_steps
 from .svg import css
 
 
-def report_html(evaluation: Evaluation, dose_comparison: dict[str, Any] | None = None) -> str:
-    name, own = ("implant.html", _of_an_implant) if evaluation.plan.is_implant else ("report.html", _of_a_plan)
-    comparison = dose_comparison and describe_comparison(dose_comparison)
-    return render(name, **_of_either(evaluation), **own(evaluation), comparison=comparison)
+class Report:
+    """Whatever does not wait for the simulation of placement error is drawn at once, and the rest by `html`."""
+
+    def __init__(self, evaluation: Evaluation) -> None:
+        self._evaluation, self._values = evaluation, _of_either(evaluation)
+        self._name = "implant.html" if evaluation.plan.is_implant else "report.html"
+        prepare(self._name, "page.html", "base.html", "macros.html", "theatre.html", "order.html")
+
+    def html(self, dose_comparison: dict[str, Any] | None = None) -> str:
+        evaluation = self._evaluation
+        own = _of_an_implant(evaluation) if evaluation.plan.is_implant else _of_a_plan(evaluation)
+        dvh = dvh_chart([evaluation], with_bands=not evaluation.plan.is_implant)
+        comparison = dose_comparison and describe_comparison(dose_comparison)
+        return render(self._name, **self._values, **own, dvh=dvh, comparison=comparison)
 
 
 def _of_either(evaluation: Evaluation) -> dict[str, Any]:
@@ -50,7 +60,6 @@ def _of_either(evaluation: Evaluation) -> dict[str, Any]:
         "outlined": list(dict.fromkeys(name for name, _ in outlined(evaluation) if name != "target")),
         "planes": isodose_planes(evaluation),
         "long_sections": long_sections(evaluation),
-        "dvh": dvh_chart([evaluation], with_bands=not plan.is_implant),
     }
 
 

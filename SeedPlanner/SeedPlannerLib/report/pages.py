@@ -20,6 +20,12 @@ def render(name: str, **values: Any) -> str:
     return _environment().get_template(name).render(about | values)
 
 
+def prepare(*names: str) -> None:
+    """Compile templates before they are needed."""
+    for name in names:
+        _environment().get_template(name)
+
+
 def patient_name(case: Case) -> str:
     return case.study.get("PatientName").replace("^", " ").strip() or "No patient name"
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..anatomy.roles import MAIN_ROLES, NO_STRUCTURE
+from ..anatomy.roles import NO_STRUCTURE
+from ..choices import MAIN_ROLES
 from ..formats.protocol_file import protocol_from_plain
 from .case_nodes import originals_of, stored_study
 from .hierarchy import file_under, item_of, new_study_item, nodes_under, remove, study_of_node, tree_of

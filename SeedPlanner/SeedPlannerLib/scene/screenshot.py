@@ -1,12 +1,8 @@
-"""views.png, rendered from a saved scene: `python -m SeedPlannerLib.scene.screenshot scene.mrb views.png`.
-
-It runs as a process of its own because VTK ends the process when it finds no graphics library.
-"""
+"""views.png, rendered from a saved scene."""
 
 from __future__ import annotations
 
 import os
-import sys
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -100,6 +96,7 @@ def render_and_exit(scene_path: Path, path: Path) -> NoReturn:
     writer = vtk.vtkPNGWriter()
     writer.SetFileName(str(path))
     writer.SetInputData(image)
+    writer.SetCompressionLevel(2)  # twice as fast, and hardly larger
     writer.Write()
     if writer.GetErrorCode():
         raise OSError(f"{path} could not be written")
@@ -159,7 +156,3 @@ def _solid_pixels(host: HeadlessSlicer, plan: Plan) -> np.ndarray:
             f"{level:g} % = {level / 100 * plan.protocol.rx_gy:g} Gy", 0.01, 0.91 - 0.035 * row, isodose_colour(level)
         )
     return view.pixels()
-
-
-if __name__ == "__main__":
-    render_and_exit(Path(sys.argv[1]), Path(sys.argv[2]))

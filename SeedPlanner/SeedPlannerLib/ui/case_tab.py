@@ -5,7 +5,8 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
-from ..anatomy.roles import NO_STRUCTURE, ROLES
+from ..anatomy.roles import NO_STRUCTURE
+from ..choices import ROLES
 from ..errors import Question
 from ..scene.segment_editor import set_up_editor
 from ..scene.translation import _

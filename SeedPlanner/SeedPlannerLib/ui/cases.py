@@ -6,7 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from ..anatomy.case import Case
-from ..anatomy.roles import NO_STRUCTURE, ROLES
+from ..anatomy.roles import NO_STRUCTURE
+from ..choices import ROLES
 from ..errors import InputError, Question, SeedPlannerError
 from ..scene.case_nodes import is_ct
 from ..scene.geometry import placement_signature

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from ..dose.sources import PAPER_ANISOTROPY_CONSTANT, PAPER_SOURCE, load_source, source_names
-from ..implant.pattern import HARD_RULE, OFF, PREFER
+from ..choices import HARD_RULE, OFF, PAPER_SOURCE, PREFER, source_names
+from ..dose.sources import PAPER_ANISOTROPY_CONSTANT, load_source
 from ..implant.protocol import AUTO, Protocol
 from ..paper.models import PAPER_BOUNDS_GY
 from ..scene.translation import _

@@ -274,12 +274,14 @@ class Presenter:
             nodes.show(self.plans.evaluation, with_placement=True)
         self._follower.show_case_alone()
 
-        def write_scene(_found: Sequence[Evaluation], stage: Path) -> list[str]:
+        def write_scene(stage: Path, notes: list[str]) -> None:
             save_case(self.workspace, study, stage / "scene.mrb")
-            is_captured = self._capture_views is not None and self._capture_views(stage / "views.png")
-            return [] if is_captured else [_("views.png was not written, as the views could not be captured.")]
+            if self._capture_views is None or not self._capture_views(stage / "views.png"):
+                notes.append(_("views.png was not written, as the views could not be captured."))
 
-        notes = save_files(evaluation, Room.for_plan(Path(folder), force, report=True, scene=True), write_scene)
+        notes = save_files(
+            evaluation, Room.for_plan(Path(folder), force, report=True, scene=True), write_more=write_scene
+        )
         self.notices.say(_("{name} was written to {folder}.").format(name=nodes.name, folder=folder), *notes)
 
     def _readable(self, path: AnyPath) -> Path:

@@ -7,7 +7,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..formats.protocol_file import load_protocol, save_protocol, shipped_protocols
+from ..choices import shipped_protocols
+from ..formats.protocol_file import load_protocol, save_protocol
 from ..implant.protocol import Protocol
 from ..scene.translation import _
 from . import desktop, field_list

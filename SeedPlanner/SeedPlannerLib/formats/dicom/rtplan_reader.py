@@ -11,7 +11,8 @@ import numpy as np
 import pydicom
 
 from ... import limits
-from ...dose.sources import ISOTOPES, load_source, source_names
+from ...choices import source_names
+from ...dose.sources import ISOTOPES, load_source
 from ...errors import InputError
 from ...implant.plan import CaseRecord, Seed
 from ...implant.plate import LABEL
