@@ -4,29 +4,17 @@ import csv
 import os
 import subprocess
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import span, table
+from benchmarks.measuring import memory_mb, span, table
 from SeedPlannerLib import load_plan
 from SeedPlannerLib.child_process import child_environment
 from support.plans import is_tidy
 from support.reference import COMMAND
 
 COUNT = 50
-
-
-def _memory_mb(pid):
-    """Return the resident memory of a process and of each of its children (Linux)."""
-    sizes = []
-    with suppress(OSError):
-        children = [one for path in Path(f"/proc/{pid}/task").glob("*/children") for one in path.read_text().split()]
-        for each in (pid, *children):
-            lines = Path(f"/proc/{each}/status").read_text().splitlines()
-            sizes += [int(line.split()[1]) / 1024 for line in lines if line.startswith("VmRSS")]
-    return sizes
 
 
 def _run(glands, out, jobs, kill_after=None):
@@ -38,7 +26,7 @@ def _run(glands, out, jobs, kill_after=None):
     ) as run:
         while run.poll() is None:
             ended = len(list(out.glob("*/batch-case.json")))
-            peaks[ended] = max(peaks[ended], sum(_memory_mb(run.pid)))
+            peaks[ended] = max(peaks[ended], sum(memory_mb(run.pid, "VmRSS").values()))
             if kill_after is not None and ended >= kill_after:
                 time.sleep(2)
                 run.kill()

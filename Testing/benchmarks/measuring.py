@@ -1,9 +1,11 @@
 """Timing a command, and laying out a table."""
 
 import json
-import os
 import subprocess
+import tempfile
 import time
+from contextlib import suppress
+from pathlib import Path
 
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.child_process import child_environment
@@ -18,23 +20,31 @@ def needs_reference(benchmark):
     return benchmark
 
 
-def measured(*arguments):
-    """Run the command line. Return its JSON, with its wall time and its peak memory added (Linux)."""
-    started = time.perf_counter()
-    command = [*COMMAND, *map(str, arguments), "--json"]
-    process = subprocess.Popen(command, env=child_environment(), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
-    peak_kb = 0
-    os.set_blocking(process.stdout.fileno(), False)
-    output = b""
-    while process.poll() is None:
-        # The kernel's own count for a child starts from its parent's, so the child's status is read instead.
-        with open(f"/proc/{process.pid}/status") as status:  # noqa: PTH123
-            peak_kb = max([peak_kb, *(int(line.split()[1]) for line in status if line.startswith("VmHWM"))])
-        output += process.stdout.read() or b""
-        time.sleep(0.02)
-    result = json.loads(output + (process.stdout.read() or b""))
+def memory_mb(pid, kind):
+    """Return a figure of memory, "VmRSS" now or "VmHWM" at its peak, for a process and each of its children (Linux)."""
+    sizes = {}
+    with suppress(OSError):
+        children = [one for path in Path(f"/proc/{pid}/task").glob("*/children") for one in path.read_text().split()]
+        for each in (pid, *children):
+            lines = Path(f"/proc/{each}/status").read_text().splitlines()
+            for line in (line for line in lines if line.startswith(kind)):
+                sizes[each] = int(line.split()[1]) / 1024
+    return sizes
+
+
+def measured(*arguments, environment=None):
+    """Run the command line. Return its JSON, with its wall time and the sum of its processes' peak memory added."""
+    started, peaks_mb = time.perf_counter(), {}
+    with tempfile.TemporaryFile() as output:
+        command, environment = [*COMMAND, *map(str, arguments), "--json"], environment or child_environment()
+        process = subprocess.Popen(command, env=environment, stdout=output, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            peaks_mb |= memory_mb(process.pid, "VmHWM")
+            time.sleep(0.02)
+        output.seek(0)
+        result = json.load(output)
     assert process.returncode == 0, result
-    return result | {"seconds": time.perf_counter() - started, "megabytes": peak_kb / 1024}
+    return result | {"seconds": time.perf_counter() - started, "megabytes": sum(peaks_mb.values())}
 
 
 def synthetic_case(scratch, volume_cc, variant):

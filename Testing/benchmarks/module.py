@@ -4,6 +4,7 @@ import shutil
 import time
 
 import numpy as np
+from PIL import Image
 
 from benchmarks.measuring import IMAGES, measured, synthetic_case, table
 from benchmarks.printing import printed_pages, side_by_side
@@ -40,6 +41,9 @@ def pictures(scratch):
     side_by_side([page for text, page in pages if text.startswith("Theatre sheet")], IMAGES / "theatre.png")
     shots = ROOT / "Resources" / "Screenshots"
     shutil.copy(scratch / "demo" / "views.png", shots)
+    views = Image.open(shots / "views.png")
+    axial_coronal_solid = [views.crop((x, y, x + 700, y + 700)) for x, y in ((0, 0), (0, 700), (700, 700))]
+    side_by_side([view.resize((500, 500), Image.LANCZOS) for view in axial_coronal_solid], IMAGES / "overview.png")
     with open_module() as module:
         module.click("Load demo")
         module.plan()

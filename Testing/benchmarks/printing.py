@@ -1,5 +1,6 @@
 """A page as it prints. This needs Chromium and Poppler."""
 
+import os
 import subprocess
 
 from PIL import Image
@@ -8,7 +9,8 @@ from PIL import Image
 def printed_pages(html, scratch, dpi=80):
     """Return each page's text and its picture."""
     pdf = scratch / "printed.pdf"
-    flags = ["--headless", "--no-sandbox", "--disable-background-networking", "--no-pdf-header-footer"]
+    flags = ["--headless", "--disable-background-networking", "--no-pdf-header-footer"]
+    flags += ["--no-sandbox"] * (os.geteuid() == 0)  # without which Chromium refuses to run as root
     subprocess.run(["chromium", *flags, f"--print-to-pdf={pdf}", html.as_uri()], check=True, capture_output=True)
     subprocess.run(["pdftoppm", "-r", str(dpi), "-png", pdf, scratch / "page"], check=True)
     texts = subprocess.check_output(["pdftotext", "-layout", pdf, "-"], text=True).split("\f")
