@@ -147,6 +147,7 @@ def test_the_manual_names_the_whole_public_api():
         ("command-line", "sh", "commands"),
         ("post-implant", "sh", "commands"),
         ("theatre", "sh", "commands"),
+        ("planning", "sh", "commands"),
         ("studies", "sh", "commands"),
     ],
 )
@@ -160,7 +161,11 @@ def test_the_manuals_examples_are_among_those_that_the_promises_run(page, langua
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.name)
 def test_the_manuals_links_resolve_its_protocols_load_and_its_figures_are_filled_in(page, tmp_path):
     text = page.read_text(encoding="utf-8")
-    assert [link for link in re.findall(r"\]\(([^)#:]+)[)#]", text) if not (page.parent / link).exists()] == []
+    for link, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", text):
+        path = page.parent / link if link else page
+        headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE) if anchor else []
+        slugs = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+        assert path.exists() and anchor in ("", *slugs), (link, anchor)
     assert "-->\n<!-- end -->" not in text
     for protocol in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
         (tmp_path / "protocol.toml").write_text(protocol)
