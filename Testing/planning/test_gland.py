@@ -12,7 +12,7 @@ from SeedPlannerLib.anatomy.roi import Roi
 from SeedPlannerLib.planning.planner import solve
 from SeedPlannerLib.solver.annealing import Annealer
 from SeedPlannerLib.solver.mip import write_model
-from SeedPlannerLib.solver.neighbourhoods import reoptimised, sites_around
+from SeedPlannerLib.solver.neighbourhoods import reoptimised
 from SeedPlannerLib.solver.relaxation import Relaxation
 from SeedPlannerLib.solver.watch import Watch
 from support.dicom import square
@@ -68,7 +68,7 @@ def test_highs_mends_a_plan_that_has_lost_a_seed(solved):
     chosen[[problem.sites.index[place] for place in zip(*plan.template.nearest(plan.positions_mm))]] = True
     lost = next(members[chosen[members]][1] for members in problem.sites.by_hole.values() if chosen[members].sum() > 2)
     damaged = chosen & (np.arange(len(chosen)) != lost)
-    mended = reoptimised(problem, damaged, sites_around(problem, damaged, problem.sites.positions_mm[lost], 25), 200)
+    mended = reoptimised(problem, damaged, problem.sites.holes == problem.sites.holes[lost], 200)
     assert problem.objective(mended) <= 1.002 * problem.objective(chosen) < problem.objective(damaged)
 
 

@@ -8,17 +8,6 @@ from .problem import Problem
 _FIRST_ROWS, _MORE_ROWS = 300, 120
 
 
-def sites_around(problem: Problem, chosen: np.ndarray, centre_mm: np.ndarray, count: int) -> np.ndarray:
-    """Mark the sites nearest to a point, of those on the plan's needles."""
-    sites = problem.sites
-    offsets_mm = sites.positions_mm - centre_mm
-    if problem.rules.symmetric:
-        middle_mm = (sites.positions_mm[:, 0].min() + sites.positions_mm[:, 0].max()) / 2
-        offsets_mm[:, 0] = np.abs(sites.positions_mm[:, 0] - middle_mm) - abs(centre_mm[0] - middle_mm)
-    distances_mm = np.linalg.norm(offsets_mm * (1, 1, 0.5), axis=1) + 1000 * ~np.isin(sites.holes, sites.holes[chosen])
-    return distances_mm <= np.sort(distances_mm)[min(count, len(sites)) - 1] + 1e-6
-
-
 def reoptimised(
     problem: Problem, chosen: np.ndarray, free: np.ndarray, most_nodes: int, gap: float = 0.001, rounds: int = 3
 ) -> np.ndarray:

@@ -138,9 +138,6 @@ class Problem:
         is_ruled = rules.min_seeds_per_needle > 1 or rules.no_back_to_back or rules.regular_strands
         return bool(is_ruled or self.tidiness or rules.max_needles is not None or self.needle_costs.any())
 
-    def with_rows(self, *rows: DoseRows) -> Problem:
-        return replace(self, rows=self.rows + rows)
-
     def pattern(self, chosen: np.ndarray) -> Pattern:
         places = zip(self.sites.holes[chosen].tolist(), self.sites.planes[chosen].tolist())
         return Pattern.of(list(places), self.tidiness.gland_planes if self.tidiness else (), self.sites.plate)

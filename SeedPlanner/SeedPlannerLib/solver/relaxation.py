@@ -30,7 +30,7 @@ class Relaxation:
         self.bound: float | None = None
 
     def solve(self, problem: Problem, first_rows: np.ndarray, watch: Watch, most_iterations: float = np.inf) -> None:
-        """Work on `problem`, which may have gained rows since the last call. `first_rows` are likely to matter."""
+        """Work on `problem`, beginning with `first_rows`, which are likely to matter."""
         model = self.model
         model.problem = problem
         model.add_dose_rows(np.setdiff1d(first_rows, model.rows))
