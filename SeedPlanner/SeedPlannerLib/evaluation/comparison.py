@@ -11,11 +11,10 @@ import numpy as np
 
 from ..anatomy.case import Case
 from ..dose.dvh import Dvh
-from ..dose.metrics import Metric
 from ..errors import InputError
 from ..implant.plan import Plan
 from .evaluation import Evaluation, evaluate
-from .result_tables import strengths_text
+from .result_tables import figure_title, strengths_text
 
 MOST_PLANS = 8  # as many kinds of line as can be told apart
 NOTABLE_PCT = 20  # of the first plan's prescription
@@ -72,9 +71,8 @@ class Comparison:
         found = [Figure(title, tuple(map(read, self.evaluations)), digits) for title, read, digits in _OF_A_PLAN]
         found += [Figure(goal, tuple(_goal_text(one, goal) for one in self.evaluations)) for goal in goals]
         for name, key in sorted(keys, key=lambda pair: [name for name, _ in keys].index(pair[0])):
-            title = f"{name} volume, cc" if key == "volume_cc" else f"{name} {Metric(key).name}, {Metric(key).unit}"
             values = tuple(one.structures.get(name, {}).get(key) for one in self.evaluations)
-            found.append(Figure(title, values, 2 if key.endswith("_cc") else 1))
+            found.append(Figure(f"{name} {figure_title(key)}", values, 2 if key.endswith("_cc") else 1))
         return [one for one in found if any(value is not None for value in one.values)]
 
     @property

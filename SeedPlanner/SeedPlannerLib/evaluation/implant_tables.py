@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from ..dose.metrics import Metric
 from .evaluation import Evaluation
 from .implant_review import Sector, Strays
-from .result_tables import Row, counted, figure
+from .result_tables import Row, counted, figure, figure_title
 
 
 def sector_rows(sectors: Sequence[Sector]) -> list[Row]:
@@ -83,7 +82,7 @@ def delivery_line(evaluation: Evaluation) -> str:
 def delivery_rows(evaluation: Evaluation) -> list[Row]:
     rows: list[Row] = []
     for one in (evaluation.delivery or {}).get("metrics", []):
-        rows.append({"Metric": f"{one['structure']} {_title(one['metric'])}"})
+        rows.append({"Metric": f"{one['structure']} {figure_title(one['metric'])}"})
         for key, title in (
             ("planned", "Planned"),
             ("planned_on_ct", "Planned, on this CT"),
@@ -102,7 +101,3 @@ def needle_shift_rows(evaluation: Evaluation) -> list[Row]:
         for axis, title in enumerate(("Left mm", "Posterior mm", "To base mm")):
             rows[-1][title] = "-" if one["shift_mm"] is None else f"{one['shift_mm'][axis]:+.1f}"
     return rows
-
-
-def _title(key: str) -> str:
-    return "volume, cc" if key == "volume_cc" else f"{Metric(key).name}, {Metric(key).unit}"

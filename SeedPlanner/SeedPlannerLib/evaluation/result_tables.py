@@ -37,7 +37,7 @@ def placement_rows(evaluation: Evaluation) -> list[Row]:
     return [
         {
             "Structure": name,
-            "Metric": f"{Metric(key).name}, {Metric(key).unit}",
+            "Metric": figure_title(key),
             "As planned": figure(key, evaluation.structures[name][key]),
             "Mean": figure(key, spread["mean"]),
             "5th percentile": figure(key, spread["p5"]),
@@ -154,3 +154,7 @@ def solver_line(plan: Plan) -> str:
 
 def figure(key: str, value: float) -> str:
     return f"{value:.2f}" if key.endswith("_cc") else f"{value:.1f}"
+
+
+def figure_title(key: str) -> str:
+    return "volume, cc" if key == "volume_cc" else f"{Metric(key).name}, {Metric(key).unit}"
