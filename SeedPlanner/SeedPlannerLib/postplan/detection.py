@@ -9,6 +9,7 @@ import numpy as np
 from .. import limits
 from ..anatomy.case import Case
 from ..errors import InputError
+from ..implant.findings import BrightSpot
 from ..implant.template import Point, as_point
 from .calibration import calibrated, single_mass
 from .scan import IMPLANT_MM, UNTRUSTED, Scan, scan_around_gland
@@ -36,15 +37,6 @@ class Detection:
 
 
 @dataclass(frozen=True)
-class Rejection:
-    """A bright spot in or near the gland that was not taken for a seed."""
-
-    position_mm: Point
-    peak_hu: float
-    reason: str
-
-
-@dataclass(frozen=True)
 class Detections:
     """Seeds from inferior to superior, and rejections from the brightest down.
 
@@ -52,7 +44,7 @@ class Detections:
     """
 
     seeds: tuple[Detection, ...]
-    rejected: tuple[Rejection, ...]
+    rejected: tuple[BrightSpot, ...]
     warnings: tuple[str, ...]
     is_reliable: bool
 
@@ -88,7 +80,7 @@ def detect_seeds(case: Case, expected_count: int | None = None) -> Detections:
 
     near = {spot: why for spot, why in verdicts.items() if scan.outside_gland_mm(spot.centre_mm) < STRAY_MM}
     rejections += [(spot.centre_mm, spot.peak_hu, why) for spot, why in near.items() if why]
-    rejected = [Rejection(as_point(scan.frame.to_patient(mm)), hu, why) for mm, hu, why in rejections]
+    rejected = [BrightSpot(as_point(scan.frame.to_patient(mm)), hu, why) for mm, hu, why in rejections]
     faults = [*scan.faults, *_faults(judge, near, is_clear, unsettled, len(seeds))]
     return Detections(
         tuple(sorted(seeds, key=lambda seed: seed.position_mm[::-1])),
