@@ -57,7 +57,10 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Points at whole millimetres of the planning frame. Arrays on it are indexed [z, y, x]."""
+    """A lattice in the planning frame. Arrays on it are indexed [z, y, x].
+
+    `points_mm`, `lookup` and `Kernel.grid_dose_gy` need steps of 1 mm, as `covering` gives.
+    """
 
     x_mm: np.ndarray
     y_mm: np.ndarray

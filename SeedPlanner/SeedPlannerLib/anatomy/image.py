@@ -1,4 +1,4 @@
-"""The picture under the contours. No dose or choice of seeds depends on it."""
+"""The picture under the contours. Planning chooses no seed by it, but an implant's seeds are found on it."""
 
 from dataclasses import dataclass
 from functools import cached_property
