@@ -22,7 +22,7 @@ def staged(folder: Path, obsolete: Collection[str] = (), record: str = "") -> It
     go and the first to come, so that even a process that is killed leaves no file that it does not list.
     """
     made = [path for path in (folder, *folder.parents) if not path.exists()]
-    stage = None
+    stage, is_swapped = None, False
     try:
         folder.mkdir(parents=True, exist_ok=True)
         stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=folder))
@@ -33,10 +33,14 @@ def staged(folder: Path, obsolete: Collection[str] = (), record: str = "") -> It
                 with path.open("rb+") as file:
                     os.fsync(file.fileno())
         _swap(folder, stage, obsolete, record)
+        is_swapped = True
     except OSError as error:
-        raise InputError(f"Nothing was written to {folder}: {error.strerror or error}.") from None
+        cause = error.strerror or error
+        if stage is not None and files_below(stage / "old"):
+            raise InputError(f"{folder} is half written: {cause}. Earlier files are kept in {stage / 'old'}.") from None
+        raise InputError(f"Nothing was written to {folder}: {cause}.") from None
     finally:
-        if stage is not None:
+        if stage is not None and (is_swapped or not files_below(stage / "old")):  # else it holds the only copies
             shutil.rmtree(stage, ignore_errors=True)
         for path in made:
             with suppress(OSError):
