@@ -101,3 +101,13 @@ def test_a_case_from_masks_and_its_own_export_are_one_patient(small_case, small_
     again = replan(read_case(tmp_path), load_plan(tmp_path), locked_holes=locked, should_stop=lambda: True)
     assert not [line for line in again.warnings if "PATIENT" in line or "coordinates" in line or "moved" in line]
     assert again.template == small_plan.template
+
+
+def test_a_second_list_that_lacks_the_needles_of_the_first_gets_a_warning(small_case, small_plan):
+    first, second = ([small_plan.seeds[k] for k in needle.seeds] for needle in small_plan.needles[:2])
+    begun = replan(small_case, small_plan, implanted=first, should_stop=lambda: True)
+    lacking, whole = (
+        replan(small_case, begun, implanted=seeds, should_stop=lambda: True) for seeds in (second, first + second)
+    )
+    assert f"LEFT OUT: the earlier plan has {first[0].hole} as implanted" in " ".join(lacking.warnings)
+    assert "LEFT OUT" not in " ".join(whole.warnings)

@@ -130,6 +130,13 @@ def _fixed_seeds(
     if unknown := locked - {seed.hole for seed in earlier.seeds}:
         raise InputError(f"The earlier plan has no needle to lock in {', '.join(sorted(unknown))}.")
     locked -= {seed.hole for seed in fixed}
+    were_implanted = {seed.hole for seed in earlier.seeds if seed.implanted and seed.hole}
+    if left_out := were_implanted - {seed.hole for seed in fixed} - locked:
+        notes.append(
+            f"IMPLANTED NEEDLES ARE LEFT OUT: the earlier plan has {', '.join(sorted(left_out))} as "
+            "implanted, and the list does not. Their dose is not counted, and their holes may be loaded again. "
+            "List every seed that is in the patient."
+        )
     return fixed + [seed for seed in earlier.seeds if seed.hole in locked]
 
 
