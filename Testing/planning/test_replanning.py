@@ -111,3 +111,9 @@ def test_a_second_list_that_lacks_the_needles_of_the_first_gets_a_warning(small_
     )
     assert f"LEFT OUT: the earlier plan has {first[0].hole} as implanted" in " ".join(lacking.warnings)
     assert "LEFT OUT" not in " ".join(whole.warnings)
+
+
+def test_an_rt_plan_is_not_carried_over_by_a_centre_that_it_does_not_hold(small_case, small_plan, tmp_path):
+    save_plan(evaluate(small_case, small_plan), tmp_path, report=False, scene=False)
+    with pytest.raises(InputError, match=r"Replan from its plan\.json"):
+        replan(small_case, load_plan(tmp_path / "RTPLAN.dcm"))

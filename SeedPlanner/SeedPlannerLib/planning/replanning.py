@@ -101,6 +101,8 @@ def _carried_to(case: Case, earlier: Plan) -> tuple[Plan, list[str]]:
     is_same_frame |= is_unnamed_and_its_export and record.fingerprint == case.fingerprint
     if is_same_frame and np.allclose(new.axes, template.axes, atol=2e-3) and shift_mm < 15:
         return earlier, notes
+    if not record.fingerprint:  # an RT Plan holds our template, but not the gland's centre to carry it by
+        raise InputError("The earlier plan does not say where the gland lay. Replan from its plan.json.")
     notes.append(
         "The new contours do not share the earlier plan's coordinates, so the template was carried over by the "
         f"gland's centre ({shift_mm:.1f} mm). Check it against the real template."
