@@ -71,6 +71,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/export/ownership.py
   SeedPlannerLib/export/plan_files.py
   SeedPlannerLib/export/pool.py
+  SeedPlannerLib/export/recorded.py
   SeedPlannerLib/export/scene_process.py
   SeedPlannerLib/export/unrecorded.py
   SeedPlannerLib/formats/__init__.py

@@ -22,8 +22,9 @@ from ..evaluation.result_tables import comparison_rows
 from ..export.alternatives import room_for_alternatives, save_alternatives
 from ..export.ownership import Room, require_folder, require_not_input
 from ..export.plan_files import save_files
+from ..export.recorded import evaluate_recorded
 from ..export.scene_process import SceneProcess
-from ..formats.dicom.rtdose_reader import compare_with_own_dose, describe_comparison
+from ..formats.dicom.rtdose_reader import describe_comparison
 from ..formats.implants import load_plan
 from ..formats.inputs import Input, open_input, read_case
 from ..formats.output_folder import staged
@@ -87,14 +88,13 @@ def evaluate_command(options: Namespace) -> Result:
         _room(options).require()
     source = _open(options)
     case = source.case(options.estimate_urethra)
-    options.plan = path = options.plan or source.only_plan()
+    options.plan = options.plan or source.only_plan()
     console.tell(console.roles_line(case))
-    with source.naming():
-        evaluation = evaluate(case, _dated(load_plan(path, **_protocol_settings(options)), options))
-        comparison, notes = compare_with_own_dose(evaluation, path, source.files)
-    notes = list(map(source.as_given, notes))
-    result, text = _finish(options, evaluation, {"dose_comparison": comparison} if comparison else {}, notes=notes)
-    return result, f"{text}\n{describe_comparison(comparison)}" if comparison else text
+    evaluation, more, notes = evaluate_recorded(
+        source, case, options.plan, lambda path: _dated(load_plan(path, **_protocol_settings(options)), options)
+    )
+    result, text = _finish(options, evaluation, more, notes=notes)
+    return result, f"{text}\n{describe_comparison(more['dose_comparison'])}" if more else text
 
 
 @_with_scene

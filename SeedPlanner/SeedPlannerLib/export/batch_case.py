@@ -16,7 +16,6 @@ from ..about import VERSION
 from ..errors import InputError, SeedPlannerError
 from ..evaluation.evaluation import Evaluation, evaluate
 from ..formats.dicom.files import list_files, looks_like_dicom
-from ..formats.dicom.rtdose_reader import compare_with_own_dose
 from ..formats.implants import load_plan
 from ..formats.inputs import open_input
 from ..formats.output_folder import remove_leftovers
@@ -25,6 +24,7 @@ from ..formats.text import read_text
 from .batch_rows import Row, failed_row, row_of
 from .ownership import Room
 from .plan_files import save_files, write_json
+from .recorded import evaluate_recorded
 from .scene_process import SceneProcess
 
 CASE_RECORD = "batch-case.json"
@@ -123,11 +123,7 @@ class BatchCase:
             from ..planning.planner import plan_implant  # evaluating does without highspy
 
             return evaluate(case, plan_implant(case, protocol_from_plain(self.recipe.settings))), {}, []
-        path = source.only_plan()
-        with source.naming():
-            evaluation = evaluate(case, load_plan(path, **self.recipe.settings))
-            comparison, notes = compare_with_own_dose(evaluation, path, source.files)
-        return evaluation, {"dose_comparison": comparison} if comparison else {}, list(map(source.as_given, notes))
+        return evaluate_recorded(source, case, source.only_plan(), lambda path: load_plan(path, **self.recipe.settings))
 
     def _digests(self) -> dict[str, str]:
         """A DICOM file is read with those beside it, and a mask's header with its data."""
