@@ -25,7 +25,6 @@ from ..paper.strategies import DIRECTIONS, NODE_SELECTIONS, SCALINGS, STRATEGIES
 # An argument whose dest begins with this is a protocol setting, named by the rest of its dest.
 _SETTING = "setting."
 _INPUT_HELP = "a DICOM folder or its zip, an RT Structure Set or DICOM SEG, a mask, or a folder of masks"
-_METHOD_HELP = "the whole gland at once (default), or the paper's slices"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -43,38 +42,40 @@ def parse(arguments: list[str]) -> argparse.Namespace:
     parser.add_argument("--json", action="store_true", help=argparse.SUPPRESS)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary, parts in (
-        ("demo", "write a synthetic ultrasound case as DICOM, then plan it", (_demo, _output, _dose, _limits, _method)),
+        (
+            "demo",
+            "write a synthetic ultrasound case as DICOM, then plan it",
+            (_demo, _output, _dose, _limits, _method, _model, _order),
+        ),
         ("inspect", "show the series, structures, roles, volumes and warnings of an input", (_case,)),
-        ("plan", "plan an implant", (_case, _output, _dose, _limits, _method)),
-        ("evaluate", "score an existing implant", (_case, _implant, _optional_output, _dose)),
+        ("plan", "plan an implant", (_case, _output, _dose, _limits, _method, _model, _order)),
+        ("evaluate", "score an existing implant", (_case, _implant, _optional_output, _dose, _order)),
         (
             "replan",
             "adapt a plan to new contours and to seeds already placed",
-            (_case, _earlier, _output, _dose, _limits),
+            (_case, _earlier, _output, _dose, _limits, _order, _robust),
         ),
         (
             "alternatives",
             "make about five plans, from fewest needles to most robust, or one for each strength",
-            (_case, _strengths, _output, _dose, _limits),
+            (_case, _strengths, _output, _dose, _limits, _order),
         ),
         ("compare", "set two or more plans or implants on one case side by side", (_compared, _structures, _dose)),
-        ("batch", "plan or evaluate many cases by one protocol", (_batch, _structures, _output, _dose, _limits)),
+        (
+            "batch",
+            "plan or evaluate many cases by one protocol",
+            (_batch, _structures, _output, _dose, _limits, _method),
+        ),
         ("postplan", "find the seeds on a post-implant CT, and score the implant", (_case, _found, _output, _dose)),
         ("placement", "estimate the centre's placement error from its implants", (_implants,)),
         ("phantom", "solve the phantom of Meyer et al. (2001)", (_phantom,)),
     ):
         command = commands.add_parser(
-            name, help=summary, description=summary.capitalize()[0] + summary[1:] + ".", allow_abbrev=False
+            name, help=summary, description=summary[0].upper() + summary[1:] + ".", allow_abbrev=False
         )
         command.add_argument("--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object")
         for add in parts:
             add(command)
-        if name in ("demo", "plan", "evaluate", "replan", "alternatives"):
-            _order(command)
-        if name == "batch":
-            _setting(command, "--method", "method", _METHOD_HELP, choices=METHODS)
-        if name in ("replan", "batch"):
-            _robust(command)
     return parser.parse_args(arguments)
 
 
@@ -90,6 +91,11 @@ def settings_of(options: argparse.Namespace) -> dict[str, Any]:
             section, _, key = dest.removeprefix(_SETTING).rpartition(".")
             (settings.setdefault(section, {}) if section else settings)[key] = value
     return settings
+
+
+def roles_of(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the structure that was named for each role, or None."""
+    return {role: getattr(options, role) for role in ROLES}
 
 
 def _strength(text: str) -> dict[str, float]:
@@ -207,8 +213,11 @@ def _limits(command: argparse.ArgumentParser) -> None:
 
 
 def _method(command: argparse.ArgumentParser) -> None:
-    _setting(command, "--method", "method", _METHOD_HELP, choices=METHODS)
+    _setting(command, "--method", "method", "the whole gland at once (default), or the paper's slices", choices=METHODS)
     _robust(command)
+
+
+def _model(command: argparse.ArgumentParser) -> None:
     command.add_argument("--write-model", type=Path, metavar="FILE.mps", help="write the MIP that was solved")
 
 

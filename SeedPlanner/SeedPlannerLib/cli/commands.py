@@ -15,12 +15,11 @@ from typing import Any
 
 from ..anatomy.case import Case
 from ..anatomy.phantoms import SyntheticPatient
-from ..choices import ROLES
 from ..errors import InputError
 from ..evaluation.evaluation import Evaluation, evaluate
 from ..evaluation.result_tables import comparison_rows
 from ..export.alternatives import room_for_alternatives, save_alternatives
-from ..export.ownership import Room, require_folder, require_not_input
+from ..export.ownership import Room, require_folder, require_free_file
 from ..export.plan_files import save_files
 from ..export.recorded import evaluate_recorded
 from ..export.scene_process import SceneProcess
@@ -37,7 +36,7 @@ from ..planning.tradeoffs import alternatives
 from ..solver.mip import write_model
 from ..solver.watch import Watch
 from . import console
-from .arguments import settings_of
+from .arguments import roles_of, settings_of
 from .inspection import describe_input
 
 Result = tuple[dict[str, Any], str]
@@ -157,7 +156,7 @@ def postplan_command(options: Namespace) -> Result:
 
 
 def _open(options: Namespace) -> Input:
-    return open_input(options.input, {role: getattr(options, role) for role in ROLES}, options.image)
+    return open_input(options.input, roles_of(options), options.image)
 
 
 def _inputs(options: Namespace) -> list[Path]:
@@ -212,9 +211,7 @@ def _checked_protocol(options: Namespace) -> Protocol:
         if path.suffix != ".mps":
             raise InputError(f"--write-model needs a name that ends in .mps, not '{path.name}'.")
         require_folder(path.parent)
-        require_not_input(path, _inputs(options))
-        if path.exists() and not options.force:
-            raise InputError(f"{path} exists. Choose another name, or overwrite it with --force.")
+        require_free_file(path, options.force, _inputs(options))
     return protocol
 
 

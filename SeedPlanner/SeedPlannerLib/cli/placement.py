@@ -5,9 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
 from ..evaluation.result_tables import counted
-from ..export.ownership import require_not_input
+from ..export.ownership import require_free_file
 from ..formats.implants import load_plan
 from ..formats.protocol_file import load_protocol, save_protocol
 from ..postplan.implant import estimate_placement
@@ -17,10 +16,8 @@ from . import console
 def placement_command(options: Namespace) -> tuple[dict[str, Any], str]:
     if options.out:
         plans = [path / "plan.json" if path.is_dir() else path for path in options.implants]
-        require_not_input(options.out, [*plans, *map(Path, filter(None, [options.protocol]))])
-        if options.out.exists() and not options.force:
-            raise InputError(f"{options.out} exists. Choose another name, or overwrite it with --force.")
-    load_protocol(options.protocol)
+        require_free_file(options.out, options.force, [*plans, *map(Path, filter(None, [options.protocol]))])
+    load_protocol(options.protocol)  # so that a bad one is refused even with no --out
     estimate = estimate_placement([load_plan(path) for path in options.implants], options.detection)
     placement = {key: round(value, 2) for key, value in asdict(estimate.error).items() if key != "trials"}
     if options.out:

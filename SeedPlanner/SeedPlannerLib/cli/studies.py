@@ -8,7 +8,6 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..choices import ROLES
 from ..errors import UnfinishedError
 from ..evaluation.comparison import compare
 from ..export.batch import BatchProgress, run_batch
@@ -18,7 +17,7 @@ from ..formats.implants import load_plan
 from ..formats.inputs import read_case
 from ..formats.protocol_file import stated_settings
 from . import console
-from .arguments import settings_of
+from .arguments import roles_of, settings_of
 
 _BAR = 24
 
@@ -29,7 +28,7 @@ def compare_command(options: Namespace) -> tuple[dict[str, Any], str]:
         room.require()
     settings = stated_settings(options.protocol, settings_of(options))
     plans = [load_plan(path, **settings) for path in options.plans]
-    case = read_case(options.input, **_roles(options), estimate_urethra=options.estimate_urethra)
+    case = read_case(options.input, **roles_of(options), estimate_urethra=options.estimate_urethra)
     console.tell(console.roles_line(case))
     comparison = compare(case, plans, _short_names(options.plans))
     result = comparison.summary()
@@ -46,7 +45,7 @@ def batch_command(options: Namespace) -> tuple[dict[str, Any], str]:
             options.inputs,
             options.out,
             evaluate=options.evaluate,
-            roles=_roles(options),
+            roles=roles_of(options),
             estimate_urethra=options.estimate_urethra,
             jobs=options.jobs,
             force=options.force,
@@ -66,10 +65,6 @@ def batch_command(options: Namespace) -> tuple[dict[str, Any], str]:
     if batch.count(FAILED):
         raise UnfinishedError(f"{batch.count(FAILED)} of {len(batch.rows)} cases failed.", result, text)
     return result, text
-
-
-def _roles(options: Namespace) -> dict[str, Any]:
-    return {role: getattr(options, role) for role in ROLES}
 
 
 def _show(progress: BatchProgress) -> None:

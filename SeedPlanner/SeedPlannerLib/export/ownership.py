@@ -124,6 +124,13 @@ def require_folder(folder: Path) -> None:
         raise InputError(f"{existing} is a file, so {folder} cannot be an output folder.")
 
 
+def require_free_file(path: Path, force: bool, inputs: Sequence[Path]) -> None:
+    """Refuse a single file that the user has named, if it is an input, or is there and not to be overwritten."""
+    require_not_input(path, inputs)
+    if path.exists() and not force:
+        raise InputError(f"{path} exists. Choose another name, or overwrite it with --force.")
+
+
 def require_not_input(path: Path, inputs: Sequence[Path]) -> None:
     for source in inputs:
         with suppress(OSError):
