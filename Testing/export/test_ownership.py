@@ -11,6 +11,7 @@ from SeedPlannerLib import InputError, evaluate, load_plan, read_case, save_plan
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.export.alternatives import room_for_alternatives, save_alternatives
 from SeedPlannerLib.export.ownership import RECORD
+from SeedPlannerLib.export.scene_process import SceneProcess
 from support.dicom import write_structures
 from support.plans import BARE, scattered_plan
 
@@ -112,8 +113,8 @@ def test_a_folder_with_no_record_is_known_by_its_content_and_dates(case, tmp_pat
 def test_fewer_alternatives_replace_more_and_leave_the_users_files_among_them(case, tmp_path, monkeypatch):
     monkeypatch.setattr("SeedPlannerLib.export.alternatives.can_draw", lambda: False)
     found, out = [evaluate(case, plan) for plan in (PLAN, FEWER, FEWER)], tmp_path / "out"
-    save_alternatives(found, room_for_alternatives(out, False, scene=False))
+    save_alternatives(found, room_for_alternatives(out, False, scene=False), SceneProcess(False))
     mine = put(out, "plan_2/notes.txt", "plan_7/plan.json")
-    save_alternatives(found[:1], room_for_alternatives(out, True, scene=False))
+    save_alternatives(found[:1], room_for_alternatives(out, True, scene=False), SceneProcess(False))
     assert {name: data for name, data in contents(out).items() if name[:6] in ("plan_2", "plan_3", "plan_7")} == mine
     assert not (out / "plan_3").exists()

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from importlib.util import find_spec
 
+DRAWING_PACKAGES = ("jinja2", "matplotlib")
+
 
 def can_draw() -> bool:
-    return all(find_spec(name) is not None for name in ("jinja2", "matplotlib"))
+    return all(find_spec(name) is not None for name in DRAWING_PACKAGES)
 
 
 def missing_extra(files: str, extra: str) -> str:

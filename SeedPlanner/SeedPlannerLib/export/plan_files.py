@@ -63,7 +63,7 @@ def write_plan_files(
     more_results: dict[str, Any] | None = None,
     when_scored: Callable[[], object] | None = None,
 ) -> list[str]:
-    """The simulation takes longest, and has the second core to itself."""
+    """The simulation takes longest, and has the second core to itself. `when_scored` is called once it is done."""
     folder.mkdir(exist_ok=True)
     evaluation.regions.samples(evaluation.regions.focus)  # both cores need them
     with ThreadPoolExecutor(1) as second_core:

@@ -1,1 +1,1 @@
-"""The printable report and the other pictures drawn with matplotlib."""
+"""The report, the comparison and the cohort as HTML, and the pictures that go with them."""

@@ -5,14 +5,17 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..errors import InputError, SeedPlannerError
+from ..export.extras import DRAWING_PACKAGES
 from ..scene.translation import _
 from .packages import Installer, has_packages
 from .solve_job import BatchRequest, SolveJob, worker_command
 
 
 class Batcher:
-    """Attributes:
-    job: the batch that is running, if any.
+    """One batch at a time.
+
+    Attributes:
+        job: the batch that is running, if any.
     """
 
     def __init__(self, install: Installer | None) -> None:
@@ -28,7 +31,7 @@ class Batcher:
             raise InputError(_("A batch is already running. Wait for it, or stop it."))
         if not request.evaluates and not has_packages(["highspy"], self._install):
             raise InputError(_("Planning needs the Python package highspy. Start again, and agree to install it."))
-        has_packages(["jinja2", "matplotlib"], self._install)
+        has_packages(DRAWING_PACKAGES, self._install)
         self.job = SolveJob(request, worker_command())
 
     def stop(self) -> None:

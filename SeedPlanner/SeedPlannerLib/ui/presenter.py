@@ -16,6 +16,7 @@ from ..anatomy.phantoms import DEMO_PATIENT_ID, SyntheticPatient
 from ..errors import InputError, SeedPlannerError
 from ..evaluation.evaluation import Evaluation, evaluate
 from ..export.comparison import save_comparison
+from ..export.extras import DRAWING_PACKAGES
 from ..export.ownership import Room
 from ..export.plan_files import save_files
 from ..formats.demo import write_synthetic_case, write_synthetic_postplan
@@ -238,7 +239,7 @@ class Presenter:
         self._act(self.comparer.compare_with, self.plans.named(name))
 
     def export_comparison(self, folder: AnyPath, force: bool = False) -> None:
-        has_packages(["jinja2", "matplotlib"], self._install)
+        has_packages(DRAWING_PACKAGES, self._install)
         self._follower.follow(True, None)
         notes = save_comparison(self.comparer.comparison(), folder, force=force)
         self.notices.say(_("The comparison was written to {folder}.").format(folder=folder), *notes)
@@ -261,7 +262,7 @@ class Presenter:
 
     def export(self, folder: AnyPath, force: bool = False) -> None:
         """Write the same files as the command line. The scene holds this case alone."""
-        has_packages(["jinja2", "matplotlib"], self._install)
+        has_packages(DRAWING_PACKAGES, self._install)
         self._follower.follow_scene()
         self.plans.match_again()
         self._follower.follow(True, None)  # but not the solver, whose new plan the user has yet to see

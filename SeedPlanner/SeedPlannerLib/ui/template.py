@@ -74,10 +74,10 @@ class TemplateTool:
         template, case = self.placed()
         return dict(zip(OFFSETS, template_offsets_mm(case, template)))
 
-    def shift(self, left_mm: float = 0, posterior_mm: float = 0, inferior_mm: float = 0) -> None:
+    def shift(self, left_mm: float, posterior_mm: float) -> None:
         """Move the template from where it is, and fix it there."""
         template, case = self.placed()
-        offsets_mm = np.add(template_offsets_mm(case, template), (left_mm, posterior_mm, inferior_mm))
+        offsets_mm = np.add(template_offsets_mm(case, template), (left_mm, posterior_mm, 0))
         self._settings.change(template=dict(zip(OFFSETS, offsets_mm.tolist()), probe_angle_deg=case.probe_angle_deg))
 
     def free(self) -> None:

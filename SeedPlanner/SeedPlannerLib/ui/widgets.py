@@ -67,12 +67,12 @@ class Form:
         self.widgets[name] = widget
         return widget
 
-    def section(self, parent: Any, title: str, folded: bool = True) -> Any:
-        """Add a collapsible section to a form layout, and return its own."""
+    def section(self, parent: Any, title: str) -> Any:
+        """Add a collapsed section to a form layout, and return its own."""
         box = self.named(ctk.ctkCollapsibleButton(), title, "")
         box.text = title
         layout = qt.QFormLayout(box)
-        box.collapsed = folded
+        box.collapsed = True
         parent.addRow(box)
         return layout
 
