@@ -1,8 +1,11 @@
 import errno
+import os
 import re
 import shutil
 import subprocess
 import sys
+import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -216,3 +219,16 @@ def test_hostile_names_stay_text_in_every_file_and_make_no_path(tmp_path):
     assert "&lt;script&gt;alert(1)" in html and "<script" not in html and "<img src=x" not in html
     assert "=cmd" not in (out / "seeds.csv").read_text()
     assert {path.parent for path in tmp_path.rglob("*") if path.is_file()} == {tmp_path / "in", out}
+
+
+def test_the_scenes_process_ignores_the_users_scripts_and_leaves_nothing_when_killed(tmp_path, monkeypatch):
+    (tmp_path / "pickle.py").write_text("raise SystemExit('a script of the user')")
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TMPDIR", str(scratch))
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    with scene_process.SceneProcess(True) as scene:
+        while not any("ColorFiles" in folders for _, folders, _ in os.walk(scratch)):
+            assert scene._process.poll() is None
+            time.sleep(0.05)
+    assert list(scratch.iterdir()) == []

@@ -21,7 +21,7 @@ from ..evaluation.evaluation import Evaluation
 from ..evaluation.result_tables import Row
 from .extras import missing_extra
 
-COMMAND = [sys.executable, "-m", "SeedPlannerLib.scene.bundle"]
+COMMAND = [sys.executable, "-P", "-m", "SeedPlannerLib.scene.bundle"]  # -P: import nothing from the user's folder
 _FILES = "scene.mrb and views.png"
 _MOST_SECONDS = 600
 
@@ -39,7 +39,9 @@ class SceneProcess:
         elif find_spec("slicer_core") is None:
             self._notes = [missing_extra(_FILES, "scene")]
         else:
-            environment = child_environment()
+            # Its temporary files are ours to remove, since it may be killed, or ended by VTK.
+            self._scratch = tempfile.TemporaryDirectory(prefix="seedplanner-", ignore_cleanup_errors=True)
+            environment = child_environment() | {"TMPDIR": self._scratch.name}
             if sys.platform == "linux":
                 environment.setdefault("VTK_DEFAULT_OPENGL_WINDOW", "vtkEGLRenderWindow")
             self._log, self._waiter = tempfile.TemporaryFile(), ThreadPoolExecutor(1)  # noqa: SIM115
@@ -64,7 +66,7 @@ class SceneProcess:
             self._process = None
             process.kill()
             self._waiter.shutdown()
-            with process, self._log:
+            with self._scratch, process, self._log:
                 pass
 
     def begin(self, found: Sequence[Evaluation], folder: Path, alternatives: Sequence[Row] = ()) -> None:

@@ -77,9 +77,6 @@ class HeadlessSlicer:
             logic.SetMRMLApplicationLogic(None)
         self.application.SetMRMLScene(None)
         vtk.vtkObject.GlobalWarningDisplayOn()
-        self.remove_scratch()
-
-    def remove_scratch(self) -> None:
         self._scratch.cleanup()
 
     def open(self, path: Path) -> None:

@@ -100,7 +100,6 @@ def render_and_exit(scene_path: Path, path: Path) -> NoReturn:
     writer.Write()
     if writer.GetErrorCode():
         raise OSError(f"{path} could not be written")
-    host.remove_scratch()
     os._exit(0)  # VTK's windows and Slicer's logics do not survive being freed in Python's order
 
 
