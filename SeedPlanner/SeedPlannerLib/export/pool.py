@@ -16,6 +16,7 @@ from typing import TypeVar
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 TASKS_A_PROCESS = 25  # whatever a library holds on to is given back this often
+_WAKE_S = 0.2  # on Windows, Ctrl-C is not heard during a wait
 
 
 def usable_cores() -> int:
@@ -47,7 +48,7 @@ def outcomes(
         for task in islice(waiting, processes):
             begin(task)
         while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, _WAKE_S, FIRST_COMPLETED).done:
                 task, pool, done = running.pop(future)
                 outcome = None if isinstance(future.exception(), BrokenProcessPool) else future.result()
                 following = [] if should_stop() else list(islice(waiting, 1))
