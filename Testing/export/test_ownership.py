@@ -118,3 +118,10 @@ def test_fewer_alternatives_replace_more_and_leave_the_users_files_among_them(ca
     save_alternatives(found[:1], room_for_alternatives(out, True, scene=False), SceneProcess(False))
     assert {name: data for name, data in contents(out).items() if name[:6] in ("plan_2", "plan_3", "plan_7")} == mine
     assert not (out / "plan_3").exists()
+
+
+def test_alternatives_warn_of_an_assay_after_the_implant(small_case, small_plan, tmp_path, monkeypatch):
+    monkeypatch.setattr("SeedPlannerLib.export.alternatives.can_draw", lambda: False)
+    found = [evaluate(small_case, small_plan.with_dates("2027-03-08", "2027-03-10"))]
+    result = save_alternatives(found, room_for_alternatives(tmp_path, False, scene=False), SceneProcess(False))
+    assert "is after the implant" in result["warnings"][0]

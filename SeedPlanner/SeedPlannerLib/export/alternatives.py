@@ -9,6 +9,7 @@ from typing import Any
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.result_tables import comparison_rows
 from ..formats.text import csv_text
+from ..implant.order import order_warnings
 from .extras import can_draw, missing_extra
 from .ownership import Room
 from .plan_files import write_plan_files
@@ -26,6 +27,7 @@ def save_alternatives(
     """Write the comparison, its plot, one scene with every plan, and each plan in plan_1, plan_2 and so on."""
     names = [f"plan_{number}" for number in range(1, len(found) + 1)]
     notes = [
+        *order_warnings(found[0].plan),
         *found[0].case.warnings,
         *(note for note in found[0].plan.warnings if all(note in one.plan.warnings for one in found)),
     ]
