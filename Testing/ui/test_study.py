@@ -8,6 +8,7 @@ import pytest
 import slicer.util
 
 from SeedPlannerLib import load_plan
+from SeedPlannerLib.errors import SeedPlannerError
 from SeedPlannerLib.scene.views import layers_shown
 from support.patients import bring_in
 
@@ -89,3 +90,12 @@ def test_a_folder_of_cases_is_planned_with_the_panels_settings(module, small_fol
     assert "1 of 2 cases are done" in module["Batch text"].text and "1 failed" in module["Batch text"].text
     with (tmp_path / "cases" / "out" / "summary.csv").open() as file:
         assert [row["prescription_gy"] for row in csv.DictReader(file)] == ["", "140.0"]
+
+
+def test_a_script_that_waits_hears_that_its_batch_was_refused(module, tmp_path):
+    (tmp_path / "cases" / "one").mkdir(parents=True)
+    (tmp_path / "summary.csv").write_text("the user's own")
+    module.presenter.start_batch(tmp_path / "cases", tmp_path)
+    with pytest.raises(SeedPlannerError, match="never overwritten"):
+        module.presenter.wait()
+    assert "never overwritten" in module.presenter.batcher.text

@@ -45,6 +45,7 @@ class Batcher:
         self.job = None
 
     def follow(self) -> None:
+        """Raises why the batch could not be run, if it could not. `text` then says so too."""
         if (job := self.job) is not None and not job.is_running:
             self.job = None
             try:
@@ -52,6 +53,7 @@ class Batcher:
                 self._outcome = " ".join([*job.result(), summary])
             except SeedPlannerError as error:
                 self._outcome = str(error)
+                raise
 
 
 def cases_in(folder: Path, out: Path) -> list[Path]:

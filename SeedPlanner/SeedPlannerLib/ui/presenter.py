@@ -5,6 +5,7 @@ from __future__ import annotations
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import date
 from os import PathLike
@@ -80,7 +81,8 @@ class Presenter:
             self.solver.follow()
         except SeedPlannerError as error:
             self.notices.say(str(error))
-        self.batcher.follow()
+        with suppress(SeedPlannerError):  # it shows in the batch's own text
+            self.batcher.follow()
         self._follower.follow(with_contours, (self.job and self.job.progress, self.batcher.text))
 
     def close(self) -> None:
@@ -214,7 +216,7 @@ class Presenter:
         self.solver.stop()
 
     def wait(self) -> None:
-        """Block until the solve has ended and its plan is in the scene. Raises what went wrong, if anything."""
+        """Block until a batch has ended, or a solve's plan is in the scene. Raises what went wrong, if anything."""
         while self.job is not None or self.batcher.job is not None:
             time.sleep(0.05)
             self.batcher.follow()
