@@ -10,6 +10,8 @@ from scipy.spatial.transform import Rotation
 from SeedPlannerLib import evaluate
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.implant.editing import with_needle
+from SeedPlannerLib.report.set_up import place_text
+from SeedPlannerLib.report.theatre import needle_lines
 from support.pages import HOSTILE, Cells, drawings, element, parts, report_html, shows_as_text, words
 from support.plans import quick_plan
 
@@ -106,3 +108,14 @@ def test_names_stay_text_on_every_page(small_case, small_plan):
     plan = replace(small_plan, protocol=replace(small_plan.protocol, name=HOSTILE, target=HOSTILE))
     html = report_html(evaluate(build_case(rois, small_case.chosen_roles, study=study), plan))
     assert all(shows_as_text("</style>" + element(html, name)) for name in ("theatre", "order")) and shows_as_text(html)
+
+
+@pytest.mark.parametrize("new", [0, -1])
+def test_a_seed_added_to_an_implanted_hole_is_neither_ticked_off_nor_loaded_with_the_rest(small_case, small_plan, new):
+    needle = small_plan.needles[0]
+    done = set(needle.seeds) - {needle.seeds[new]}
+    plan = small_plan.with_seeds([replace(seed, implanted=k in done) for k, seed in enumerate(small_plan.seeds)])
+    line = needle_lines(evaluate(small_case, plan), plan.template)[1][0]
+    place = place_text(plan.template, plan.seeds[needle.seeds[new]].position_mm)
+    assert line.is_special and not line.loading.is_implanted
+    assert line.spacing == f"PARTLY IMPLANTED. Still to place: {place}"

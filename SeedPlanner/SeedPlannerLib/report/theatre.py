@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..appearance import colour_of
 from ..evaluation.evaluation import Evaluation
 from ..implant.loading_table import SEED, Loading, loading_table
 from ..implant.order import is_plain
+from ..implant.plan import Plan
 from ..implant.template import PLANE_MM, Template
 from .sections import TARGET_DASHES
 from .set_up import check_plane, place_text
@@ -36,17 +37,19 @@ def needle_lines(evaluation: Evaluation, template: Template) -> tuple[Drawing, l
     depths_mm = template.retractions_mm(plan.positions_mm)
     first_mm = PLANE_MM * min(np.floor(depths_mm.min() / PLANE_MM + 0.01), 0)
     planes_mm = np.arange(first_mm, max(depths_mm.max() + PLANE_MM - 0.05, first_mm + _LEAST_DEPTH_MM), PLANE_MM)
-    for loading, rank in zip(loading_table(plan), evaluation.placement.needle_ranks.tolist()):
+    for loading, rank in zip(_loadings(plan), evaluation.placement.needle_ranks.tolist()):
         seeds, drawing = list(loading.needle.seeds), _depth_drawing(planes_mm, f"Train of {loading.needle}")
         drawing.lines([[(mm, -9), (mm, 9)] for mm in planes_mm[planes_mm % 10 == 0]], "#bbb", 0.12)
         if loading.train and not loading.is_implanted:
             _draw_train(drawing, loading.train, float(depths_mm[seeds[0]]))
             spacing = spacing_text(loading.train)
         else:
-            for mm in depths_mm[seeds].tolist():
-                _draw_seed(drawing, mm, "#999" if loading.is_implanted else "black")
-            places = "; ".join(place_text(template, plan.seeds[index].position_mm) for index in seeds)
-            spacing = "implanted" if loading.is_implanted else f"OFF THE TEMPLATE: {places}"
+            for index in seeds:
+                _draw_seed(drawing, float(depths_mm[index]), "#999" if plan.seeds[index].implanted else "black")
+            to_place = [plan.seeds[index] for index in seeds if not plan.seeds[index].implanted]
+            cause = "OFF THE TEMPLATE" if len(to_place) == len(seeds) else "PARTLY IMPLANTED. Still to place"
+            places = "; ".join(place_text(template, seed.position_mm) for seed in to_place)
+            spacing = f"{cause}: {places}" if to_place else "implanted"
         lines.append(NeedleLine(loading, drawing, spacing, is_special(loading), rank))
     scale = _depth_drawing(planes_mm, "Depth from the base plane, mm")
     for mm in planes_mm.tolist():
@@ -95,10 +98,20 @@ def template_diagram(evaluation: Evaluation, template: Template) -> Drawing:
     for label in (*plan.protocol.template.blocked_holes, *(evaluation.arch.blocked_holes if evaluation.arch else ())):
         arms = 0.2 * pitch * np.array([[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]])
         drawing.lines(holes_mm[plate.number(label)] + arms, "black", 0.04 * pitch)
-    for loading in (loading for loading in loading_table(plan) if loading.needle.hole):
+    for loading in (loading for loading in _loadings(plan) if loading.needle.hole):
         x, y = holes_mm[plate.number(loading.needle.hole or "")]
         _draw_needle(drawing, loading, x, y, pitch)
     return drawing
+
+
+def _loadings(plan: Plan) -> list[Loading]:
+    """A seed may be put by hand in a hole that is already implanted. That needle is neither done nor a train."""
+    return [
+        replace(loading, train=None, is_implanted=False)
+        if len({plan.seeds[index].implanted for index in loading.needle.seeds}) > 1
+        else loading
+        for loading in loading_table(plan)
+    ]
 
 
 def _draw_anatomy(drawing: Drawing, evaluation: Evaluation, z_mm: float) -> None:
