@@ -113,7 +113,10 @@ def test_a_second_list_that_lacks_the_needles_of_the_first_gets_a_warning(small_
     assert "LEFT OUT" not in " ".join(whole.warnings)
 
 
-def test_an_rt_plan_is_not_carried_over_by_a_centre_that_it_does_not_hold(small_case, small_plan, tmp_path):
-    save_plan(evaluate(small_case, small_plan), tmp_path, report=False, scene=False)
+def test_an_rt_plan_is_replanned_in_place_and_never_carried_by_a_centre_that_it_lacks(small_case, small_plan, scanned):
+    exported = load_plan(scanned.plan_folder / "RTPLAN.dcm")
+    assert exported.identifier == small_plan.identifier != small_plan.with_seeds(small_plan.seeds[1:]).identifier
+    again = replan(small_case, exported, locked_holes=[needle.hole for needle in exported.needles])
+    assert again.template == small_plan.template and again.changes == ()
     with pytest.raises(InputError, match=r"Replan from its plan\.json"):
-        replan(small_case, load_plan(tmp_path / "RTPLAN.dcm"))
+        replan(small_case, replace(exported, case=replace(exported.case, frame_of_reference_uid="1.2.3")))

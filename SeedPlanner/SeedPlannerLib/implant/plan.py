@@ -197,8 +197,9 @@ class Plan:
     @property
     def identifier(self) -> str:
         """Eight characters that change with any seed, the source or the prescription, to tie papers together."""
-        places = [(seed.position_mm, seed.strength_u, seed.hole) for seed in self.seeds]
-        return hashlib.sha256(repr((places, self.protocol.source, self.protocol.rx_gy)).encode()).hexdigest()[:8]
+        numbers = np.round(np.column_stack([self.positions_mm, self.strengths_u]), 4) + 0.0  # as the exports have them
+        seeds = sorted(zip(numbers.tolist(), (seed.hole or "" for seed in self.seeds)))
+        return hashlib.sha256(repr((seeds, self.protocol.source, float(self.protocol.rx_gy))).encode()).hexdigest()[:8]
 
     @property
     def plate(self) -> Plate:

@@ -54,6 +54,8 @@ def replan(
     case = case.at_angle(protocol.angle_deg)
     if earlier.template is not None and protocol.template.plate != earlier.plate:
         raise InputError("The earlier plan was made on another template than the protocol's. Plan afresh on that one.")
+    if earlier.dates is not None:
+        earlier.dates.decay_factor(protocol.seed_model)  # another isotope may refuse them, and should before the solve
     earlier, notes = _carried_to(case, earlier)
     fixed = _fixed_seeds(case, earlier, implanted, locked_holes, notes)
     if fixed and protocol.rules.symmetric:
@@ -96,12 +98,14 @@ def _carried_to(case: Case, earlier: Plan) -> tuple[Plan, list[str]]:
             f"The earlier plan is of ANOTHER PATIENT: '{record.patient_id}', not '{case.study.get('PatientID')}'."
         )
     new = case.frame.moved_to(case.prostate.centre_mm)
-    shift_mm = float(np.linalg.norm(new.origin_mm - record.gland_centre_mm))
+    # An RT Plan holds our template, but not the gland's centre. Its seeds show whether the gland is still there.
+    centre_mm = record.gland_centre_mm if record.fingerprint else earlier.positions_mm.mean(axis=0)
+    shift_mm = float(np.linalg.norm(new.origin_mm - centre_mm))
     is_same_frame = record.frame_of_reference_uid == case.study.get("FrameOfReferenceUID")
     is_same_frame |= is_unnamed_and_its_export and record.fingerprint == case.fingerprint
     if is_same_frame and np.allclose(new.axes, template.axes, atol=2e-3) and shift_mm < 15:
         return earlier, notes
-    if not record.fingerprint:  # an RT Plan holds our template, but not the gland's centre to carry it by
+    if not record.fingerprint:
         raise InputError("The earlier plan does not say where the gland lay. Replan from its plan.json.")
     notes.append(
         "The new contours do not share the earlier plan's coordinates, so the template was carried over by the "
