@@ -119,3 +119,10 @@ def test_a_seed_added_to_an_implanted_hole_is_neither_ticked_off_nor_loaded_with
     place = place_text(plan.template, plan.seeds[needle.seeds[new]].position_mm)
     assert line.is_special and not line.loading.is_implanted
     assert line.spacing == f"PARTLY IMPLANTED. Still to place: {place}"
+
+
+def test_with_mixed_strengths_each_needle_says_which_it_takes(small_case, small_plan):
+    hole = small_plan.needles[0].hole
+    plan = small_plan.with_seeds([replace(s, strength_u=0.4) if s.hole == hole else s for s in small_plan.seeds])
+    rows = Cells(element(report_html(evaluate(small_case, plan)), "loading")).rows
+    assert [row[4].partition("; ")[2] for row in rows] == ["0.4 U"] + ["0.5 U"] * (len(rows) - 1)

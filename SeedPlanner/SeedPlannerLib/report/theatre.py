@@ -50,6 +50,9 @@ def needle_lines(evaluation: Evaluation, template: Template) -> tuple[Drawing, l
             cause = "OFF THE TEMPLATE" if len(to_place) == len(seeds) else "PARTLY IMPLANTED. Still to place"
             places = "; ".join(place_text(template, seed.position_mm) for seed in to_place)
             spacing = f"{cause}: {places}" if to_place else "implanted"
+        if len(set(plan.strengths_u.tolist())) > 1 and not loading.is_implanted:
+            each_u = [f"{plan.seeds[index].strength_u:.4g}" for index in seeds]
+            spacing += f"; {each_u[0] if len(set(each_u)) == 1 else ', '.join(each_u)} U"
         lines.append(NeedleLine(loading, drawing, spacing, is_special(loading), rank))
     scale = _depth_drawing(planes_mm, "Depth from the base plane, mm")
     for mm in planes_mm.tolist():
