@@ -80,7 +80,6 @@ def test_imports_point_only_up_the_layers_and_only_scene_and_ui_know_slicer():
 def test_the_solver_sees_sites_and_rows_never_anatomy_or_dose():
     imported = {name for path in (PACKAGE / "solver").glob("*.py") for name in imports_of(path)}
     assert {name.split(".")[1] for name in imported if name.startswith("SeedPlannerLib")} == {
-        "choices",
         "errors",
         "implant",
         "solver",

@@ -174,16 +174,15 @@ def test_a_missing_extra_costs_its_file_and_one_line(small_case, small_plan, tmp
 
 @pytest.mark.parametrize(
     ("steps", "outcome"),
-    [("", "does not load (no library)"), ("loaded", "Nothing was written"), ("loaded saved", "OpenGL")],
+    [("", "does not load (no library)"), ("loaded", "could not be saved (no library)"), ("loaded saved", "OpenGL")],
 )
 def test_the_scenes_process_may_end_at_any_step(small_case, tmp_path, monkeypatch, steps, outcome):
-    monkeypatch.setattr(scene_process, "COMMAND", [sys.executable, "-c", f"print('{steps}'); exit('no library')"])
+    script = f"import os; open(os.environ['TMPDIR'] + '/scene.mrb', 'w'); print('{steps}'); exit('no library')"
+    monkeypatch.setattr(scene_process, "COMMAND", [sys.executable, "-c", script])
     found = evaluate(small_case, scattered_plan(small_case.frame.origin_mm, 4, placement={"trials": 20}))
-    try:
-        (note,) = save_plan(found, tmp_path, report=False)
-    except InputError as error:
-        note = str(error)
-    assert outcome in note and (tmp_path / "plan.json").exists() == (steps != "loaded")
+    (note,) = save_plan(found, tmp_path, report=False)
+    assert outcome in note and (tmp_path / "plan.json").exists() and not (tmp_path / "views.png").exists()
+    assert (tmp_path / "scene.mrb").exists() == ("saved" in steps)
 
 
 @pytest.mark.parametrize("name", ["RS.dcm", "IM0_0.dcm", "RTPLAN.dcm", "RTDOSE.dcm", "plan.json"])

@@ -6,8 +6,8 @@ there is no graphics library, VTK ends that process and not ours.
 
 from __future__ import annotations
 
-import errno
 import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -72,12 +72,12 @@ class SceneProcess:
     def begin(self, found: Sequence[Evaluation], folder: Path, alternatives: Sequence[Row] = ()) -> None:
         """Hand over one plan, which gets a picture too, or several with their table of `alternatives`."""
         if self._process is not None:
-            request = pickle.dumps((list(found), folder.resolve(), list(alternatives)))
-            self._picture = None if alternatives else folder / "views.png"
+            request = pickle.dumps((list(found), Path(self._scratch.name).resolve(), list(alternatives)))
+            self._folder, self._has_picture = folder, not alternatives
             self._talk = self._waiter.submit(self._process.communicate, request, _MOST_SECONDS)
 
     def finish(self) -> list[str]:
-        """Wait for the files. Return a line for any that is left out."""
+        """Wait for the files. Whatever becomes of the process costs only them, and a line that says so."""
         if self._process is None:
             return self._notes
         try:
@@ -90,8 +90,10 @@ class SceneProcess:
         if b"loaded" not in steps:
             return [f"{_FILES} were not written: slicer-core does not load ({last_words})."]
         if b"saved" not in steps:
-            raise OSError(errno.EIO, f"the scene could not be saved ({last_words})")
-        if self._picture is None or self._process.wait() == 0:
+            return [f"{_FILES} were not written: the scene could not be saved ({last_words})."]
+        is_drawn = self._has_picture and self._process.wait() == 0
+        for name in ("scene.mrb", "views.png")[: 1 + is_drawn]:
+            shutil.copyfile(Path(self._scratch.name, name), self._folder / name)
+        if is_drawn or not self._has_picture:
             return []
-        self._picture.unlink(missing_ok=True)
         return ["views.png was not rendered: it needs OpenGL. On Debian: apt install libegl1 libgl1 libgl1-mesa-dri"]
