@@ -1,5 +1,6 @@
 """Set up a virtual environment in .venv, then run the demo or the tests: `python3 bootstrap.py demo|test`."""
 
+import compileall
 import subprocess
 import sys
 import venv
@@ -23,6 +24,7 @@ def main(arguments: list[str]) -> int:
         venv.create(ROOT / ".venv", with_pip=True, symlinks=sys.platform != "win32")
     print("Installing into .venv; the first time takes a minute or two.", flush=True)
     status = subprocess.call([PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".[{extras}]"], cwd=ROOT)
+    compileall.compile_dir(ROOT / "SeedPlanner", quiet=2)  # as pip does, except for an editable install
     return status or subprocess.call([PYTHON, "-m", *command, *arguments[1:]], cwd=ROOT)
 
 
