@@ -85,15 +85,18 @@ class Model:
         """Add rows of the problem's stack, by number, each with its slack."""
         stack = self.problem.stack
         soft = np.flatnonzero(~stack.is_hard[rows])
-        unused = sparse.csr_array((len(rows), self.highs.getNumCol() - len(self.problem.sites)))
-        slacks = sparse.csr_array((-np.ones(len(soft)), (soft, np.arange(len(soft)))), shape=(len(rows), len(soft)))
+        matrix = sparse.csr_array(stack.matrix[rows])
+        if len(soft):
+            unused = sparse.csr_array((len(rows), self.highs.getNumCol() - len(self.problem.sites)))
+            slacks = sparse.csr_array((-np.ones(len(soft)), (soft, np.arange(len(soft)))), (len(rows), len(soft)))
+            matrix = sparse.hstack([matrix, unused, slacks], "csr")
         costs, totals = stack.costs[rows][soft], self.allowance_row_of(rows[soft])
         is_totalled = totals >= 0
         starts: np.ndarray = (np.cumsum(is_totalled) - is_totalled).astype(np.int32)
         count, entries = len(soft), (totals[is_totalled].astype(np.int32), costs[is_totalled])
         bounds = np.zeros(count), np.full(count, highspy.kHighsInf)
         self.highs.addCols(count, costs * ~is_totalled, *bounds, len(entries[0]), starts, *entries)
-        self._add_rows(sparse.hstack([sparse.csr_array(stack.matrix[rows]), unused, slacks], "csr"), stack.limits[rows])
+        self._add_rows(matrix, stack.limits[rows])
         self.rows = np.append(self.rows, rows)
 
     def allowance_row_of(self, rows: np.ndarray) -> np.ndarray:
