@@ -81,8 +81,9 @@ def _penalties(
     """Return the weighted violation of the rows after each swap, as [leaving, coming]."""
     weighed = (effects * weights).astype(np.float32)
     without, added = (excess * weights).astype(np.float32) - weighed[leaving], weighed[coming]
-    after = without[:, None] + added
-    np.maximum(after, np.zeros_like(added), out=after)  # several times faster than against a scalar
+    after = without[:, None].repeat(len(added), axis=1)
+    after += added
+    np.maximum(after, np.zeros(added.shape, np.float32), out=after)  # several times faster than against a scalar
     return np.einsum("lcr->lc", after)
 
 
