@@ -141,10 +141,13 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/limits.py
   SeedPlannerLib/paper/__init__.py
   SeedPlannerLib/paper/branch_and_bound.py
+  SeedPlannerLib/paper/cuts.py
+  SeedPlannerLib/paper/enumeration.py
   SeedPlannerLib/paper/exact.py
   SeedPlannerLib/paper/models.py
   SeedPlannerLib/paper/slices.py
   SeedPlannerLib/paper/strategies.py
+  SeedPlannerLib/paper/symmetry.py
   SeedPlannerLib/paper/tabu.py
   SeedPlannerLib/planning/__init__.py
   SeedPlannerLib/planning/aims.py
