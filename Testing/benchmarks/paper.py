@@ -1,5 +1,11 @@
 """Our counterparts of Tables I to IV and Figures 3 and 7 of Meyer et al. (2001)."""
 
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
 import time
 from dataclasses import replace
 
@@ -8,6 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.measuring import IMAGES, table
+from benchmarks.steering import RELEASE
 from SeedPlannerLib import InfeasibleError
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
@@ -19,8 +26,10 @@ from SeedPlannerLib.paper.models import middle_slice, paper_problem, phantom, ph
 from SeedPlannerLib.paper.strategies import STRATEGIES, Strategy
 from SeedPlannerLib.report.paper_figure import isodose_figure
 from SeedPlannerLib.solver.watch import Watch
+from support.reference import ROOT
 
 LIMIT_S = 20
+PROOFS = {"Model 1, proven optimum": ("--model", "1", "--gap", "0"), "Fewest seeds": ("--model", "seeds")}
 PAPER_TABLE_II = {1: "139.79, 288 s, 1865", 4: "139.11, 849 s, 8014", 5: "139.11, 871 s, 8014"}
 PAPER_TABLE_III = {
     1: "122 s, 1240",
@@ -89,6 +98,35 @@ def plain_model_1():
     return time.perf_counter() - started, highs.getInfo()
 
 
+def _beside_the_release(scratch):
+    """Run each long proof as a command: once from the release's source, and three times from today's."""
+    archive = subprocess.run(["git", "archive", RELEASE, "SeedPlanner"], cwd=ROOT, capture_output=True, check=True)
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(scratch, filter="data")
+
+    def solved(root, options):
+        """`python -m` looks in its working folder first, so an installed copy cannot stand in."""
+        command = [sys.executable, "-m", "SeedPlannerLib", "phantom", *options, "--json"]
+        environment = os.environ | {"PYTHONPATH": str(root / "SeedPlanner")}
+        return json.loads(subprocess.check_output(command, cwd=root / "SeedPlanner", env=environment))
+
+    rows = []
+    for name, options in PROOFS.items():
+        then = solved(scratch, options)
+        now = sorted((solved(ROOT, options) for _ in range(3)), key=lambda found: found["solve_seconds"])[1]
+        rows.append(
+            {
+                "On the phantom": name,
+                f"Objective at {RELEASE}": f"{then['objective']:.2f}",
+                "Objective now": f"{now['objective']:.2f}",
+                f"Seconds at {RELEASE}": f"{then['solve_seconds']:.1f}",
+                "Seconds now (median of three)": f"{now['solve_seconds']:.2f}",
+                "Times faster": f"{then['solve_seconds'] / now['solve_seconds']:.0f}",
+            }
+        )
+    return table(rows)
+
+
 def speed(scratch):
     plain_s, plain = plain_model_1()
     ours = sorted((_solved("phantom", model="1") for _ in range(5)), key=lambda found: found["seconds"])[2]
@@ -104,7 +142,8 @@ def speed(scratch):
     seeds_mm = np.column_stack([optimum["seeds_xy_mm"], np.zeros(optimum["seeds"])])
     isodose_figure(geometry, seeds_mm, protocol).savefig(IMAGES / "phantom.png", dpi=90)
     return {
-        "paper-speed": table([{"Model 1 on the phantom": name} | _columns(found) for name, found in runs.items()]),
+        "paper-speed": table([{"Model 1 on the phantom": name} | _columns(found) for name, found in runs.items()])
+        + f"\n\n{_beside_the_release(scratch)}",
         "paper-ratio": f"- The paper's Model 1 reaches a proven 3 % gap {plain_s / ours['seconds']:.0f} times faster "
         "than its plain formulation in HiGHS.",
     }
