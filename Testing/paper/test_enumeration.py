@@ -93,4 +93,4 @@ def test_a_proof_that_is_stopped_keeps_its_plan_and_the_last_stages_bound():
     problem, stages = paper_problem(phantom(), phantom_protocol(PaperSettings("seeds"))), []
     solution = solve_exactly(problem, 0.03, Watch(stages.append, lambda: len(stages) == 2))
     assert solution.stop_reason == "stopped by the user" and not problem.breaches_gy(solution.chosen)
-    assert (stages[0].lower_bound, solution.lower_bound, solution.objective) == (13, 15, 17)
+    assert (stages[0].lower_bound, solution.lower_bound, solution.objective) == (13, 14, 17)

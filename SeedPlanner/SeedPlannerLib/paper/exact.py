@@ -18,7 +18,7 @@ from .tabu import tabu_search
 PATIENCE = 200
 _ROWS_AT_ONCE = 24
 _NEARLY_TIGHT_GY = 1.0
-_LAST_STAGE = 0.03  # a bound that has further to rise, as a share of itself, first goes half way
+_STAGE = 0.02  # as a share of the bound
 _OPTIONS = {**PROVING, "presolve": "off", "mip_pool_soft_limit": 1}  # on so few rows, neither pays
 
 
@@ -51,7 +51,8 @@ def prove_by_enumeration(
 ) -> tuple[np.ndarray, float, int]:
     """Improve on a plan and a bound until they meet the gap. Return them, and the count of nodes.
 
-    The bound is infinite if there is no plan. It rises in stages, so that a run that is cut short has one to show.
+    The bound is infinite if there is no plan. So that a run that is cut short has one to show, a count of seeds
+    rises in stages, and any other bound that has far to go takes one small stage first.
     """
     costs, is_count = problem.seed_costs, _counts_seeds(problem)
     cuts = Cuts(problem, rows, bound)
@@ -70,8 +71,8 @@ def prove_by_enumeration(
     while bound < (needed := bound_needed()):
         seeds = int(best.sum())
         watch.report(Progress("proving", seeds, seeds, problem.objective(best), bound))
-        is_far = 0 < (1 + _LAST_STAGE) * bound < needed < np.inf
-        stage = seek_below((bound + needed) / 2 if is_far else needed)
+        is_staged = (is_count or not tree.nodes) and 0 < (1 + 2 * _STAGE) * bound < needed < np.inf
+        stage = seek_below((1 + _STAGE) * bound if is_staged else needed)
         for plans in tree.batches():
             if len(plans) and (found := _cheapest(problem, plans, best)) is not best:
                 polished = tabu_search(problem, found.astype(float), rows, (1 + gap) * bound, PATIENCE // 2)
