@@ -1,4 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import highspy
 import numpy as np
@@ -33,6 +34,8 @@ def test_highs_holds_every_option_that_any_solver_sets(triangle, monkeypatch):
 
     monkeypatch.setattr(highspy.Highs, "setOptionValue", recorded)
     assert solve_exactly(triangle, 0.01, Watch()).objective == 20
+    soft = replace(triangle, rows=(replace(triangle.rows[0], cost_per_gy=100.0),))
+    assert solve_exactly(soft, 0.01, Watch()).objective == 20
     assert reoptimised(triangle, np.ones(3, bool), np.ones(3, bool), 10).sum() == 2
     for scaling in SCALINGS:
         assert branch_and_bound(triangle, Strategy(scaling=scaling), 0, Watch()).objective == 20

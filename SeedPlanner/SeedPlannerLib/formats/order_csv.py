@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ..implant.order import Order
+from .seed_csv import OWN_NOTE
 from .text import csv_text
 
 
@@ -17,6 +18,7 @@ def order_to_csv(order: Order) -> str:
         "implant_date": whole["implant_date"],
         "assay_date": whole["assay_date"],
         "plan": plan.identifier,
+        "note": OWN_NOTE if plan.case and plan.case.urethra_is_estimated else "",
     }
 
     def totals(implant_u: float) -> dict[str, Any]:
