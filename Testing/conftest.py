@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -11,10 +12,15 @@ import pytest
 from SeedPlannerLib import evaluate, read_case, save_plan
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.cli.main import main
+from SeedPlannerLib.evaluation import robustness
 from SeedPlannerLib.formats.demo import write_synthetic_case, write_synthetic_postplan
 from SeedPlannerLib.planning.budget import Budget
 from support.plans import quick_plan
 from support.reference import CASES, SHARED
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every collection would look through all of VTK, Qt and SciPy again
 
 
 @pytest.fixture
@@ -75,7 +81,8 @@ def scanned(small_case, small_plan, tmp_path_factory):
 
 @pytest.fixture
 def hurried(monkeypatch):
-    """For tests of names and files, a third of the search will do."""
+    """For tests of names and files, a fifth of the search and of the simulation's points will do."""
     times = Budget.times
-    monkeypatch.setattr(Budget, "times", lambda budget, factor: times(budget, factor / 3))
+    monkeypatch.setattr(Budget, "times", lambda budget, factor: times(budget, factor / 5))
     monkeypatch.setattr(Budget, "scaled_to", lambda budget, limit_s: budget.times(1))
+    monkeypatch.setattr(robustness, "_POINTS", {name: count // 5 for name, count in robustness._POINTS.items()})

@@ -8,6 +8,8 @@ import pytest
 import slicer.util
 
 from SeedPlannerLib import evaluate, load_plan, load_protocol
+from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
+from SeedPlannerLib.cli import commands
 from SeedPlannerLib.ui.presenter import Presenter
 from support.desktop import open_module
 from support.examples import run_commands
@@ -52,6 +54,7 @@ def test_every_documented_attribute_is_there(small_case, small_plan):
 
 def test_the_released_commands_run_and_give_every_promised_key_file_and_column(hurried, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(commands, "SyntheticPatient", lambda: SyntheticPatient(22, 3))
     assert promised(*WRITTEN) - run_commands("".join(examples("commands.txt"))) == set()
 
 

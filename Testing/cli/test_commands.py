@@ -30,6 +30,7 @@ def test_the_demo_writes_every_file_and_prints_one_json_object(tmp_path):
         *(
             "plan.json",
             "seeds.csv",
+            "order.csv",
             "RTPLAN.dcm",
             "RTDOSE.dcm",
             "RTSTRUCT.dcm",

@@ -48,7 +48,7 @@ def test_unlike_figures_are_warned_of_and_a_foreign_plan_is_named(small_case, sm
 
 
 def test_the_command_sets_a_plan_beside_its_rt_plan_and_a_list(
-    cli, small_folder, small_case, small_plan, scanned, tmp_path
+    hurried, cli, small_folder, small_case, small_plan, scanned, tmp_path
 ):
     fewer = Plan(tuple(replace(seed, hole=None) for seed in small_plan.seeds[5:]), small_plan.protocol)
     (tmp_path / "list.csv").write_text(seeds_to_csv(fewer))
@@ -67,7 +67,7 @@ def test_the_command_sets_a_plan_beside_its_rt_plan_and_a_list(
     assert "--force" in cli("compare", small_folder, *plans, "--out", tmp_path / "out").json["error"]
 
 
-def test_names_stay_text_and_apart(small_case, small_plan, tmp_path):
+def test_names_stay_text_and_apart(hurried, small_case, small_plan, tmp_path):
     save_comparison(compare(small_case, [small_plan, stronger(small_plan)], [HOSTILE, HOSTILE]), tmp_path)
     assert shows_as_text((tmp_path / "comparison.html").read_text())
     table, curves = (list(csv.reader((tmp_path / f"comparison{n}.csv").read_text().splitlines())) for n in ("", "_dvh"))

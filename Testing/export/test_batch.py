@@ -29,8 +29,9 @@ def implants(small_case, small_plan, tmp_path_factory):
     case = replace(
         small_case, study=replace(small_case.study, attributes={**small_case.study.attributes, "PatientID": HOSTILE})
     )
+    protocol = replace(small_plan.protocol, placement=replace(small_plan.protocol.placement, trials=20))
     for k in range(4):
-        plan = replace(small_plan, seeds=small_plan.seeds[2 * k :], case=None, solver=None)
+        plan = replace(small_plan, seeds=small_plan.seeds[2 * k :], protocol=protocol, case=None, solver=None)
         save_plan(evaluate(case, plan), root / f"case {k}", report=False, scene=False)
     return sorted(root.iterdir())
 

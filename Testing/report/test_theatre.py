@@ -15,6 +15,7 @@ from SeedPlannerLib.report.theatre import needle_lines
 from support.pages import HOSTILE, Cells, drawings, element, parts, report_html, shows_as_text, words
 from support.plans import quick_plan
 
+pytestmark = pytest.mark.usefixtures("hurried")
 NUMBER = r"([\d.]+) mm"
 
 

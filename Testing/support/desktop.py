@@ -134,7 +134,7 @@ class Module:
         while not condition():
             assert time.monotonic() < deadline, "the module never got there"
             QtWidgets.QApplication.processEvents()
-            time.sleep(0.01)
+            time.sleep(0.1)  # the worker needs the core more than the panel's timer does
         self.follow()
 
     def plan(self, button="Plan", *answers):

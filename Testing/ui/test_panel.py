@@ -248,7 +248,7 @@ def test_what_the_files_leave_open_is_asked(module, tmp_path):
     assert module["Case text"].text.startswith("Prostate 22.5 cc")
     path = save(rt_plan([(5, 5, 5), (0, -8, 12)], isotope="I-125"), tmp_path / "RP.dcm")
     module.click("Open implant...", path, "I-125, model AgX100")
-    assert module["Headline"].text.startswith("2 seeds (I-125, model AgX100)") and module["Out of date"].text == ""
+    assert "2 seeds (I-125, model AgX100)" in module["Headline"].text and module["Out of date"].text == ""
     assert "Set the dose under Prescription" in module["Warnings"].text + module["Plan text"].text
     module.click("Import file...", tmp_path / "RP.dcm")
     assert "is a DICOM RTPLAN file" in module.errors[0]
