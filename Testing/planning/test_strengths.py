@@ -11,6 +11,8 @@ def test_each_strength_gets_the_plan_that_it_would_get_alone(hurried, cli, small
     weak, strong = csv.DictReader((tmp_path / "alternatives.csv").read_text().splitlines())
     assert (weak["Strength U"], weak["mCi"], strong["Strength U"]) == ("0.4", "0.315", "0.6")
     assert int(weak["Seeds"]) == run.json["alternatives"][0]["seeds"] > 1.2 * int(strong["Seeds"])
+    assert cli("evaluate", tmp_path / "plan_2").json["dose_comparison"]["p95_abs_pct"] < 1
+    assert (tmp_path / "plan_1" / "RTSTRUCT.dcm").read_bytes() == (tmp_path / "plan_2" / "RTSTRUCT.dcm").read_bytes()
     assert load_plan(tmp_path / "plan_2").seeds == plan_implant(small_case, load_protocol(strength_u=0.6)).seeds
 
 

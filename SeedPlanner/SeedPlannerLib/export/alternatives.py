@@ -8,11 +8,12 @@ from typing import Any
 
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.result_tables import comparison_rows
+from ..formats.dicom.rt_export import Anatomy, write_dicom
 from ..formats.text import csv_text
 from ..implant.order import order_warnings
 from .extras import can_draw, missing_extra
 from .ownership import Room
-from .plan_files import write_plan_files
+from .plan_files import write_records
 from .scene_process import SceneProcess
 
 
@@ -33,8 +34,12 @@ def save_alternatives(
     ]
     rows = comparison_rows(found, by_strength)
     with room.filled() as stage, scene:
+        anatomies: dict[float, Anatomy] = {}  # plans at one probe angle have the same regions
         for name, evaluation in zip(names, found):
-            write_plan_files(evaluation, stage / name, report=False)
+            (stage / name).mkdir()
+            angle_deg = evaluation.case.probe_angle_deg
+            anatomies[angle_deg] = write_dicom(evaluation, stage / name, anatomies.get(angle_deg))
+            write_records(evaluation, stage / name, {})
         scene.begin(found, stage, rows)
         (stage / "alternatives.csv").write_text(csv_text(rows), encoding="utf-8", newline="")
         if can_draw():

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -46,44 +45,40 @@ def save_files(
     """`write_more` is given the folder and the lines to be returned, and may add to both."""
     scene = scene or SceneProcess(False)
     with room.filled() as stage, scene:
-        is_report_wanted = "report.html" in room.needed
-        notes = write_plan_files(
-            evaluation, stage, is_report_wanted, more_results, partial(scene.begin, [evaluation], stage)
-        )
+        notes = _write_plan_files(evaluation, stage, "report.html" in room.needed, more_results or {}, scene)
         notes += scene.finish()
         if write_more is not None:
             write_more(stage, notes)
         return notes
 
 
-def write_plan_files(
-    evaluation: Evaluation,
-    folder: Path,
-    report: bool,
-    more_results: dict[str, Any] | None = None,
-    when_scored: Callable[[], object] | None = None,
+def _write_plan_files(
+    evaluation: Evaluation, folder: Path, report: bool, more_results: dict[str, Any], scene: SceneProcess
 ) -> list[str]:
-    """The simulation takes longest, and has the second core to itself. `when_scored` is called once it is done."""
-    folder.mkdir(exist_ok=True)
+    """The simulation takes longest, and has the second core to itself. The scene is begun as soon as it is done."""
     evaluation.regions.samples(evaluation.regions.focus)  # both cores need them
     with ThreadPoolExecutor(1) as second_core:
         simulation = second_core.submit(lambda: evaluation.plan.finding or evaluation.placement)
-        (folder / "seeds.csv").write_text(seeds_to_csv(evaluation.plan), encoding="utf-8", newline="")
-        if (order := evaluation.order) is not None:
-            (folder / "order.csv").write_text(order_to_csv(order), encoding="utf-8", newline="")
         write_dicom(evaluation, folder)
         if is_drawn := report and can_draw():
             from ..report.html import Report
 
             unfinished = Report(evaluation)
         simulation.result()
-    results = evaluation.summary() | (more_results or {})
-    if when_scored is not None:
-        when_scored()
-    (folder / "plan.json").write_text(plan_to_json(evaluation.plan, results), encoding="utf-8")
+    write_records(evaluation, folder, more_results)
+    scene.begin([evaluation], folder)
     if is_drawn:
-        (folder / "report.html").write_text(unfinished.html(results.get("dose_comparison")), encoding="utf-8")
+        (folder / "report.html").write_text(unfinished.html(more_results.get("dose_comparison")), encoding="utf-8")
     return [missing_extra("report.html", "report")] if report and not is_drawn else []
+
+
+def write_records(evaluation: Evaluation, folder: Path, more_results: dict[str, Any]) -> None:
+    """Write plan.json, seeds.csv and, for a plan, order.csv."""
+    results = evaluation.summary() | more_results
+    (folder / "plan.json").write_text(plan_to_json(evaluation.plan, results), encoding="utf-8")
+    (folder / "seeds.csv").write_text(seeds_to_csv(evaluation.plan), encoding="utf-8", newline="")
+    if (order := evaluation.order) is not None:
+        (folder / "order.csv").write_text(order_to_csv(order), encoding="utf-8", newline="")
 
 
 def write_json(path: Path, value: object) -> None:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import shutil
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -24,20 +25,44 @@ from .writing import RESEARCH_ONLY, add_pixels, completed, decimals, item, new_o
 LABEL_FOLDER = "label_images"
 
 
-def write_dicom(evaluation: Evaluation, folder: Path) -> None:
-    """Write RTSTRUCT.dcm, RTPLAN.dcm and RTDOSE.dcm; and a label map's images, if the case came with no study."""
+@dataclass(frozen=True)
+class Anatomy:
+    """The part of an export that no seed bears on, and the folder that holds it."""
+
+    folder: Path
+    study: Study
+    structures: Dataset
+
+
+def write_dicom(evaluation: Evaluation, folder: Path, anatomy: Anatomy | None = None) -> Anatomy:
+    """Write RTSTRUCT.dcm, RTPLAN.dcm and RTDOSE.dcm; and a label map's images, if the case came with no study.
+
+    `anatomy` is what this returned for another plan with the same regions. Its files are copied, not made again.
+    """
+    case = evaluation.case.as_drawn
+    description = "SeedPlanner: research only, URETHRA ESTIMATED" if case.urethra_is_estimated else RESEARCH_ONLY
+    if anatomy is None:
+        anatomy = _write_anatomy(evaluation, folder, description)
+    else:
+        shutil.copyfile(anatomy.folder / "RTSTRUCT.dcm", folder / "RTSTRUCT.dcm")
+        if (anatomy.folder / LABEL_FOLDER).exists():
+            shutil.copytree(anatomy.folder / LABEL_FOLDER, folder / LABEL_FOLDER)
+    plan = rt_plan(evaluation, anatomy.study, anatomy.structures, description)
+    for dataset in (plan, _rt_dose(evaluation, anatomy.study, plan, description)):
+        save(dataset, folder / f"{dataset.Modality}.dcm")
+    return anatomy
+
+
+def _write_anatomy(evaluation: Evaluation, folder: Path, description: str) -> Anatomy:
     case = evaluation.case.as_drawn
     study = completed(case.study, lambda: case.identity_key)
     if not case.study.get("StudyInstanceUID"):
         study = write_images(
             label_image(case), study, folder / LABEL_FOLDER, "SeedPlanner label map, not an acquired image"
         )
-    description = "SeedPlanner: research only, URETHRA ESTIMATED" if case.urethra_is_estimated else RESEARCH_ONLY
     structures = structure_set(study, _exported_rois(evaluation), description)
-    plan = rt_plan(evaluation, study, structures, description)
-    dose = _rt_dose(evaluation, study, plan, description)
-    for dataset in (structures, plan, dose):
-        save(dataset, folder / f"{dataset.Modality}.dcm")
+    save(structures, folder / "RTSTRUCT.dcm")
+    return Anatomy(folder, study, structures)
 
 
 def _exported_rois(evaluation: Evaluation) -> list[ExportedRoi]:
