@@ -5,7 +5,8 @@ import pytest
 from SeedPlannerLib import load_protocol
 from support import checks
 from support.plans import BARE
-from support.reference import REAL_CASES, missed_by_referee, referee
+from support.reference import missed_by_referee, referee
+from support.tiers import thorough
 
 
 def planned(cli, folder, out, *options):
@@ -13,7 +14,7 @@ def planned(cli, folder, out, *options):
     return ours, referee(folder / "RTSTRUCT.dcm", out / "RTPLAN.dcm", "--shake", 200 * ("slices" not in options))
 
 
-@pytest.mark.parametrize("name", REAL_CASES)
+@pytest.mark.parametrize("name", ["trus_28cc", "oncentra_26cc", *thorough("ct_41cc", "ct_phantom_60cc")])
 def test_the_default_plan_is_one_to_sign_and_our_metrics_agree_with_the_referees(cli, cases, tmp_path, name):
     ours, score = planned(cli, cases / name, tmp_path)
     assert score["V100"] >= 99 and score["V150"] <= 45 and score["V200"] <= 20 and score["D90"] >= 100
@@ -40,13 +41,13 @@ def test_the_default_plan_is_one_to_sign_and_our_metrics_agree_with_the_referees
     )
 
 
-@pytest.mark.parametrize("name", REAL_CASES)
+@pytest.mark.parametrize("name", ["ct_41cc", *thorough("trus_28cc", "ct_phantom_60cc", "oncentra_26cc")])
 def test_the_slice_method_meets_the_guidelines(cli, cases, tmp_path, name):
     _, score = planned(cli, cases / name, tmp_path, "--method", "slices")
     assert score["V100"] >= 95 and score["urethra_D10"] < 150 and score["rectum_V100_cc"] < 1
 
 
-@pytest.mark.parametrize("name", ["ct_41cc", "oncentra_26cc"])  # the tightest two; the benchmarks have all four
+@pytest.mark.parametrize("name", ["oncentra_26cc", *thorough("ct_41cc")])  # the tightest two
 def test_the_robust_plan_holds_on_the_referees_own_draws(cli, cases, tmp_path, name):
     _, score = planned(cli, cases / name, tmp_path, "--robust")
     assert score["shaken_V100_p5"] >= (94 if name == "oncentra_26cc" else 96)
@@ -54,13 +55,13 @@ def test_the_robust_plan_holds_on_the_referees_own_draws(cli, cases, tmp_path, n
     assert score["adjacent_pairs"] == 0 and score["special_needles_pct"] <= 25
 
 
-@pytest.mark.parametrize(("name", "whole_gland_seeds"), [("trus_28cc", 65), ("ct_41cc", 81)])
+@pytest.mark.parametrize(("name", "whole_gland_seeds"), [("trus_28cc", 65), *thorough(("ct_41cc", 81))])
 def test_a_half_takes_far_fewer_seeds_than_the_leanest_whole_gland_plan(cli, cases, tmp_path, name, whole_gland_seeds):
     found = cli("plan", cases / name, "--out", tmp_path, "--target", "left", "--margin", 0, *BARE).json
     assert found["structures"]["target"]["V100_pct"] >= 95 and found["seeds"] <= 0.7 * whole_gland_seeds
 
 
-@pytest.mark.parametrize("name", ["oncentra_26cc-even_dose", "trus_28cc-spare_urethra"])
+@pytest.mark.parametrize("name", ["oncentra_26cc-even_dose", *thorough("trus_28cc-spare_urethra")])
 def test_a_hard_protocol_that_some_plan_meets_is_met(cli, cases, tmp_path, name):
     path, folder = cases.parent / "reachable" / f"{name}.toml", cases / name.partition("-")[0]
     cli("plan", folder, "--out", tmp_path, "--protocol", path, *BARE)
@@ -113,10 +114,12 @@ def test_other_vendors_implants_are_read_and_exported_cleanly(cli, cases, needs_
     [
         ("eclipse_no_urethra", 49.18, False),
         ("masks/gland_16cc.nii.gz", 15.6, False),
-        ("masks/gland_43cc.nii.gz", 43.4, False),
-        ("masks/gland_102cc.nii.gz", 101.7, False),
         ("masks/zones_31cc_float.seg.nrrd", 31.4, True),
-        ("masks/zones_45cc.seg.nrrd", 45, True),
+        *thorough(
+            ("masks/gland_43cc.nii.gz", 43.4, False),
+            ("masks/gland_102cc.nii.gz", 101.7, False),
+            ("masks/zones_45cc.seg.nrrd", 45, True),
+        ),
     ],
 )
 def test_every_other_anatomy_plans_once_it_has_a_urethra(cli, cases, tmp_path, name, volume_cc, has_urethra):

@@ -17,6 +17,7 @@ from SeedPlannerLib.solver.relaxation import Relaxation
 from SeedPlannerLib.solver.watch import Watch
 from support.dicom import square
 from support.plans import QUICK, is_tidy, quick_plan
+from support.tiers import thorough
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +25,7 @@ def solved(small_case):
     return solve(small_case, load_protocol(), Watch(), replace(QUICK, simplex_iterations=10_000))
 
 
-@pytest.mark.parametrize(("volume_cc", "variant"), [(20, 21), (50, 22), (80, 23)])
+@pytest.mark.parametrize(("volume_cc", "variant"), [(20, 21), (50, 22), *thorough((80, 23))])
 def test_the_default_plan_meets_every_goal_on_glands_of_any_size(volume_cc, variant):
     case = build_case(SyntheticPatient(volume_cc, variant).rois())
     found = evaluate(case, plan_implant(case))
