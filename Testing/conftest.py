@@ -12,9 +12,8 @@ import pytest
 from SeedPlannerLib import evaluate, read_case, save_plan
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.cli.main import main
-from SeedPlannerLib.evaluation import robustness
 from SeedPlannerLib.formats.demo import write_synthetic_case, write_synthetic_postplan
-from SeedPlannerLib.planning.budget import Budget
+from support.hurry import hurry
 from support.plans import quick_plan
 from support.reference import CASES, SHARED
 
@@ -81,8 +80,4 @@ def scanned(small_case, small_plan, tmp_path_factory):
 
 @pytest.fixture
 def hurried(monkeypatch):
-    """For tests of names and files, a fifth of the search and of the simulation's points will do."""
-    times = Budget.times
-    monkeypatch.setattr(Budget, "times", lambda budget, factor: times(budget, factor / 5))
-    monkeypatch.setattr(Budget, "scaled_to", lambda budget, limit_s: budget.times(1))
-    monkeypatch.setattr(robustness, "_POINTS", {name: count // 5 for name, count in robustness._POINTS.items()})
+    hurry(monkeypatch.setattr)

@@ -9,6 +9,7 @@ import pytest
 from support.plans import BARE
 from support.reference import SHARED
 
+pytestmark = pytest.mark.usefixtures("hurried")
 CLEAN = {"seeds": 48, "D90_gy": 157.7}
 MASK = {"volume_cc": 36.36}
 SOURCE = ("--source", "I125_6711")

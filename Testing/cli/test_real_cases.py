@@ -14,7 +14,7 @@ def planned(cli, folder, out, *options):
     return ours, referee(folder / "RTSTRUCT.dcm", out / "RTPLAN.dcm", "--shake", 200 * ("slices" not in options))
 
 
-@pytest.mark.parametrize("name", ["trus_28cc", "oncentra_26cc", *thorough("ct_41cc", "ct_phantom_60cc")])
+@pytest.mark.parametrize("name", ["oncentra_26cc", *thorough("trus_28cc", "ct_41cc", "ct_phantom_60cc")])
 def test_the_default_plan_is_one_to_sign_and_our_metrics_agree_with_the_referees(cli, cases, tmp_path, name):
     ours, score = planned(cli, cases / name, tmp_path)
     assert score["V100"] >= 99 and score["V150"] <= 45 and score["V200"] <= 20 and score["D90"] >= 100
@@ -47,7 +47,7 @@ def test_the_slice_method_meets_the_guidelines(cli, cases, tmp_path, name):
     assert score["V100"] >= 95 and score["urethra_D10"] < 150 and score["rectum_V100_cc"] < 1
 
 
-@pytest.mark.parametrize("name", ["oncentra_26cc", *thorough("ct_41cc")])  # the tightest two
+@pytest.mark.parametrize("name", thorough("oncentra_26cc", "ct_41cc"))  # the tightest two
 def test_the_robust_plan_holds_on_the_referees_own_draws(cli, cases, tmp_path, name):
     _, score = planned(cli, cases / name, tmp_path, "--robust")
     assert score["shaken_V100_p5"] >= (94 if name == "oncentra_26cc" else 96)

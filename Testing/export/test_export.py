@@ -22,6 +22,9 @@ from support import checks
 from support.dicom import box_anatomy, write_images, write_structures
 from support.plans import BARE, scattered_plan
 from support.reference import run
+from support.tiers import thorough
+
+pytestmark = pytest.mark.usefixtures("hurried")
 
 
 def save_bare(case, plan, folder, **options):
@@ -185,7 +188,7 @@ def test_the_scenes_process_may_end_at_any_step(small_case, tmp_path, monkeypatc
     assert (tmp_path / "scene.mrb").exists() == ("saved" in steps)
 
 
-@pytest.mark.parametrize("name", ["RS.dcm", "IM0_0.dcm", "RTPLAN.dcm", "RTDOSE.dcm", "plan.json"])
+@pytest.mark.parametrize("name", ["RS.dcm", "RTPLAN.dcm", "plan.json", *thorough("IM0_0.dcm", "RTDOSE.dcm")])
 def test_truncated_and_corrupt_files_give_a_message_never_a_traceback(cli, tmp_path, name):
     folder = write_images(write_structures(tmp_path / "in"), np.arange(0, 25, 5.0))
     plan = scattered_plan(np.array([0, 0, 11]), 4, placement={"trials": 20}, goals=[])

@@ -15,6 +15,7 @@ from SeedPlannerLib.export.scene_process import SceneProcess
 from support.dicom import write_structures
 from support.plans import BARE, scattered_plan
 
+pytestmark = pytest.mark.usefixtures("hurried")
 PLAN = scattered_plan(np.array([0, 0, 11]), 6, placement={"trials": 20}, goals=[])
 FEWER = PLAN.with_seeds(PLAN.seeds[1:])
 

@@ -17,6 +17,7 @@ from support.dicom import PLANES, box_anatomy, item, save, square, structure_set
 from support.plans import scattered_plan
 from support.slicer_dicom import write_patient
 
+pytestmark = pytest.mark.usefixtures("hurried")
 QUICK = {"placement": {"trials": 20}, "goals": []}
 PLAN = scattered_plan(np.array([0, 0, 11]), 6, **QUICK)
 

@@ -11,6 +11,8 @@ from support import dicom
 from support.dicom import PLANES, box_anatomy, circle, save, square, structure_set, write_structures
 from support.plans import BARE, quick_plan
 
+pytestmark = pytest.mark.usefixtures("hurried")
+
 
 def volumes(case):
     return {role: round(one.volume_cc, 2) for role, one in case.roles.items()}

@@ -10,6 +10,8 @@ import pytest
 from SeedPlannerLib.child_process import child_environment
 from support.reference import ROOT
 
+pytestmark = pytest.mark.usefixtures("hurried")
+
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs limits on memory and processor time")
 def test_damaged_seed_lists_protocols_plans_and_rt_objects_end_in_a_result_or_a_refusal(tmp_path):

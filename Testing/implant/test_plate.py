@@ -9,6 +9,7 @@ from SeedPlannerLib import InputError, evaluate, load_plan, load_protocol, repla
 from SeedPlannerLib.implant.plate import STANDARD
 from support.plans import quick_plan
 
+pytestmark = pytest.mark.usefixtures("hurried")
 OWN = {"columns": list("ABCDEFGHJKLMNP"), "rows": [f"{row:02}" for row in range(1, 12)], "pitch_mm": 4.5}
 
 

@@ -21,6 +21,7 @@ from SeedPlannerLib.paper.strategies import (
     Strategy,
 )
 from SeedPlannerLib.solver.watch import Watch
+from support.tiers import thorough
 
 
 def printed_dose_gy(points_mm, seeds_mm):
@@ -62,7 +63,7 @@ def brute_force(doses, paper, most_seeds):
 
 
 @pytest.mark.parametrize("model", PAPER_MODELS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [1, *thorough(0, 2)])
 def test_every_model_and_every_strategy_finds_the_brute_force_optimum(model, seed):
     geometry, doses, paper = small_instance(seed, model)
     problem, best = paper_problem(geometry, phantom_protocol(paper, 7)), brute_force(doses, paper, 7)
@@ -112,7 +113,7 @@ def test_the_phantoms_picture_is_written(cli, tmp_path):
     assert (tmp_path / "isodose.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("model", PAPER_MODELS)
+@pytest.mark.parametrize("model", [*PAPER_MODELS[:1], *thorough(*PAPER_MODELS[1:])])
 def test_slices_settle_with_each_model_and_keep_its_hard_bounds(small_case, model):
     protocol, seen = (
         load_protocol(

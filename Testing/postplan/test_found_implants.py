@@ -14,6 +14,8 @@ from support.checks import dciodvfy_errors
 from support.dicom import rt_plan, save
 from support.plans import BARE
 
+pytestmark = pytest.mark.usefixtures("hurried")
+
 
 def test_postplan_finds_the_seeds_scores_them_and_compares_them_with_the_plan(cli, scanned, needs_program, tmp_path):
     decoy = save(rt_plan([(0, 0, 0)], PatientID="SEEDPLANNER-DEMO"), scanned.folder / "RP.dcm")  # it is never looked at

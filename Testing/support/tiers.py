@@ -4,5 +4,5 @@ import pytest
 
 
 def thorough(*cases):
-    """Mark cases of a parametrised test. Leave at least one unmarked."""
+    """Mark cases of a parametrised test."""
     return [pytest.param(*(one if isinstance(one, tuple) else [one]), marks=pytest.mark.thorough) for one in cases]

@@ -3,6 +3,7 @@ import pytest
 from SeedPlannerLib import evaluate, save_plan
 from SeedPlannerLib.export import plan_files
 from support.desktop import open_module
+from support.hurry import WORKER
 from support.patients import bring_in, write_two_patients
 
 
@@ -10,6 +11,11 @@ from support.patients import bring_in, write_two_patients
 def module():
     with open_module() as module:
         yield module
+
+
+@pytest.fixture
+def hurried_worker(module):
+    module.presenter.solver.command = WORKER
 
 
 @pytest.fixture(scope="session")

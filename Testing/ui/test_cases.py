@@ -23,7 +23,7 @@ from support.patients import (
 from support.reference import ROOT
 from support.slicer_dicom import Database, load_structure_set, load_volume, write_patient
 
-pytestmark = pytest.mark.usefixtures("no_report")
+pytestmark = pytest.mark.usefixtures("hurried", "no_report")
 FIXTURES = ROOT / "Testing" / "fixtures"
 
 

@@ -12,6 +12,7 @@ from support import dicom
 from support.slicer_app import examine, load, open_slicer
 from support.slicer_dicom import Database, write_patient
 
+pytestmark = pytest.mark.usefixtures("hurried")
 IMAGES, STRUCTURES, PLAN = "1.2.1.3", "1.2.1.4", "1.2.1.6"
 SEEDS = [(8, 5, 10), (-8, 5, 10), (0, -9, 15)]
 GLAND, URETHRA = (dicom.box_anatomy()[name] for name in ("Prostate", "Urethra"))

@@ -6,6 +6,8 @@ import pytest
 from SeedPlannerLib import InputError
 from support.patients import assert_shown_is_scored, move_seed
 
+pytestmark = pytest.mark.usefixtures("hurried")
+
 
 def needles(module):
     return {row[1]: (row[2], row[4]) for row in module.cells("Needle table")}

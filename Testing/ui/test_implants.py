@@ -10,6 +10,8 @@ from SeedPlannerLib import InputError, Plan, Seed, load_plan, load_protocol
 from SeedPlannerLib.formats.plan_file import plan_to_json
 from SeedPlannerLib.implant.findings import BrightSpot, Finding
 
+pytestmark = pytest.mark.usefixtures("hurried")
+
 
 def test_the_demos_plan_is_implanted_scanned_found_matched_and_learnt_from(planned, small_plan, no_report, tmp_path):
     module = planned

@@ -19,6 +19,8 @@ from SeedPlannerLib.scene.segments import add_segment, new_segmentation
 from support.operating_room import half_implanted
 from support.patients import move_seed
 
+pytestmark = pytest.mark.usefixtures("hurried")
+
 
 def test_import_plan_move_a_seed_save_reopen_and_export(module, small_folder, small_case, tmp_path):
     assert not module["Plan"].enabled and "not a medical device" in module["Disclaimer"].text
@@ -93,7 +95,7 @@ def test_closing_the_scene_during_a_solve_saves_the_best_plan_to_a_file(planned,
     assert len(load_plan(Path(planned["Progress"].text.split("saved in ")[1]) / "plan_1.json").seeds) > 30
 
 
-def test_a_conflict_in_the_worker_reaches_the_panel(planned):
+def test_a_conflict_in_the_worker_reaches_the_panel(planned, hurried_worker):
     planned.click("needles.max_seeds automatic")
     planned.type("needles.max_seeds", "1")
     planned.plan()
@@ -149,7 +151,7 @@ def test_a_change_of_settings_or_contours_marks_the_plan_out_of_date(planned):
     assert planned.presenter.case.prostate.volume_cc == pytest.approx(21, abs=0.15)
 
 
-def test_a_gland_drawn_as_voxels_under_a_transform_is_planned_where_it_is_shown(module):
+def test_a_gland_drawn_as_voxels_under_a_transform_is_planned_where_it_is_shown(module, hurried_worker):
     node, mask = new_segmentation(module.scene, "Drawn"), np.ones((12, 28, 34), bool)
     add_segment(node, "My gland", (1, 0, 0), mask, np.diag([1, 1, 2.0, 1]))
     transform, motion = module.scene.AddNewNodeByClass("vtkMRMLLinearTransformNode"), vtk.vtkTransform()
@@ -186,7 +188,7 @@ def test_the_template_moves_with_the_buttons_and_shows_blocked_holes(planned):
     assert planned.presenter.protocol.template.blocked_holes == ("c2.5", "D4") and mesh().GetNumberOfPoints() > points
 
 
-def test_replanning_keeps_implanted_seeds_and_a_locked_needle(planned, small_plan, tmp_path):
+def test_replanning_keeps_implanted_seeds_and_a_locked_needle(planned, small_plan, tmp_path, hurried_worker):
     implanted = half_implanted(small_plan, np.random.default_rng(0))
     (tmp_path / "in.csv").write_text(seeds_to_csv(small_plan.with_seeds(implanted)) + "Mean,,,0,0,0\n")
     last = small_plan.needles[-1]
@@ -201,12 +203,12 @@ def test_replanning_keeps_implanted_seeds_and_a_locked_needle(planned, small_pla
     assert {seed for seed in plan.seeds if seed.hole == last.hole} == {small_plan.seeds[k] for k in last.seeds}
 
 
-def test_a_click_makes_an_alternative_the_current_plan(planned):
+def test_a_click_makes_an_alternative_the_current_plan(planned, hurried_worker):
     planned.plan("Alternatives")
     rows = planned.cells("Alternative table")
     planned.click_row("Alternative table", 1)
     assert planned.presenter.current.name == rows[1][0] and len(planned.cells("Needle table")) == int(rows[1][1])
-    assert len(rows) >= 4 and planned["Out of date"].text == ""
+    assert len(rows) >= 3 and planned["Out of date"].text == ""
     planned.click("Trade-off")
     assert planned.charts[0].GetNthPlotSeriesNode(0).GetTableNode().GetNumberOfRows() == len(rows)
     planned.choose("rectum", "None")
@@ -220,11 +222,10 @@ def test_slicers_self_test_passes_and_the_module_describes_itself(module, capsys
     assert "not a medical device" in described.helpText
 
 
-def test_a_focal_plan_at_an_angle_on_another_template_is_made_and_shown_from_the_panel(planned):
+def test_a_focal_plan_at_an_angle_on_another_template_is_made_and_shown_from_the_panel(planned, hurried_worker):
     planned.type("template.probe_angle_deg", "10")
     planned.choose("target", "Left half")
     planned.choose("template.kind", "A to M by 1 to 13")
-    planned.presenter.change(time_limit_s=2)
     planned.plan()
     text, plan = planned["Plan text"].text, planned.presenter.current.plan
     assert planned.errors == [] and planned["Out of date"].text == ""

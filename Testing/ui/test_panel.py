@@ -16,6 +16,7 @@ from support.patients import bring_in, move_seed
 from support.pythonqt import QtCore, QtWidgets
 from support.reference import ROOT
 
+pytestmark = pytest.mark.usefixtures("hurried")
 PACKAGE = ROOT / "SeedPlanner" / "SeedPlannerLib"
 # Of 1080 px, Slicer's title, menus, toolbars, logo, help, data probe and the task bar leave a module about this much.
 ROOM_PX = 620

@@ -6,6 +6,8 @@ import pytest
 
 from support.random_user import RandomUser
 
+pytestmark = pytest.mark.usefixtures("hurried")
+
 
 @pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDPLANNER_SEQUENCES", "3"))))
 def test_a_random_sequence_of_actions_never_mixes_patients_or_figures(module, patients, no_report, tmp_path, seed):

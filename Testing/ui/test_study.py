@@ -12,6 +12,8 @@ from SeedPlannerLib.errors import SeedPlannerError
 from SeedPlannerLib.scene.views import layers_shown
 from support.patients import bring_in
 
+pytestmark = pytest.mark.usefixtures("hurried")
+
 
 def test_dates_give_the_strength_to_order_and_outlast_an_undo(with_plan, no_report, tmp_path):
     module = with_plan
