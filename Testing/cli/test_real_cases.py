@@ -41,7 +41,7 @@ def test_the_default_plan_is_one_to_sign_and_our_metrics_agree_with_the_referees
     )
 
 
-@pytest.mark.parametrize("name", ["ct_41cc", *thorough("trus_28cc", "ct_phantom_60cc", "oncentra_26cc")])
+@pytest.mark.parametrize("name", thorough("trus_28cc", "ct_41cc", "ct_phantom_60cc", "oncentra_26cc"))
 def test_the_slice_method_meets_the_guidelines(cli, cases, tmp_path, name):
     _, score = planned(cli, cases / name, tmp_path, "--method", "slices")
     assert score["V100"] >= 95 and score["urethra_D10"] < 150 and score["rectum_V100_cc"] < 1
@@ -55,13 +55,13 @@ def test_the_robust_plan_holds_on_the_referees_own_draws(cli, cases, tmp_path, n
     assert score["adjacent_pairs"] == 0 and score["special_needles_pct"] <= 25
 
 
-@pytest.mark.parametrize(("name", "whole_gland_seeds"), [("trus_28cc", 65), *thorough(("ct_41cc", 81))])
+@pytest.mark.parametrize(("name", "whole_gland_seeds"), thorough(("trus_28cc", 65), ("ct_41cc", 81)))
 def test_a_half_takes_far_fewer_seeds_than_the_leanest_whole_gland_plan(cli, cases, tmp_path, name, whole_gland_seeds):
     found = cli("plan", cases / name, "--out", tmp_path, "--target", "left", "--margin", 0, *BARE).json
     assert found["structures"]["target"]["V100_pct"] >= 95 and found["seeds"] <= 0.7 * whole_gland_seeds
 
 
-@pytest.mark.parametrize("name", ["oncentra_26cc-even_dose", *thorough("trus_28cc-spare_urethra")])
+@pytest.mark.parametrize("name", thorough("oncentra_26cc-even_dose", "trus_28cc-spare_urethra"))
 def test_a_hard_protocol_that_some_plan_meets_is_met(cli, cases, tmp_path, name):
     path, folder = cases.parent / "reachable" / f"{name}.toml", cases / name.partition("-")[0]
     cli("plan", folder, "--out", tmp_path, "--protocol", path, *BARE)

@@ -15,7 +15,7 @@ def stronger(plan, factor=1.2):
     return plan.with_seeds([replace(seed, strength_u=factor * seed.strength_u) for seed in plan.seeds])
 
 
-def test_seeds_a_fifth_stronger_give_a_fifth_more_dose_everywhere(small_case, small_plan):
+def test_seeds_a_fifth_stronger_give_a_fifth_more_dose_everywhere(small_case, small_plan, hurried):
     comparison = compare(small_case, [small_plan, stronger(small_plan)])
     first = comparison.evaluations[0]
     assert comparison.difference_gy() == pytest.approx(0.2 * first.dose_gy, rel=1e-3)

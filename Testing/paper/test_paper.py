@@ -137,6 +137,7 @@ def test_slices_settle_with_each_model_and_keep_its_hard_bounds(small_case, mode
     assert seen[-1].objective == plan.solver.objective
 
 
+@pytest.mark.thorough
 def test_slices_name_a_conflict(small_case):
     protocol = load_protocol(method="slices", paper={"model": "1", "urethra_max_gy": 90})
     with pytest.raises(InfeasibleError, match=r"urethra <= 90 Gy' would have to give way by at least \d"):

@@ -25,7 +25,7 @@ def solved(small_case):
     return solve(small_case, load_protocol(), Watch(), replace(QUICK, simplex_iterations=10_000))
 
 
-@pytest.mark.parametrize(("volume_cc", "variant"), [(20, 21), (50, 22), *thorough((80, 23))])
+@pytest.mark.parametrize(("volume_cc", "variant"), [(20, 21), *thorough((50, 22), (80, 23))])
 def test_the_default_plan_meets_every_goal_on_glands_of_any_size(volume_cc, variant):
     case = build_case(SyntheticPatient(volume_cc, variant).rois())
     found = evaluate(case, plan_implant(case))
