@@ -1,11 +1,9 @@
 """Our counterparts of Tables I to IV and Figures 3 and 7 of Meyer et al. (2001)."""
 
-import io
 import json
 import os
 import subprocess
 import sys
-import tarfile
 import time
 from dataclasses import replace
 
@@ -14,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.measuring import IMAGES, table
-from benchmarks.steering import RELEASE
+from benchmarks.steering import RELEASE, unpack_release
 from SeedPlannerLib import InfeasibleError
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
@@ -100,9 +98,7 @@ def plain_model_1():
 
 def _beside_the_release(scratch):
     """Run each long proof as a command: once from the release's source, and three times from today's."""
-    archive = subprocess.run(["git", "archive", RELEASE, "SeedPlanner"], cwd=ROOT, capture_output=True, check=True)
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(scratch, filter="data")
+    unpack_release(scratch)
 
     def solved(root, options):
         """`python -m` looks in its working folder first, so an installed copy cannot stand in."""

@@ -7,8 +7,8 @@ import os
 import shutil
 import subprocess
 import sys
-import tarfile
 import time
+import zipfile
 from pathlib import Path
 from statistics import median
 
@@ -75,9 +75,11 @@ def protocols(scratch):
 
 
 def unpack_release(scratch):
-    archive = subprocess.run(["git", "archive", RELEASE, "SeedPlanner"], cwd=ROOT, capture_output=True, check=True)
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(scratch, filter="data")
+    archive = subprocess.run(
+        ["git", "archive", "--format=zip", RELEASE, "SeedPlanner"], cwd=ROOT, capture_output=True, check=True
+    )
+    with zipfile.ZipFile(io.BytesIO(archive.stdout)) as files:
+        files.extractall(scratch)
 
 
 @needs_reference
