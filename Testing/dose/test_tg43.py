@@ -123,3 +123,13 @@ def test_seeds_that_share_a_shifted_dose_give_the_dose_of_each_alone(formalism):
     each_gy = kernel.matrix(grid.points_mm(np.ones(grid.shape, bool)), seeds_mm)
     error_gy = kernel.grid_dose_gy(grid, seeds_mm, strengths_u).ravel() - each_gy @ strengths_u
     assert np.abs(error_gy / (each_gy @ np.abs(strengths_u))).max() < 2e-3
+
+
+@pytest.mark.parametrize("name", ["I125_6711", "Pd103_200"])
+def test_the_simulations_dose_is_the_formulas_even_beside_a_seed_60_mm_from_the_origin(name):
+    kernel, rng = kernel_for(load_source(name)), np.random.default_rng(0)
+    seeds_mm, strengths_u = rng.choice([-35, 35], (40, 3)) + rng.normal(0, 1, (40, 3)), rng.uniform(0, 1, (3, 40))
+    near_mm = (seeds_mm + rng.normal(0, 0.6, (50, 40, 3))).reshape(-1, 3)
+    points_mm = np.vstack([seeds_mm, near_mm, rng.uniform(-40, 40, (500, 3))])
+    expected = strengths_u @ kernel.exact_1d(np.linalg.norm(points_mm - seeds_mm[:, None], axis=2))
+    assert kernel.shares_gy(points_mm, seeds_mm, strengths_u) == pytest.approx(expected, rel=0.01)

@@ -14,7 +14,7 @@ _STEPS_PER_MM = 500
 _TABLE_MM = 400
 _EXACT_WITHIN_MM = 6
 _SINE_STEPS = 1000
-_PAIRS_AT_ONCE = 100_000
+_PAIRS_AT_ONCE = 50_000
 _MOST_GRIDS = 8  # the size, in grids, of a dose that several seeds share
 
 
@@ -63,6 +63,26 @@ class Kernel:
             r_mm += np.square(along_mm)
             dose[:, rows] = self.at_offsets(np.sqrt(r_mm, out=r_mm), along_mm)
         return dose.T
+
+    def shares_gy(self, points_mm: np.ndarray, seeds_mm: np.ndarray, strengths_u: np.ndarray) -> np.ndarray:
+        """Return the dose at each point (columns) for each row of the seeds' strengths. It is made for simulations.
+
+        Squared distances come from one matrix product, which is quicker than `matrix`. Within 60 mm of the frame's
+        origin, which is in the gland, that errs by less than the table's step.
+        """
+        if self._line is not None:
+            return strengths_u.astype(np.float32) @ self.matrix(points_mm, seeds_mm).T
+        seeds = np.column_stack([-2 * seeds_mm, np.square(seeds_mm).sum(axis=1), np.ones(len(seeds_mm))])
+        points = np.ones((5, len(points_mm)), np.float32)
+        points[:3], points[4] = points_mm.T, np.einsum("pa,pa->p", points_mm, points_mm)
+        seeds, strengths_u = (seeds * _STEPS_PER_MM**2).astype(np.float32), strengths_u.astype(np.float32)
+        dose = np.empty((len(strengths_u), len(points_mm)), np.float32)
+        for rows in _batches(len(points_mm), len(seeds_mm)):
+            steps = seeds @ points[:, rows]
+            np.sqrt(np.abs(steps, out=steps), out=steps)
+            steps += 0.5
+            dose[:, rows] = strengths_u @ self._by_radius.take(steps.astype(np.intp), mode="clip")
+        return dose
 
     def dose_gy(
         self, points_mm: np.ndarray, seeds_mm: np.ndarray, strengths_u: np.ndarray, axes: np.ndarray | None = None

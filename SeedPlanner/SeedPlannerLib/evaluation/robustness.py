@@ -47,23 +47,21 @@ class PlacementStudy:
 def study_placement(regions: Regions, plan: Plan, dvh_doses_gy: np.ndarray) -> PlacementStudy:
     protocol = plan.protocol
     samples = {role: _thinned(regions, role) for role in dict.fromkeys([*regions.case.organs, regions.focus])}
-    gland_mm = samples[regions.focus].points_mm * protocol.placement.stretch
-    in_needle = np.eye(len(plan.needles), dtype=np.float32)[plan.needle_of_seed]
+    points_mm = {role: sample.points_mm * protocol.placement.stretch for role, sample in samples.items()}
+    gland_mm, shares_gy = points_mm[regions.focus], protocol.kernel.shares_gy
+    in_needle = np.eye(len(plan.needles))[plan.needle_of_seed].T
     exact_mm = regions.case.frame.from_patient(plan.positions_mm) * protocol.placement.stretch
-    exact_gy = protocol.kernel.matrix(gland_mm, exact_mm) @ (in_needle * plan.strengths_u[:, None])
+    exact_gy = shares_gy(gland_mm, exact_mm, in_needle * plan.strengths_u)
     dvhs: dict[str, list[Dvh]] = {role: [] for role in samples}
     gains = []
     for seeds_mm, strengths_u in _implants(regions, plan, protocol.placement.trials):
-        by_needle_gy = protocol.kernel.matrix(gland_mm, seeds_mm) @ (
-            in_needle * strengths_u[:, None].astype(np.float32)
-        )
-        gland_gy = by_needle_gy.sum(axis=1)
-        covered_if_exact = gland_gy[:, None] - by_needle_gy + exact_gy >= protocol.rx_gy
-        gains.append(covered_if_exact.mean(axis=0) - np.mean(gland_gy >= protocol.rx_gy))
+        by_needle_gy = shares_gy(gland_mm, seeds_mm, in_needle * strengths_u)
+        gland_gy = by_needle_gy.sum(axis=0)
+        covered_if_exact = exact_gy - by_needle_gy >= protocol.rx_gy - gland_gy
+        gains.append(covered_if_exact.mean(axis=1, dtype=np.float32) - np.mean(gland_gy >= protocol.rx_gy))
         for role, sample in samples.items():
-            points_mm = sample.points_mm * protocol.placement.stretch
-            doses_gy = gland_gy if role == regions.focus else protocol.kernel.dose_gy(points_mm, seeds_mm, strengths_u)
-            dvhs[role].append(Dvh(doses_gy, sample.volumes_cc))
+            doses_gy = gland_gy if role == regions.focus else shares_gy(points_mm[role], seeds_mm, strengths_u[None])[0]
+            dvhs[role].append(Dvh(doses_gy.astype(float), sample.volumes_cc))
     metrics = {
         role: {m.key: _spread_of([m.of(dvh, protocol.rx_gy) for dvh in trials]) for m in standard_metrics(role)}
         for role, trials in dvhs.items()
