@@ -104,7 +104,7 @@ def waiting(scratch):
 
     commands = {"plan --no-scene": lambda home: planned(home, "--no-scene"), "plan": planned, "--help": helped}
     for name, run in commands.items():
-        then, now = np.median([[run(home) for home in homes] for _ in range(3)], axis=0)
+        then, now = np.median([[run(home) for home in homes] for _ in range(7)], axis=0)
         row = {"Command": f"`{name}`", f"Outside the solve, {RELEASE}, s": f"{then[0]:.2f}"}
         rows.append(row | {"Now": f"{now[0] / then[0]:.2f} x", "The whole command": f"{now[1] / then[1]:.2f} x"})
     return table(rows)

@@ -81,9 +81,8 @@ def underdose_probability(regions: Regions, plan: Plan) -> np.ndarray:
     points_mm = (np.argwhere(coarse)[:, ::-1] * _MAP_STEP + grid.first_mm) * protocol.placement.stretch
     implants = _implants(regions, plan, min(protocol.placement.trials, _MAP_TRIALS))
     chance = np.zeros(coarse.shape)
-    chance[coarse] = np.mean(
-        [protocol.kernel.dose_gy(points_mm, *seeds) < protocol.rx_gy for seeds in implants], axis=0
-    )
+    doses_gy = (protocol.kernel.shares_gy(points_mm, mm, strengths_u[None])[0] for mm, strengths_u in implants)
+    chance[coarse] = np.mean([dose_gy < protocol.rx_gy for dose_gy in doses_gy], axis=0)
     probability = np.zeros(grid.shape, np.float32)
     probability[gland] = ndimage.map_coordinates(chance, np.argwhere(gland).T / _MAP_STEP, order=1)
     return probability
