@@ -102,6 +102,15 @@ def test_a_process_that_dies_costs_one_task_and_none_lives_for_long(monkeypatch)
     assert all(isinstance(pid, int) and list(found.values()).count(pid) <= 2 for pid in found.values())
 
 
+def test_a_script_that_lacks_its_guard_is_told_so_and_no_case_is_blamed(tmp_path):
+    (tmp_path / "study.py").write_text("from SeedPlannerLib import run_batch\nrun_batch(['case'], 'out')\n")
+    run = subprocess.run(
+        [COMMAND[0], "study.py"], cwd=tmp_path, env=child_environment(), capture_output=True, text=True
+    )
+    assert "InputError: The batch's processes could not start" in run.stderr.splitlines()[-1]
+    assert not (tmp_path / "out").exists()
+
+
 def test_every_input_gets_a_folder_of_its_own_that_any_system_can_make():
     paths = ["/a/x.nii.gz", "/b/X", "/b/X", "/c/summary.csv", "/c/con", "/c/=1+1 <b>", "/c/..", "/c/Müller.seg.nrrd"]
     expected = ["a_x", "b_X", "b_X_2", "summary.csv_2", "case_con", "1_1_b", "case", "Müller"]

@@ -13,10 +13,16 @@ from contextlib import suppress
 from itertools import islice
 from typing import TypeVar
 
+from ..errors import InputError
+
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 TASKS_A_PROCESS = 25  # whatever a library holds on to is given back this often
 _WAKE_S = 0.2  # on Windows, Ctrl-C is not heard during a wait
+_NO_START = (
+    "The batch's processes could not start. Each imports the script that called the batch, so all of a script's work "
+    'must stand under `if __name__ == "__main__":`.'
+)
 
 
 def usable_cores() -> int:
@@ -29,9 +35,13 @@ def outcomes(
     """Yield each task as it ends, with None if its process died. After `should_stop`, no further task is begun.
 
     Each process has a pool of its own, since a pool fails all its tasks when any of its processes dies.
+
+    Raises:
+        InputError: no process could start, which is no task's fault.
     """
     waiting = iter(tasks)
     running: dict[Future[Outcome], tuple[Task, ProcessPoolExecutor, int]] = {}
+    starts: list[Future[int]] = []
 
     def begin(task: Task, pool: ProcessPoolExecutor | None = None, done: int = 0) -> None:
         if pool is not None:
@@ -41,6 +51,7 @@ def outcomes(
                     return
             pool.shutdown()
         pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare)
+        starts.append(pool.submit(os.getpid))
         running[pool.submit(work, task)] = task, pool, 1
 
     others = set(multiprocessing.active_children())
@@ -49,6 +60,8 @@ def outcomes(
             begin(task)
         while running:
             for future in wait(running, _WAKE_S, FIRST_COMPLETED).done:
+                if all(start.exception() for start in starts):
+                    raise InputError(_NO_START)
                 task, pool, done = running.pop(future)
                 outcome = None if isinstance(future.exception(), BrokenProcessPool) else future.result()
                 following = [] if should_stop() else list(islice(waiting, 1))
