@@ -113,6 +113,16 @@ def test_a_second_list_that_lacks_the_needles_of_the_first_gets_a_warning(small_
     assert "LEFT OUT" not in " ".join(whole.warnings)
 
 
+def test_a_needle_that_is_listed_only_in_part_is_named(small_case, small_plan):
+    first, second = ([small_plan.seeds[k] for k in needle.seeds] for needle in small_plan.needles[:2])
+    part, whole = (
+        " ".join(replan(small_case, small_plan, implanted=first + seeds, should_stop=lambda: True).warnings)
+        for seeds in (second[:1], second)
+    )
+    assert f"than the earlier plan has in {second[0].hole} (1 of {len(second)})." in part
+    assert "Fewer seeds" not in whole
+
+
 def test_an_rt_plan_is_replanned_in_place_and_never_carried_by_a_centre_that_it_lacks(small_case, small_plan, scanned):
     exported = load_plan(scanned.plan_folder / "RTPLAN.dcm")
     assert exported.identifier == small_plan.identifier != small_plan.with_seeds(small_plan.seeds[1:]).identifier

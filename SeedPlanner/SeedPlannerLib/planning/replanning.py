@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
@@ -142,6 +143,12 @@ def _fixed_seeds(
             f"IMPLANTED NEEDLES ARE LEFT OUT: the earlier plan has {', '.join(sorted(left_out))} as "
             "implanted, and the list does not. Their dose is not counted, and their holes may be loaded again. "
             "List every seed that is in the patient."
+        )
+    listed, planned = (Counter(seed.hole for seed in seeds) for seeds in (fixed, earlier.seeds))
+    if short := [f"{hole} ({count} of {planned[hole]})" for hole, count in listed.items() if count < planned[hole]]:
+        notes.append(
+            f"Fewer seeds are listed as implanted than the earlier plan has in {', '.join(short)}. Those holes are "
+            "closed, and the other seeds are taken not to be in the patient. If they are, list them too."
         )
     return fixed + [seed for seed in earlier.seeds if seed.hole in locked]
 
