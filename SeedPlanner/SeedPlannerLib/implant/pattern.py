@@ -99,7 +99,8 @@ class Pattern:
 
     def __str__(self) -> str:
         return (
-            f"{self.adjacent_pairs} adjacent pairs, {self.special_needles} special needles, "
+            f"{self.adjacent_pairs} adjacent pair{'s' * (self.adjacent_pairs != 1)}, "
+            f"{self.special_needles} special needle{'s' * (self.special_needles != 1)}, "
             f"{int(self.mirrored_pct)} % mirrored"
         )
 
