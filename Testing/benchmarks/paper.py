@@ -188,7 +188,6 @@ def _plot(axes, xs, runs, label):
     stopped = [(x, run["seconds"]) for x, run in zip(xs, runs) if not run["finished"]]
     axes.plot(*np.reshape(stopped, (-1, 2)).T, "o", color=line.get_color(), markerfacecolor="white")
     axes.set(yscale="log", ylabel=f"Seconds (hollow: stopped at {LIMIT_S})")
-    axes.legend()
 
 
 def figures(scratch):
@@ -203,6 +202,7 @@ def figures(scratch):
         strategy = direction and Strategy(direction=direction)
         _plot(axes, gaps, [_solved("phantom", strategy, model="1", gap=gap / 100) for gap in gaps], label)
     axes.set(xlabel="Relative gap (%)", title="Model 1 on the phantom")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     figure.savefig(IMAGES / "paper_figure_3.png", dpi=100)
 
     figure, alphas = Figure((9, 3.8), layout="constrained"), (0.2, 0.5, 0.8, 0.95, 0.99)
@@ -215,6 +215,7 @@ def figures(scratch):
     underdoses.set(xlabel="Alpha", ylabel="Total underdose (Gy)")
     underdoses.set_yscale("symlog")
     underdoses.set_ylim(bottom=-0.2)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(IMAGES / "paper_figure_7.png", dpi=100)
     return {}
 
