@@ -37,7 +37,7 @@ def show_as_wash(volume: Any, low: float, high: float, legend_title: str) -> Non
         text.ShadowOff()
         text.SetBackgroundColor(0, 0, 0)
         text.SetBackgroundOpacity(1.0)
-    legend.SetSize(0.12, 0.5)  # Slicer fits the text to this, whatever its font size
+    legend.SetSize(0.09 if low < 0 else 0.12, 0.5)  # Slicer fits the text to this, whatever its font size
     legend.SetPosition(0.985, 0.74)  # below the depth that scanners print in the corner, which would read as a dose
     legend.SetVisibility(True)
 
