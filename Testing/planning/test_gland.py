@@ -88,7 +88,7 @@ def test_stopping_keeps_the_best_plan_so_far_and_says_so(small_case):
     assert plan.solver.stop_reason == "stopped by the user" and "rerun may differ" in plan.warnings[0]
     assert (plan.solver.objective, len(plan.seeds)) == (seen[-1].objective, seen[2].seeds)
     assert [progress.goals_met for progress in seen] == sorted(progress.goals_met for progress in seen)
-    assert re.match(r"\d of 9 goals met, \d+ seeds in \d+ needles, \d+ adjacent pair", str(seen[0]))
+    assert re.match(r"\d of 9 goals met, \d+ seeds in \d+ needles, \d+ adjacent pairs", str(seen[0]))
     assert evaluate(small_case, plan).structures["prostate"]["V100_pct"] > 90
 
 

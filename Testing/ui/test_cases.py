@@ -303,7 +303,7 @@ def test_the_scene_of_each_format_version_opens_whole_and_can_be_edited(module, 
     assert "5th percentile" in module["Plan text"].text
     assert_shown_is_scored(module)
     move_seed(module, 0, (0, 0, -5))
-    assert module.presenter.current.plan.solver is None and "adjacent pair" in module["Plan text"].text
+    assert module.presenter.current.plan.solver is None and "adjacent pairs" in module["Plan text"].text
     assert module.presenter.current.record.GetParameter("format_version") == "3"
 
 
