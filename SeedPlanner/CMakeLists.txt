@@ -277,6 +277,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/ui/widgets.py
   SeedPlannerLib/ui/wording.py
   SeedPlannerLib/ui/worker.py
+  SeedPlannerLib/words.py
   )
 
 set(MODULE_PYTHON_RESOURCES

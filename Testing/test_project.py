@@ -19,6 +19,7 @@ LAYERS = [
     "about",
     "errors",
     "limits",
+    "words",
     "choices",
     "appearance",
     "child_process",

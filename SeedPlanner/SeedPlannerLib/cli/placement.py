@@ -5,11 +5,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..evaluation.result_tables import counted
 from ..export.ownership import require_free_file
 from ..formats.implants import load_plan
 from ..formats.protocol_file import load_protocol, save_protocol
 from ..postplan.implant import estimate_placement
+from ..words import counted
 from . import console
 
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
+from ..words import counted
 from .evaluation import Evaluation
 from .implant_review import Sector, Strays
-from .result_tables import Row, counted, figure, figure_title
+from .result_tables import Row, figure, figure_title
 
 
 def sector_rows(sectors: Sequence[Sector]) -> list[Row]:

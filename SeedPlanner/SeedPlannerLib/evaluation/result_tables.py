@@ -6,6 +6,7 @@ from ..dose.metrics import Metric
 from ..implant.loading_table import loading_table
 from ..implant.order import Order
 from ..implant.plan import Plan
+from ..words import counted
 from .evaluation import Evaluation
 
 Row = dict[str, float | int | str]
@@ -95,10 +96,6 @@ def _strength_cells(plan: Plan) -> Row:
 def goals_line(evaluation: Evaluation) -> str:
     missed = [str(result.goal) for result in evaluation.goals if not result.is_met]
     return f"GOALS MISSED: {'; '.join(missed)}." if missed else "Every goal is met."
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def seeds_line(plan: Plan) -> str:

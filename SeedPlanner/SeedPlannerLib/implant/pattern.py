@@ -10,6 +10,7 @@ from itertools import pairwise
 from .. import limits
 from ..choices import FIRMNESS, PREFER, PREFERENCES
 from ..errors import require_choice, require_range
+from ..words import counted
 from .plate import Plate
 from .template import PLANE_MM
 
@@ -99,8 +100,7 @@ class Pattern:
 
     def __str__(self) -> str:
         return (
-            f"{self.adjacent_pairs} adjacent pair{'s' * (self.adjacent_pairs != 1)}, "
-            f"{self.special_needles} special needle{'s' * (self.special_needles != 1)}, "
+            f"{counted(self.adjacent_pairs, 'adjacent pair')}, {counted(self.special_needles, 'special needle')}, "
             f"{int(self.mirrored_pct)} % mirrored"
         )
 

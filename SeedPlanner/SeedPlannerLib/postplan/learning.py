@@ -12,6 +12,7 @@ from scipy import special
 
 from ..dose.placement import PlacementError
 from ..errors import InputError, require_range
+from ..words import counted
 from .alignment import Alignment
 from .matching import fitted_match
 from .registration import Scatter
@@ -75,7 +76,7 @@ def estimate_error(implants: Sequence[Implant], detection_mm: float = 0.0) -> Pl
         warnings.append("If those left out were true implants that strayed far, the errors are underestimated.")
     if len(fits) < ENOUGH_IMPLANTS:
         warnings.append(
-            f"The estimate rests on {len(fits)} implant{'s' * (len(fits) > 1)}. Patients differ, and the ranges can "
+            f"The estimate rests on {counted(len(fits), 'implant')}. Patients differ, and the ranges can "
             f"show little of that from fewer than about {ENOUGH_IMPLANTS}."
         )
     return PlacementEstimate(
