@@ -7,9 +7,10 @@ import sys
 import pytest
 import slicer.util
 
-from SeedPlannerLib import evaluate, load_plan, load_protocol
+from SeedPlannerLib import Plan, compare, estimate_placement, evaluate, load_plan, load_protocol, read_case, run_batch
 from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.cli import commands
+from SeedPlannerLib.evaluation.comparison import Comparison
 from SeedPlannerLib.ui.presenter import Presenter
 from support.desktop import open_module
 from support.examples import run_commands
@@ -17,6 +18,7 @@ from support.reference import ROOT
 from support.surface import api_lines, argument_lines, flag_lines
 
 FOLDER = ROOT / "Testing" / "promises"
+STORED = ROOT / "Testing" / "fixtures" / "9d5a777"
 PROMISES = (FOLDER / "promises.txt").read_text(encoding="utf-8").splitlines()
 DECLARED, WRITTEN = ("name", "call", "protocol", "setting", "flag"), ("json", "file", "plan.json", "column")
 
@@ -37,22 +39,41 @@ def test_every_line_is_of_a_kind_that_is_checked():
 
 def test_the_names_arguments_settings_and_flags_are_exactly_those_promised():
     """A new one fails here until it is added to the list."""
-    calls = {line.split()[1] for line in promised("call") if line.startswith("call presenter.")}
-    presenter = [line for call in calls for line in argument_lines(call, getattr(Presenter, call.split(".")[1]))]
-    assert {*api_lines(), *flag_lines(), *presenter} == promised(*DECLARED)
+    owners, offered = {"presenter": Presenter, "plan": Plan, "comparison": Comparison}, {*api_lines(), *flag_lines()}
+    for call in {line.split()[1] for line in promised("call") if "." in line.split()[1]}:
+        owner, name = call.split(".")
+        offered.update(argument_lines(call, getattr(owners[owner], name)))
+    assert offered == promised(*DECLARED)
 
 
-def test_every_documented_attribute_is_there(small_case, small_plan):
-    roots = {"case": small_case, "plan": small_plan, "evaluation": evaluate(small_case, small_plan)}
+def test_every_documented_attribute_is_there(small_case, small_plan, tmp_path):
+    case = read_case(STORED / "first.dcm")
+    replanned, recorded, found = (load_plan(STORED / f"{kind}.json") for kind in ("replanned", "recorded", "found"))
+    roots = {
+        "presenter": Presenter,
+        "case": small_case,
+        "case_with_every_role": case,
+        "plan": small_plan,
+        "replanned": replanned,
+        "recorded": recorded,
+        "found": found,
+        "doubtful_seed": next(seed for seed in found.seeds if seed.doubt),
+        "evaluation": evaluate(small_case, small_plan),
+        "evaluation_of_found": evaluate(read_case(STORED / "first_ct.dcm"), found),
+        "comparison": compare(case, [load_plan(STORED / "planned.json"), replanned]),
+        "estimate": estimate_placement([found]),
+        "batch": run_batch([STORED / "first.dcm"], tmp_path, evaluate=True, scene=False),
+    }
     for line in promised("attribute"):
         root, *names = line.split()[1].split(".")
-        value = Presenter if root == "presenter" else roots[root]
+        value = roots[root]
         for name in names:
             value = getattr(value[0] if isinstance(value, tuple) else value, name)
         assert value is not None, line
 
 
 def test_the_released_commands_run_and_give_every_promised_key_file_and_column(hurried, tmp_path, monkeypatch):
+    shutil.copytree(STORED, tmp_path / "stored")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(commands, "SyntheticPatient", lambda: SyntheticPatient(22, 3))
     missing = promised(*WRITTEN) - run_commands("".join(examples("commands.txt")))
