@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -25,7 +25,7 @@ def staged(folder: Path, obsolete: Collection[str] = (), record: str = "") -> It
     stage, is_swapped = None, False
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=folder))
+        stage = _new_stage(folder)
         (stage / "new").mkdir()
         yield stage / "new"
         for path in (stage / "new").rglob("*"):
@@ -65,6 +65,13 @@ def files_below(folder: Path) -> list[str]:
     """Return the files in a folder and its subfolders, by their relative names. No link is followed or listed."""
     paths = (Path(root, name) for root, _, names in os.walk(folder) for name in names)
     return sorted(path.relative_to(folder).as_posix() for path in paths if not path.is_symlink())
+
+
+def _new_stage(folder: Path) -> Path:
+    """Not by mkdtemp: on Windows that hangs where it may not write, and its files stay private after they are moved."""
+    stage = folder / f"{_STAGE}{secrets.token_hex(4)}"
+    stage.mkdir()
+    return stage
 
 
 def _swap(folder: Path, stage: Path, obsolete: Collection[str], record: str) -> None:
