@@ -3,13 +3,21 @@
 import errno
 import os
 import stat
+import sys
 import tempfile
 from pathlib import Path
 
+import highspy
+import numpy as np
 import pytest
+import SimpleITK
 
-from SeedPlannerLib import InputError
+from SeedPlannerLib import InputError, read_case
+from SeedPlannerLib.formats.dicom import pixels
 from SeedPlannerLib.formats.output_folder import staged, write_whole
+from support import dicom
+from support.plans import BARE
+from support.volumes import assert_is_the_gland, gland, write_itk
 
 
 def test_files_are_written_in_a_folder_with_the_usual_permissions(tmp_path):
@@ -33,3 +41,59 @@ def test_a_folder_that_may_not_be_written_is_refused_at_the_first_try(tmp_path, 
     monkeypatch.setattr(tempfile, "_os", type("Windows", (), vars(os) | {"name": "nt"}))
     with pytest.raises(InputError, match=r"Nothing was written.*Access is denied"):
         write_whole(tmp_path / "a.toml", "")
+
+
+def ascii_only(monkeypatch, owner, name):
+    """Make a library's call fail on a path that is not ASCII, as it does on Windows. Return the paths given to it."""
+    call, given = getattr(owner, name), []
+
+    def checked(*arguments, **options):
+        given.extend(one for one in arguments if isinstance(one, str))
+        assert given[-1].isascii()
+        return call(*arguments, **options)
+
+    monkeypatch.setattr(owner, name, checked)
+    return given
+
+
+@pytest.fixture(params=["Müller 田中", os.fsdecode(b"M\xfcller")] if sys.platform == "linux" else ["Müller 田中"])
+def home(request, tmp_path, monkeypatch):
+    """Simulated: a user whose name is in the path of the temporary folder, and who may not make links."""
+
+    def refuse(*_):
+        raise OSError(errno.EINVAL, "A required privilege is not held by the client")
+
+    (scratch := tmp_path / request.param / "Temp").mkdir(parents=True)
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    monkeypatch.setattr(Path, "symlink_to", refuse)
+    monkeypatch.chdir(tmp_path)
+    yield Path(request.param)
+    assert Path.cwd() == tmp_path and list(scratch.iterdir()) == []
+
+
+@pytest.mark.parametrize("name", ["a.nrrd", "a.nhdr"])
+def test_a_nrrd_is_read_whatever_the_users_name(home, monkeypatch, name):
+    write_itk(Path("masks", name), gland())
+    given = ascii_only(monkeypatch, SimpleITK.ImageFileReader, "SetFileName")
+    assert_is_the_gland(read_case(Path("masks").rename(home / "masks") / name))
+    assert given
+
+
+def test_gdcm_decodes_images_whatever_their_names_and_the_users(home, monkeypatch):
+    """Simulated too: pixels for which pydicom has no decoder."""
+
+    def no_decoder(*_, **__):
+        raise NotImplementedError
+
+    folder = dicom.write_images(dicom.write_structures(home / "case"))
+    expected = read_case(folder).image.voxels
+    next(folder.glob("IM*")).rename(folder / "Schädel.dcm")
+    monkeypatch.setattr(pixels, "pixel_array", no_decoder)
+    given = ascii_only(monkeypatch, SimpleITK, "ReadImage")
+    assert np.array_equal(read_case(folder).image.voxels, expected) and given
+
+
+def test_the_model_is_written_under_any_name(cli, hurried, small_folder, tmp_path, monkeypatch):
+    given, path = ascii_only(monkeypatch, highspy.Highs, "writeModel"), tmp_path / "Müller" / "größe.mps"
+    assert cli("plan", small_folder, "--out", tmp_path / "out", "--write-model", path, *BARE).status == 0
+    assert given and list(path.parent.iterdir()) == [path] and path.read_text().rstrip().endswith("ENDATA")

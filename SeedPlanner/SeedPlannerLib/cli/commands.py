@@ -23,6 +23,7 @@ from ..export.ownership import Room, require_folder, require_free_file
 from ..export.plan_files import save_files
 from ..export.recorded import evaluate_recorded
 from ..export.scene_process import SceneProcess
+from ..formats.dicom.files import in_ascii
 from ..formats.dicom.rtdose_reader import describe_comparison
 from ..formats.implants import load_plan
 from ..formats.inputs import Input, open_input, read_case
@@ -225,7 +226,9 @@ def _solve_and_save(
     if not options.write_model or problem is None:
         return _finish(options, evaluate(case, plan), write_more=write_more)
     with staged(options.write_model.parent) as stage:
-        write_model(problem, stage / options.write_model.name)
+        with in_ascii(stage / "model.mps") as plain:
+            write_model(problem, plain)
+        (stage / "model.mps").replace(stage / options.write_model.name)
         return _finish(options, evaluate(case, plan), write_more=write_more)
 
 

@@ -6,10 +6,13 @@ import filecmp
 import io
 import os
 import re
+import shutil
+import tempfile
+import threading
 import unicodedata
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +27,7 @@ from ...errors import InputError, SeedPlannerError
 _LAST_HEADER_GROUP = 0x0028
 _MOST_COMPARED = 20
 _UNDEFINED_LENGTH = 0xFFFFFFFF
+_WORKING_FOLDER = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +73,32 @@ def reading(path: Path) -> Iterator[None]:
             raise InputError(f"{path} cannot be read: {error.strerror}.") from None
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{path} is damaged or incomplete ({cause}). Export it again.") from None
+
+
+@contextmanager
+def in_ascii(path: Path) -> Iterator[Path]:
+    """Yield a path for ITK or HiGHS to open. The file's own name must be ASCII, or else the file must exist.
+
+    On Windows they take a path's UTF-8 for the local code page, and on Linux ITK aborts on one that is not UTF-8.
+    The temporary folder bears the user's name, and so is no way out. The file's folder is entered for the while.
+    """
+    if str(path).isascii():
+        yield path
+    elif path.name.isascii():
+        with _WORKING_FOLDER, chdir(path.parent):
+            yield Path(path.name)
+    else:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            link_or_copy(path, Path(scratch, "file"))
+            with in_ascii(Path(scratch, "file")) as plain:
+                yield plain
+
+
+def link_or_copy(source: Path, link: Path) -> None:
+    try:
+        link.symlink_to(source.resolve())
+    except OSError:  # Windows lets few users make links
+        shutil.copyfile(source, link)
 
 
 def looks_like_dicom(path: Path) -> bool:

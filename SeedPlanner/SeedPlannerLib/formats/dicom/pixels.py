@@ -9,6 +9,7 @@ import pydicom
 from pydicom.pixels import apply_color_lut, pixel_array
 
 from ...errors import InputError
+from .files import in_ascii
 
 
 def grey_values(dataset: pydicom.Dataset, path: Path, frame: int) -> np.ndarray:
@@ -19,7 +20,8 @@ def grey_values(dataset: pydicom.Dataset, path: Path, frame: int) -> np.ndarray:
         import SimpleITK  # it carries GDCM's decoders, and is slow to load
 
         try:
-            values = SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(str(path), imageIO="GDCMImageIO"))[frame]
+            with in_ascii(path) as plain:
+                values = SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(str(plain), imageIO="GDCMImageIO"))[frame]
         except RuntimeError:
             raise InputError(
                 f"Its pixels ({syntax.name}) need a decoder that is missing, such as pylibjpeg, or are damaged."

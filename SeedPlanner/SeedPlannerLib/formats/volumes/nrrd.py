@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shutil
 import tempfile
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from ... import limits
 from ...errors import InputError
+from ..dicom.files import in_ascii, link_or_copy
 from .data_files import checked, named_files
 from .volume import NO_ORIGIN, UNPLACED, Volume, affine, printable, require_shape
 
@@ -19,24 +19,23 @@ _MILLIMETRES = {"", "mm", "millimeter", "millimeters", "millimetre", "millimetre
 
 
 def read_nrrd(path: Path) -> Volume:
-    """ITK is given plain names in a folder of their own: it aborts the process on a path that is not UTF-8."""
+    """ITK is given plain names in a folder of their own, whatever the header calls its data files."""
     lines = _header_lines(path)
     notes = _check_geometry(b"\n".join(lines).decode("latin-1").lower())
     kept, files, dimension = _split(path, lines)
     notes += checked(path, files)
-    with tempfile.TemporaryDirectory() as scratch:
-        if re.search("[\udc80-\udcff]", scratch):
-            raise InputError("The temporary folder's name is not UTF-8. Set TMPDIR to another folder.")
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         staged = Path(scratch, "volume.nhdr" if files else "volume.nrrd")
         if files:
             names = [b"%d.data" % number for number in range(len(files))]
             for name, file in zip(names, files):
-                _link(file, Path(scratch, name.decode()))
+                link_or_copy(file, Path(scratch, name.decode()))
             listing = [(b"data file: LIST " + dimension).strip(), *names] if names[1:] else [b"data file: " + names[0]]
             staged.write_bytes(b"\n".join([*kept, *listing, b""]))
         else:
-            _link(path, staged)
-        return _read_staged(staged, notes)
+            link_or_copy(path, staged)
+        with in_ascii(staged) as plain:
+            return _read_staged(plain, notes)
 
 
 def nrrd_data_files(path: Path) -> list[Path]:
@@ -65,13 +64,6 @@ def _split(path: Path, lines: list[bytes]) -> tuple[list[bytes], list[Path], byt
     following = lines[index + 1 :]
     is_list = re.fullmatch(rb"LIST(\s+\d)?", value)
     return lines[:index] + ([] if is_list else following), *named_files(path, value, following)
-
-
-def _link(source: Path, link: Path) -> None:
-    try:
-        link.symlink_to(source.resolve())
-    except OSError:  # Windows lets few users make links
-        shutil.copyfile(source, link)
 
 
 def _check_geometry(header: str) -> list[str]:
