@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 import SimpleITK
 
-from SeedPlannerLib import InputError, read_case
+from SeedPlannerLib import InputError, errors, read_case
+from SeedPlannerLib.export.ownership import require_folder
 from SeedPlannerLib.formats.dicom import pixels
 from SeedPlannerLib.formats.output_folder import staged, write_whole
 from support import dicom
@@ -97,3 +98,40 @@ def test_the_model_is_written_under_any_name(cli, hurried, small_folder, tmp_pat
     given, path = ascii_only(monkeypatch, highspy.Highs, "writeModel"), tmp_path / "Müller" / "größe.mps"
     assert cli("plan", small_folder, "--out", tmp_path / "out", "--write-model", path, *BARE).status == 0
     assert given and list(path.parent.iterdir()) == [path] and path.read_text().rstrip().endswith("ENDATA")
+
+
+def held_open(monkeypatch, name, times):
+    """Make a file refuse to move some number of times, as one does on Windows while another program has it open."""
+    move, refusals = Path.replace, iter(range(times))
+
+    def unless_open(source, destination):
+        if source.name == name and next(refusals, None) is not None:
+            error = PermissionError(errno.EACCES, "The process cannot access the file", str(source))
+            error.winerror = 32
+            raise error
+        return move(source, destination)
+
+    monkeypatch.setattr(Path, "replace", unless_open)
+
+
+def test_a_file_that_stays_open_is_named_and_kept(tmp_path, monkeypatch):
+    write_whole(tmp_path / "seeds.csv", "earlier")
+    held_open(monkeypatch, "seeds.csv", 1000)
+    with pytest.raises(InputError, match=r"Nothing was written.*seeds\.csv is open in another program\. Close it"):
+        write_whole(tmp_path / "seeds.csv", "later")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_a_long_path_that_is_not_found_is_said_to_be_long(tmp_path, monkeypatch):
+    """Simulated: the system's name. The folder is missing indeed, which is all that Windows would report."""
+    monkeypatch.setattr(errors, "_ON_WINDOWS", True)
+    for name, cause in (("short", "No such file"), ("long" * 60, "too long for Windows")):
+        with pytest.raises(InputError, match=cause), staged(tmp_path) as stage:
+            (stage / name / "plan.json").touch()
+
+
+def test_a_folder_on_a_drive_that_is_not_connected_is_refused(monkeypatch):
+    """Simulated: a path of which not even the root exists."""
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="Connect that drive"):
+        patch.setattr(Path, "exists", lambda path: False)
+        require_folder(Path("plans"))

@@ -1,6 +1,12 @@
 """The errors that users are meant to read: each names the cause and, where there is one, the remedy."""
 
+import os
 from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+
+_ON_WINDOWS = os.name == "nt"
+_SHARING_VIOLATION = 32  # Windows's own number for the error
+_LONGEST_WINDOWS_PATH = 247  # of a folder, unless long paths are enabled; a file's may be 259
 
 
 class SeedPlannerError(Exception):
@@ -32,6 +38,17 @@ class UnfinishedError(InputError):
 
 class InfeasibleError(SeedPlannerError):
     """No plan was found that meets the hard limits. The command line exits 3."""
+
+
+def cause_of(error: OSError) -> str:
+    """Return the system's words for an error, or better ones: Windows calls a path that is too long a missing file."""
+    paths = [Path(name) for name in (error.filename, error.filename2) if isinstance(name, str | Path)]
+    if paths and getattr(error, "winerror", None) == _SHARING_VIOLATION:
+        return f"{paths[0].name} is open in another program. Close it there, and try again"
+    length = max((len(str(path.absolute())) for path in paths), default=0) if _ON_WINDOWS else 0
+    if isinstance(error, FileNotFoundError) and length > _LONGEST_WINDOWS_PATH:
+        return f"a path of {length} characters is missing, or too long for Windows. Use shorter names for the folders"
+    return str(error.strerror or error)
 
 
 def require_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:

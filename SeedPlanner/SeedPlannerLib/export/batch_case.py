@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..about import VERSION
-from ..errors import InputError, SeedPlannerError
+from ..errors import InputError, SeedPlannerError, cause_of
 from ..evaluation.evaluation import Evaluation, evaluate
 from ..formats.dicom.files import list_files, looks_like_dicom
 from ..formats.implants import load_plan
@@ -94,7 +94,7 @@ class BatchCase:
         except SeedPlannerError as error:
             message = str(error)
         except OSError as error:
-            message = f"{error.filename or 'A file'} cannot be used: {error.strerror or error}."
+            message = f"{error.filename or 'A file'} cannot be used: {cause_of(error)}."
         except Exception as error:
             message = f"SeedPlanner failed unexpectedly: {error!r}."
         return self.heading | failed_row(message)

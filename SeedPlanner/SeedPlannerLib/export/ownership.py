@@ -119,7 +119,9 @@ class Room:
 
 
 def require_folder(folder: Path) -> None:
-    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    existing = next((path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()), None)
+    if existing is None:
+        raise InputError(f"{folder.absolute().anchor} is not there. Connect that drive, or choose another folder.")
     if not existing.is_dir():
         raise InputError(f"{existing} is a file, so {folder} cannot be an output folder.")
 

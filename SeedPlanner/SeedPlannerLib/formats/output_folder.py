@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, cause_of
 
 _STAGE = ".incomplete-"
 
@@ -35,7 +35,7 @@ def staged(folder: Path, obsolete: Collection[str] = (), record: str = "") -> It
         _swap(folder, stage, obsolete, record)
         is_swapped = True
     except OSError as error:
-        cause = error.strerror or error
+        cause = cause_of(error)
         if stage is not None and files_below(stage / "old"):
             raise InputError(f"{folder} is half written: {cause}. Earlier files are kept in {stage / 'old'}.") from None
         raise InputError(f"Nothing was written to {folder}: {cause}.") from None

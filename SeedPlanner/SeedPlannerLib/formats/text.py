@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from .. import limits
-from ..errors import InputError
+from ..errors import InputError, cause_of
 
 UNREADABLE = "\ufffd"
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -31,7 +31,7 @@ def read_bytes(path: Path) -> bytes:
             raise InputError(f"{path} is not a file.")
         return path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+        raise InputError(f"{path} cannot be read: {cause_of(error)}.") from None
 
 
 def read_text(path: Path) -> str:

@@ -22,7 +22,7 @@ from pydicom.filereader import read_partial
 from pydicom.uid import ExplicitVRLittleEndian, ImplicitVRLittleEndian
 
 from ... import limits
-from ...errors import InputError, SeedPlannerError
+from ...errors import InputError, SeedPlannerError, cause_of
 
 _LAST_HEADER_GROUP = 0x0028
 _MOST_COMPARED = 20
@@ -70,7 +70,7 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path} needs more memory than there is.") from None
     except Exception as error:
         if isinstance(error, OSError) and error.strerror:
-            raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+            raise InputError(f"{path} cannot be read: {cause_of(error)}.") from None
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{path} is damaged or incomplete ({cause}). Export it again.") from None
 
