@@ -135,3 +135,9 @@ def test_a_folder_on_a_drive_that_is_not_connected_is_refused(monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(InputError, match="Connect that drive"):
         patch.setattr(Path, "exists", lambda path: False)
         require_folder(Path("plans"))
+
+
+def test_a_new_file_that_is_held_for_a_moment_is_written(tmp_path, monkeypatch):
+    held_open(monkeypatch, "plan.json", 2)
+    write_whole(tmp_path / "plan.json", "whole")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["whole"]

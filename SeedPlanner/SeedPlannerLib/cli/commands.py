@@ -60,7 +60,7 @@ def demo_command(options: Namespace) -> Result:
 
     protocol = _checked_protocol(options)
     _room(options).require()
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         write_synthetic_case(SyntheticPatient(), Path(scratch))
 
         def write_inputs(evaluation: Evaluation, out: Path) -> None:

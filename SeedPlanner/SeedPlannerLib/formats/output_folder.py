@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ from pathlib import Path
 from ..errors import InputError, cause_of
 
 _STAGE = ".incomplete-"
+_WAITS_S = (0.05, 0.15, 0.3, 0.5)
 
 
 @contextmanager
@@ -74,6 +76,16 @@ def _new_stage(folder: Path) -> Path:
     return stage
 
 
+def _move(source: Path, destination: Path) -> None:
+    """On Windows a virus scanner or the search index may hold a new file for a moment."""
+    for wait_s in _WAITS_S:
+        with suppress(PermissionError):
+            source.replace(destination)
+            return
+        time.sleep(wait_s)
+    source.replace(destination)
+
+
 def _swap(folder: Path, stage: Path, obsolete: Collection[str], record: str) -> None:
     """Move the old files out and the new ones in. On Windows a file that is open cannot move: then undo it all."""
     new = sorted(files_below(stage / "new"), key=lambda name: name != record)
@@ -85,11 +97,11 @@ def _swap(folder: Path, stage: Path, obsolete: Collection[str], record: str) -> 
     try:
         for source, destination in moves:
             destination.parent.mkdir(parents=True, exist_ok=True)
-            source.replace(destination)
+            _move(source, destination)
             done.append((source, destination))
     except BaseException:
         for source, destination in reversed(done):
-            destination.replace(source)
+            _move(destination, source)
         raise
     finally:
         for below in sorted({up for name in (*old, *new) for up in Path(name).parents[:-1]}, reverse=True):
