@@ -5,6 +5,7 @@ import os
 import stat
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import highspy
@@ -13,7 +14,9 @@ import pytest
 import SimpleITK
 
 from SeedPlannerLib import InputError, errors, read_case
+from SeedPlannerLib.export.batch import folder_names
 from SeedPlannerLib.export.ownership import require_folder
+from SeedPlannerLib.formats import archive, output_folder
 from SeedPlannerLib.formats.dicom import pixels
 from SeedPlannerLib.formats.output_folder import staged, write_whole
 from support import dicom
@@ -141,3 +144,21 @@ def test_a_new_file_that_is_held_for_a_moment_is_written(tmp_path, monkeypatch):
     held_open(monkeypatch, "plan.json", 2)
     write_whole(tmp_path / "plan.json", "whole")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["whole"]
+
+
+def test_a_zips_members_get_names_that_windows_can_hold(tmp_path, monkeypatch):
+    """Simulated: the system's name."""
+    monkeypatch.setattr(archive, "_ON_WINDOWS", True)
+    names = {"CT 10:30/a?.dcm": "CT 10_30/a_.dcm", "Doe J. /b.": "Doe J._/b_", "aux/COM¹.dcm": "_aux/_COM¹.dcm"}
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as packed:
+        for name in names:
+            packed.writestr(name, name)
+    found = archive.Archive(tmp_path / "a.zip")
+    assert output_folder.files_below(found.folder) == sorted(names.values())
+    for name, stored in names.items():
+        assert {found.unpacked(found.path / one).read_text(encoding="utf-8") for one in (name, stored)} == {name}
+
+
+def test_a_batchs_folders_differ_in_more_than_case_and_are_no_devices():
+    paths = [Path("a", name) for name in ("Case", "CASE", "nul.zip", "LPT²")]
+    assert folder_names(paths) == ["a_Case", "a_CASE_2", "case_nul", "case_LPT²"]

@@ -11,6 +11,7 @@ from typing import Any
 
 from ..choices import ROLES
 from ..errors import InputError, require_choice, require_range
+from ..formats.output_folder import WINDOWS_DEVICE
 from ..formats.protocol_file import laid_over, protocol_from_plain
 from ..formats.text import csv_text
 from ..implant.protocol import Protocol
@@ -22,7 +23,6 @@ from .pool import outcomes, usable_cores
 
 SUMMARIES = ("summary.csv", "summary.html")
 _EXTENSIONS = re.compile(r"(\.seg)?\.(nii\.gz|nii|nrrd|nhdr|mha|mhd|zip|dcm)$", re.IGNORECASE)
-_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)  # names that Windows keeps
 _DIED = "Its process ended without a word, as it does when memory runs out."
 
 
@@ -123,7 +123,7 @@ def folder_names(paths: list[Path]) -> list[str]:
         path = Path(*(path if path.name not in ("", "..") else path.resolve()).absolute().parts[1:])
         text = f"{path.parent.name}_" * with_parent + _EXTENSIONS.sub("", path.name)
         text = re.sub(r"[^\w.-]+", "_", text)[:60].strip("._-") or "case"
-        return f"case_{text}" if _DEVICES.match(text) else text
+        return f"case_{text}" if WINDOWS_DEVICE.match(text) else text
 
     plain = [name(path, False).casefold() for path in paths]
     names, taken = [], {*SUMMARIES, RECORD}

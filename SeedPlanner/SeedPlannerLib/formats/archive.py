@@ -20,12 +20,14 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, Question
 from .dicom.files import reading
+from .output_folder import WINDOWS_DEVICE
 from .volumes.data_files import outside
 from .volumes.reader import data_files_of
 from .volumes.volume import printable
 
 _ARCHIVES = (".zip", ".7z", ".rar", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
-_UNSAFE_ON_WINDOWS = re.compile(r".*:.*|(con|prn|aux|nul|com\d|lpt\d) *(\..*)?", re.IGNORECASE)
+_ON_WINDOWS = os.name == "nt"
+_NOT_IN_WINDOWS_NAMES = re.compile(r'[\0-\x1f<>:"|?*]|[. ]$')
 _UNPACK = "Unpack it yourself, if you trust it, and give the folder."
 
 
@@ -49,7 +51,7 @@ class Archive:
 
     def unpacked(self, path: Path) -> Path:
         """Return where the zip, or a path that leads into it, now lies."""
-        return self.folder / path.relative_to(self.path)
+        return self.folder.joinpath(*map(_storable, path.relative_to(self.path).parts))
 
     def as_given(self, text: str) -> str:
         return text.replace(str(self.folder), printable(str(self.path)))
@@ -119,9 +121,7 @@ def _checked_parts(member: zipfile.ZipInfo) -> list[str]:
     """Return the folders and the name of a member; nothing for a folder, or for what macOS adds."""
     name = member.filename.replace("\\", "/")
     parts, shown = [part for part in name.split("/") if part not in ("", ".")], f"Its member '{printable(name)}'"
-    if re.match("/|[A-Za-z]:", name) or any(
-        not part.strip(". ") or (os.name == "nt" and _UNSAFE_ON_WINDOWS.fullmatch(part)) for part in parts
-    ):
+    if re.match("/|[A-Za-z]:", name) or any(not part.strip(". ") for part in parts):
         raise InputError(f"{shown} has an unsafe name, which could lead out of the folder. Pack it again.")
     if stat.S_IFMT(member.external_attr >> 16) not in (
         0,
@@ -140,4 +140,11 @@ def _checked_parts(member: zipfile.ZipInfo) -> list[str]:
         raise InputError(f"{shown} is packed by another method than Deflate. {_UNPACK}")
     limits.require_at_most(len(parts) - 1, limits.FOLDER_DEPTH, "nested folders in the zip")
     limits.require_at_most(member.file_size, limits.DICOM_FILE_BYTES, f"bytes in '{printable(name)}'")
-    return parts
+    return list(map(_storable, parts))
+
+
+def _storable(name: str) -> str:
+    """A zip from another system may hold names such as "CT 10:30", which Windows refuses or takes for no file."""
+    if not _ON_WINDOWS:
+        return name
+    return "_" * bool(WINDOWS_DEVICE.match(name)) + _NOT_IN_WINDOWS_NAMES.sub("_", name)

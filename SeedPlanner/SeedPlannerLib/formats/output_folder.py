@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import secrets
 import shutil
 import time
@@ -12,6 +13,7 @@ from pathlib import Path
 
 from ..errors import InputError, cause_of
 
+WINDOWS_DEVICE = re.compile(r"(con|conin\$|conout\$|prn|aux|nul|(com|lpt)[\d¹²³]) *(\.|$)", re.IGNORECASE)
 _STAGE = ".incomplete-"
 _WAITS_S = (0.05, 0.15, 0.3, 0.5)
 
