@@ -15,6 +15,7 @@ import SimpleITK
 
 from SeedPlannerLib import InputError, errors, read_case
 from SeedPlannerLib.export.batch import folder_names
+from SeedPlannerLib.export.batch_case import BatchCase, Recipe
 from SeedPlannerLib.export.ownership import require_folder
 from SeedPlannerLib.formats import archive, output_folder
 from SeedPlannerLib.formats.dicom import pixels
@@ -162,3 +163,13 @@ def test_a_zips_members_get_names_that_windows_can_hold(tmp_path, monkeypatch):
 def test_a_batchs_folders_differ_in_more_than_case_and_are_no_devices():
     paths = [Path("a", name) for name in ("Case", "CASE", "nul.zip", "LPT²")]
     assert folder_names(paths) == ["a_Case", "a_CASE_2", "case_nul", "case_LPT²"]
+
+
+def test_a_batch_notices_a_change_to_a_mask_that_was_named_in_another_case(tmp_path, monkeypatch):
+    """Simulated: that the name in capitals opens at all."""
+    monkeypatch.setattr("SeedPlannerLib.export.batch_case.looks_like_dicom", lambda path: False)
+    case = BatchCase(tmp_path / "GLAND.nrrd", tmp_path / "out", Recipe({}, False, {}, False, False, False), False)
+    write_itk(tmp_path / "gland.nrrd", gland())
+    before = case._digests()
+    write_itk(tmp_path / "gland.nrrd", 2 * gland())
+    assert case._digests() != before

@@ -133,7 +133,8 @@ class BatchCase:
         elif looks_like_dicom(path):
             files = [path, *(other for other in path.parent.iterdir() if other.is_file() and looks_like_dicom(other))]
         else:
-            files = [other for other in path.parent.iterdir() if other.is_file() and other.stem == path.stem]
+            stem = path.stem.casefold()  # Windows finds a file by any case of its name
+            files = [other for other in path.parent.iterdir() if other.is_file() and other.stem.casefold() == stem]
         for file in sorted(files):
             with suppress(OSError), file.open("rb") as content:
                 digest.update(os.fsencode(file.name) + hashlib.file_digest(content, "sha256").digest())
