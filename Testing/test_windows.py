@@ -173,3 +173,12 @@ def test_a_batch_notices_a_change_to_a_mask_that_was_named_in_another_case(tmp_p
     before = case._digests()
     write_itk(tmp_path / "gland.nrrd", 2 * gland())
     assert case._digests() != before
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("name", ["a.nhdr", "a.mhd"])
+def test_a_header_may_name_its_data_file_in_a_windows_code_page(tmp_path, name, encoding):
+    path = write_itk(tmp_path / name, gland())
+    path.with_suffix(".raw").rename(tmp_path / "Drüse.raw")
+    path.write_bytes(path.read_bytes().replace(b"a.raw", "Drüse.raw".encode(encoding)))
+    assert_is_the_gland(read_case(path))

@@ -1,6 +1,6 @@
 """The data files that a detached NRRD or MetaImage header names."""
 
-import os
+import locale
 import re
 from pathlib import Path
 
@@ -24,7 +24,14 @@ def named_files(header: Path, value: bytes, following: list[bytes]) -> tuple[lis
     limits.require_at_most(len(names), limits.FILES, "data files")
     if not names:
         raise ValueError("it lists no data file")
-    return [header.parent / os.fsdecode(name) for name in names], dimension
+    return [_beside(header, name) for name in names], dimension
+
+
+def _beside(header: Path, name: bytes) -> Path:
+    """A header does not say its encoding, and programs on Windows write their code page."""
+    encodings = ("utf-8",) if name.isascii() else ("utf-8", locale.getencoding(), "cp1252")
+    paths = [header.parent / name.decode(encoding, "surrogateescape") for encoding in encodings]
+    return next(filter(Path.exists, paths), paths[0])
 
 
 def outside(folder: Path, files: list[Path]) -> list[Path]:
