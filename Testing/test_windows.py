@@ -182,3 +182,9 @@ def test_a_header_may_name_its_data_file_in_a_windows_code_page(tmp_path, name, 
     path.with_suffix(".raw").rename(tmp_path / "Drüse.raw")
     path.write_bytes(path.read_bytes().replace(b"a.raw", "Drüse.raw".encode(encoding)))
     assert_is_the_gland(read_case(path))
+
+
+def test_what_is_in_a_drives_recycle_bin_is_not_read(tmp_path):
+    dicom.write_structures(tmp_path / "$Recycle.Bin" / "S-1-5-21", PatientID="deleted")
+    dicom.write_structures(tmp_path / "case", PatientID="kept")
+    assert read_case(tmp_path).study.get("PatientID") == "kept"

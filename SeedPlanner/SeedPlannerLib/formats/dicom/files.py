@@ -26,6 +26,7 @@ from ...errors import InputError, SeedPlannerError, cause_of
 
 _LAST_HEADER_GROUP = 0x0028
 _MOST_COMPARED = 20
+_SYSTEMS_OWN = ("__MACOSX", "$RECYCLE.BIN")
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _WORKING_FOLDER = threading.Lock()
 
@@ -146,7 +147,7 @@ def list_files(folder: Path) -> list[Path]:
             continue
         entered.add(here.resolve())
         limits.require_at_most(len(here.relative_to(folder).parts), limits.FOLDER_DEPTH, f"nested folders in {folder}")
-        folders[:] = sorted(name for name in folders if not name.startswith(".") and name != "__MACOSX")
+        folders[:] = sorted(name for name in folders if not name.startswith(".") and name.upper() not in _SYSTEMS_OWN)
         files += [here / name for name in sorted(names) if not name.startswith("._")]
         limits.require_at_most(len(files) + len(entered), limits.FILES, f"files in {folder}")
     return [path for path in files if path.is_file()]
