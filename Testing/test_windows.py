@@ -14,6 +14,7 @@ import pytest
 import SimpleITK
 
 from SeedPlannerLib import InputError, errors, read_case
+from SeedPlannerLib.cli.main import with_wildcards_expanded
 from SeedPlannerLib.export.batch import folder_names
 from SeedPlannerLib.export.batch_case import BatchCase, Recipe
 from SeedPlannerLib.export.ownership import require_folder
@@ -188,3 +189,11 @@ def test_what_is_in_a_drives_recycle_bin_is_not_read(tmp_path):
     dicom.write_structures(tmp_path / "$Recycle.Bin" / "S-1-5-21", PatientID="deleted")
     dicom.write_structures(tmp_path / "case", PatientID="kept")
     assert read_case(tmp_path).study.get("PatientID") == "kept"
+
+
+def test_wildcards_are_expanded_as_a_unix_shell_would(tmp_path):
+    folder = tmp_path / "cases [2026]"
+    for name in ("b", "a", ".hidden"):
+        (folder / name).mkdir(parents=True)
+    found = with_wildcards_expanded(["batch", str(folder / "*"), str(folder / "z?"), "--target", "PTV [1]"])
+    assert found == ["batch", str(folder / "a"), str(folder / "b"), str(folder / "z?"), "--target", "PTV [1]"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import glob
 import io
 import json
 import os
@@ -47,9 +48,18 @@ def run() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console's code page may lack a patient's letters
     gc.set_threshold(50_000)  # loading the libraries makes many objects, and hardly any garbage
-    status = main(sys.argv[1:])
+    status = main(with_wildcards_expanded(sys.argv[1:]) if os.name == "nt" else sys.argv[1:])
     gc.freeze()  # so that Python does not look through them all once more on its way out
     sys.exit(status)
+
+
+def with_wildcards_expanded(arguments: list[str]) -> list[str]:
+    """Windows's shells leave * and ? to the program. Brackets are a part of the name there."""
+    expanded = []
+    for text in arguments:
+        found = glob.glob(text.replace("[", "[[]")) if "*" in text or "?" in text else []  # noqa: PTH207
+        expanded += sorted(found) or [text]
+    return expanded
 
 
 def _fail(message: str, status: int, arguments: list[str], found: Mapping[str, object] | None = None) -> int:
