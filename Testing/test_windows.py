@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 import SimpleITK
 
-from SeedPlannerLib import InputError, errors, read_case
+from SeedPlannerLib import InputError, errors, evaluate, read_case, save_plan
 from SeedPlannerLib.cli.main import with_wildcards_expanded
+from SeedPlannerLib.export import scene_process
 from SeedPlannerLib.export.batch import folder_names
 from SeedPlannerLib.export.batch_case import BatchCase, Recipe
 from SeedPlannerLib.export.ownership import require_folder
@@ -22,7 +23,7 @@ from SeedPlannerLib.formats import archive, output_folder
 from SeedPlannerLib.formats.dicom import pixels
 from SeedPlannerLib.formats.output_folder import staged, write_whole
 from support import dicom
-from support.plans import BARE
+from support.plans import BARE, scattered_plan
 from support.volumes import assert_is_the_gland, gland, write_itk
 
 
@@ -197,3 +198,10 @@ def test_wildcards_are_expanded_as_a_unix_shell_would(tmp_path):
         (folder / name).mkdir(parents=True)
     found = with_wildcards_expanded(["batch", str(folder / "*"), str(folder / "z?"), "--target", "PTV [1]"])
     assert found == ["batch", str(folder / "a"), str(folder / "b"), str(folder / "z?"), "--target", "PTV [1]"]
+
+
+def test_the_scenes_process_is_given_its_temporary_folder_under_windowss_names_too(small_case, tmp_path, monkeypatch):
+    script = "import os; e = os.environ; exit(str(e.get('TMP') == e.get('TEMP') == e['TMPDIR']))"
+    monkeypatch.setattr(scene_process, "COMMAND", [sys.executable, "-c", script])
+    found = evaluate(small_case, scattered_plan(small_case.frame.origin_mm, 4, placement={"trials": 20}))
+    assert "(True)" in save_plan(found, tmp_path, report=False)[0]

@@ -41,7 +41,7 @@ class SceneProcess:
         else:
             # Its temporary files are ours to remove, since it may be killed, or ended by VTK.
             self._scratch = tempfile.TemporaryDirectory(prefix="seedplanner-", ignore_cleanup_errors=True)
-            environment = child_environment() | {"TMPDIR": self._scratch.name}
+            environment = child_environment() | dict.fromkeys(("TMPDIR", "TEMP", "TMP"), self._scratch.name)
             if sys.platform == "linux":
                 environment.setdefault("VTK_DEFAULT_OPENGL_WINDOW", "vtkEGLRenderWindow")
             self._log, self._waiter = tempfile.TemporaryFile(), ThreadPoolExecutor(1)  # noqa: SIM115
