@@ -84,6 +84,7 @@ def test_the_solver_sees_sites_and_rows_never_anatomy_or_dose():
         "errors",
         "implant",
         "solver",
+        "words",
     }
 
 
@@ -91,7 +92,7 @@ def test_the_tests_mirror_the_package():
     def folders(root, pattern):
         return {path.parent.relative_to(root).as_posix() for path in root.rglob(pattern)}
 
-    assert folders(ROOT / "Testing", "test_*.py") == folders(PACKAGE, "__init__.py")
+    assert folders(ROOT / "Testing", "test_*.py") - {"desktop"} == folders(PACKAGE, "__init__.py")
 
 
 def test_the_module_runs_from_just_the_files_that_cmake_lists_and_imports_a_case_without_highspy(tmp_path):

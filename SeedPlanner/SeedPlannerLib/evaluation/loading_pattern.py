@@ -12,6 +12,7 @@ from ..implant.pattern import Pattern
 from ..implant.plan import Plan
 from ..implant.protocol import Protocol
 from ..implant.template import Template
+from ..words import counted
 from .regions import Regions
 
 
@@ -85,9 +86,9 @@ def review_pattern(regions: Regions, plan: Plan) -> PatternReview | None:
         "plain_strands": f"{pattern.special_needles_pct:.0f} % special, over {settings.special_needles_pct:g} %",
         "short_gaps": f"{pattern.longest_gap_mm:g} mm, over {settings.longest_gap_mm:g}",
         "few_kinds": f"{pattern.kinds_of_train}, over {settings.kinds_of_train}",
-        "even_planes": f"{pattern.uneven_seeds} seeds too many",
-        "empty_column_d": f"{pattern.column_d_needles} needles",
-        "mirrored": f"{pattern.unmirrored_seeds} seeds are not",
+        "even_planes": f"{counted(pattern.uneven_seeds, 'seed')} too many",
+        "empty_column_d": counted(pattern.column_d_needles, "needle"),
+        "mirrored": f"{counted(pattern.unmirrored_seeds, 'seed')} without a twin",
     }
     lacking = [name for name, amount in pattern.breaches(settings).items() if amount]
     given_up, broken = (

@@ -6,7 +6,7 @@ from ..dose.metrics import Metric
 from ..implant.loading_table import loading_table
 from ..implant.order import Order
 from ..implant.plan import Plan
-from ..words import counted
+from ..words import counted, gap_text, seeds_in_needles
 from .evaluation import Evaluation
 
 Row = dict[str, float | int | str]
@@ -100,8 +100,8 @@ def goals_line(evaluation: Evaluation) -> str:
 
 def seeds_line(plan: Plan) -> str:
     """An implant that was recorded or found does not say which needle a seed came from."""
-    needles = "" if plan.is_implant else f" in {len(plan.needles)} needles"
-    return f"{len(plan.seeds)} seeds{needles}"
+    seeds = len(plan.seeds)
+    return counted(seeds, "seed") if plan.is_implant else seeds_in_needles(seeds, len(plan.needles))
 
 
 def strengths_text(plan: Plan) -> str:
@@ -145,7 +145,7 @@ def solver_line(plan: Plan) -> str:
         return "No gap is claimed: these seeds were recorded, edited, or planned for other contours or settings."
     proof = "no bound is proven"
     if record.lower_bound is not None:
-        proof = f"lower bound {record.lower_bound:.2f}" + ("" if record.gap is None else f", gap {record.gap:.1%}")
+        proof = f"lower bound {record.lower_bound:.2f}" + gap_text(record.gap)
     return f"Objective {record.objective:.2f}, {proof}, in {record.solve_seconds:.1f} s; {record.stop_reason}."
 
 

@@ -21,6 +21,7 @@ from ..implant.protocol import AUTO, Protocol
 from ..implant.template import Template, as_point
 from ..solver.problem import Solution
 from ..solver.watch import Progress, Watch
+from ..words import counted
 from .budget import Budget
 from .gland import solve_gland
 from .job import Job
@@ -79,7 +80,7 @@ def replan(
         plan, _ = solve_gland(job, budget.scaled_to(protocol.time_limit_s), watch)
     if implanted and len(plan.seeds) > len(earlier.seeds):
         notes.append(
-            f"The implant needs {len(plan.seeds) - len(earlier.seeds)} seeds more than the earlier plan, of "
+            f"The implant needs {counted(len(plan.seeds) - len(earlier.seeds), 'seed')} more than the earlier plan, of "
             f"{protocol.needles.max_seeds} taken to be on hand in all. If fewer are, say so with --max-seeds."
         )
     plan = replace(plan, dates=earlier.dates, ordered=as_ordered(earlier))

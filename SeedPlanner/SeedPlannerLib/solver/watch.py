@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..implant.plan import relative_gap
+from ..words import gap_text, seeds_in_needles
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,10 @@ class Progress:
         return relative_gap(self.objective, self.lower_bound)
 
     def __str__(self) -> str:
+        counts = seeds_in_needles(self.seeds, self.needles)
         if self.goals is not None:
-            counts = f"{self.goals_met} of {self.goals} goals met, {self.seeds} seeds in {self.needles} needles"
-            return f"{counts}, {self.pattern} ({self.stage})"
-        gap = "" if self.gap is None else f", gap {self.gap:.1%}"
-        return f"{self.stage}: {self.seeds} seeds in {self.needles} needles, objective {self.objective:.2f}{gap}"
+            return f"{self.goals_met} of {self.goals} goals met, {counts}, {self.pattern} ({self.stage})"
+        return f"{self.stage}: {counts}, objective {self.objective:.2f}{gap_text(self.gap)}"
 
 
 class Watch:
