@@ -66,6 +66,10 @@ class Remedies:
         families += self._probe_angles()
         if found := self._remedy([index], families, failures):
             return MissedGoal(goal, *found, tuple(failures))
+        if self._watch.interruption:
+            return MissedGoal(goal, f"the search was {self._watch.interruption}", None, tuple(failures))
+        if not suspects and not self._budget.tries_remedies:
+            return MissedGoal(goal, "not known, since the search was a short one")
         return MissedGoal(goal, ", or ".join(suspects) or "the spacing of the template's sites", None, tuple(failures))
 
     def _remedy(self, wanted: list[int], families: list[list[Change]], failures: list[str]) -> tuple[str, str] | None:
