@@ -58,6 +58,7 @@ def alternatives(
         watch = whole.part(lambda progress: whole.report(replace(progress, stage=name)))
         job = Job(regions.under(settings), found[0].plan.template if found else None)
         plan, _ = solve_gland(job, budget.times(factor), watch)
+        plan = replace(plan, protocol=replace(plan.protocol, goals=base.resolved().goals))  # a robust plan's are looser
         found.append(evaluate(case, plan))
         between_solves.submit(getattr, found[-1], "placement")  # all else waits until the plan is known to be kept
         return plan
