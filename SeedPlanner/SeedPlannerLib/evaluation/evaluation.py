@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -163,11 +164,17 @@ class Evaluation:
         """On the grid of `dose_gy`, the chance under placement error that a point of the gland is underdosed."""
         return underdose_probability(self.regions, self.plan)
 
-    def work_out_everything(self) -> None:
+    def work_out_everything(self, simulates: bool = True) -> None:
         """Do now all that is slow, where there is a core or a process to spare."""
-        own = ("implant", "delivery") if self.plan.is_implant else ("placement", "underdose_probability")
-        for name in ("dose_gy", "structures", "warnings", *own):
-            getattr(self, name)
+        self.regions.samples(self.regions.focus)  # both threads need them
+        with ThreadPoolExecutor(1) as second_core:
+            is_simulated = simulates and not self.plan.is_implant
+            simulation = second_core.submit(lambda: is_simulated and self.placement)
+            for name in ("dose_gy", "structures", "warnings", "implant", "delivery"):
+                getattr(self, name)
+            if is_simulated:
+                self.underdose_probability  # noqa: B018
+            simulation.result()
 
     def summary(self) -> dict[str, Any]:
         """Return the object that the command line prints with --json."""
