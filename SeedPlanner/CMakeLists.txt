@@ -202,17 +202,22 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/report/theatre.py
   SeedPlannerLib/scene/__init__.py
   SeedPlannerLib/scene/bundle.py
+  SeedPlannerLib/scene/canvas.py
   SeedPlannerLib/scene/case_nodes.py
+  SeedPlannerLib/scene/changes.py
   SeedPlannerLib/scene/comparison_nodes.py
   SeedPlannerLib/scene/dicom_database.py
+  SeedPlannerLib/scene/digests.py
   SeedPlannerLib/scene/dose_nodes.py
   SeedPlannerLib/scene/extract.py
   SeedPlannerLib/scene/geometry.py
   SeedPlannerLib/scene/headless.py
   SeedPlannerLib/scene/hierarchy.py
   SeedPlannerLib/scene/identity.py
+  SeedPlannerLib/scene/marks.py
   SeedPlannerLib/scene/migration.py
   SeedPlannerLib/scene/nodes.py
+  SeedPlannerLib/scene/placing.py
   SeedPlannerLib/scene/plan_nodes.py
   SeedPlannerLib/scene/provenance.py
   SeedPlannerLib/scene/screenshot.py
@@ -220,6 +225,8 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/scene/segment_editor.py
   SeedPlannerLib/scene/segments.py
   SeedPlannerLib/scene/showing.py
+  SeedPlannerLib/scene/slice_overlay.py
+  SeedPlannerLib/scene/solid_overlay.py
   SeedPlannerLib/scene/study_nodes.py
   SeedPlannerLib/scene/tables.py
   SeedPlannerLib/scene/template_node.py
@@ -250,6 +257,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/ui/dicom_offers.py
   SeedPlannerLib/ui/dicom_plugin.py
   SeedPlannerLib/ui/editor.py
+  SeedPlannerLib/ui/exporting.py
   SeedPlannerLib/ui/field_list.py
   SeedPlannerLib/ui/fields.py
   SeedPlannerLib/ui/follower.py
@@ -262,6 +270,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/ui/plans.py
   SeedPlannerLib/ui/presenter.py
   SeedPlannerLib/ui/readout.py
+  SeedPlannerLib/ui/requests.py
   SeedPlannerLib/ui/results_tab.py
   SeedPlannerLib/ui/review.py
   SeedPlannerLib/ui/self_test.py
@@ -274,6 +283,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/ui/study_tab.py
   SeedPlannerLib/ui/tables.py
   SeedPlannerLib/ui/template.py
+  SeedPlannerLib/ui/views.py
   SeedPlannerLib/ui/widgets.py
   SeedPlannerLib/ui/wording.py
   SeedPlannerLib/ui/worker.py

@@ -46,7 +46,9 @@ class SeedPlannerLogic(ScriptedLoadableModuleLogic):
         from SeedPlannerLib.ui.presenter import Presenter
 
         ScriptedLoadableModuleLogic.__init__(self)
-        self.presenter = Presenter(slicer.mrmlScene, desktop.install, desktop.capture_views)
+        self.presenter = Presenter(
+            slicer.mrmlScene, desktop.install, desktop.capture_views, slicer.app.userSettings(), desktop.views_held
+        )
 
 
 class SeedPlannerWidget(ScriptedLoadableModuleWidget):
@@ -56,6 +58,8 @@ class SeedPlannerWidget(ScriptedLoadableModuleWidget):
         ScriptedLoadableModuleWidget.setup(self)
         self.logic = SeedPlannerLogic()
         self.panel = Panel(self.layout, self.logic.presenter)
+        if self.parent.isEntered:  # after Reload
+            self.enter()
 
     def enter(self) -> None:
         self.panel.enter()

@@ -56,6 +56,13 @@ def small_plan(small_case):
     return quick_plan(small_case)
 
 
+@pytest.fixture(scope="session")
+def command_line_scene(small_case, small_plan, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scene")
+    save_plan(evaluate(small_case, small_plan), folder, report=False)
+    return folder / "scene.mrb"
+
+
 @pytest.fixture
 def cli(capsys):
     """Run a command with --json, in this process."""

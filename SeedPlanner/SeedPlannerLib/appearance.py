@@ -3,6 +3,14 @@
 Colour = tuple[float, float, float]
 
 TEMPLATE_COLOUR: Colour = (0.4, 1.0, 1.0)
+CHOSEN_COLOUR: Colour = (1.0, 1.0, 0.2)
+SEED_COLOURS: dict[str, Colour] = {
+    "planned": (1.0, 1.0, 1.0),
+    "implanted": (0.55, 0.7, 1.0),
+    "found": (0.0, 1.0, 1.0),
+    "doubtful": (1.0, 0.95, 0.0),
+    "rejected": (1.0, 0.35, 0.35),
+}
 # From a lower dose, through none, to a higher one. Blue and orange stay apart for most colour-blind readers.
 DIFFERENCE_STOPS: tuple[Colour, ...] = ((0.1, 0.3, 0.75), (0.55, 0.75, 0.95), (1, 1, 1), (1, 0.8, 0.5), (0.85, 0.4, 0))
 

@@ -91,7 +91,7 @@ def test_the_axial_view_draws_the_patients_left_on_the_right_and_anterior_up(lop
         np.abs(axial - (242, 191, 0)).sum(axis=2) < 30
     )  # the urethra: right of centre, posterior
     assert len(rows) > 50
-    assert (columns.mean() - 350, rows.mean() - 350) == pytest.approx(np.array([-4, 4]) * 700 / 86, abs=6)
+    assert (columns.mean() - 350, rows.mean() - 350) == pytest.approx(np.array([-4, 4]) * 700 / 60, abs=6)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="chooses a window system that only Linux has")

@@ -41,6 +41,8 @@ def main(major, minor, structure_set=""):
     kinds = ("", "Logic", "Test", "Widget")
     module("slicer.ScriptedLoadableModule", **{f"ScriptedLoadableModule{kind}": Base for kind in kinds})
     module("qt", QLabel=lambda text: space(text=text, setWordWrap=lambda wrap: None))
+    slicer.mrmlScene = space(GetFirstNodeByClass=lambda kind: None, GetNumberOfNodesByClass=lambda kind: 0)
+    slicer.mrmlScene.AddObserver, slicer.mrmlScene.EndImportEvent = lambda event, act: None, 1
     from support.slicer_app import entry_stand_ins, start_up
 
     for owner, name, value in entry_stand_ins(space(), slicer.app, (int(major), int(minor))):

@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+import tempfile
 import time
 import types
 import unittest
@@ -19,7 +20,7 @@ import SeedPlannerLib
 from SeedPlannerLib.scene.headless import HeadlessSlicer
 from support import pythonqt
 from support.data_module import keep_hierarchy_as_the_desktop_does
-from support.pythonqt import QtCore, QtGui, QtWidgets
+from support.pythonqt import QtCore, QtWidgets
 from support.slicer_app import entry_stand_ins
 
 QT, CTK = pythonqt.make_qt(), pythonqt.make_ctk()
@@ -30,14 +31,14 @@ class Module:
 
     Attributes:
         answers: what the next dialogs are to return.
-        errors, details, installs, charts, layouts, opened_modules: what the module has asked the desktop to show or do.
+        errors, details, installs, charts, pages: what the module has asked the desktop to show or do.
     """
 
     def __init__(self, host):
         self.host, self.scene = host, host.scene
         self.answers, self.errors, self.installs, self.charts, self.crashes = [], [], [], [], []
         self.on_install = lambda: None
-        self.details, self.layouts, self.opened_modules = [], [], []
+        self.details, self.pages, self.settings = [], [], {}
 
     expects_faults = False
 
@@ -122,7 +123,7 @@ class Module:
         return [[table.item(r, c).text() for c in range(table.columnCount)] for r in range(table.rowCount)]
 
     def follow(self):
-        """Let the panel's timer fire once. Qt swallows an exception in a slot, so it is raised here."""
+        """Let the panel follow the scene once. Qt swallows an exception in a slot, so it is raised here."""
         self.widget.panel._timer.timeout.emit()
         if self.crashes:
             raise self.crashes.pop()
@@ -141,17 +142,14 @@ class Module:
         self.click(button, *answers)
         self.wait_until(lambda: self.presenter.job is None)
 
-    def picture(self, path, titles, height_px=1000):
-        """Save the panel with each of some tabs open, side by side, as high as a screen shows it."""
-        tabs, width_px = self["Tabs"], self.page.width
-        whole = QtGui.QImage(len(titles) * (width_px + 12) - 12, height_px, QtGui.QImage.Format_RGB32)
-        whole.fill(QT.QColor(128, 128, 128))
-        with QtGui.QPainter(whole) as painter:
-            for place, title in enumerate(titles):
-                tabs.setCurrentIndex([tabs.tabText(k) for k in range(tabs.count)].index(title))
-                QtWidgets.QApplication.processEvents()
-                painter.drawPixmap(place * (width_px + 12), 0, self.page.grab(QtCore.QRect(0, 0, width_px, height_px)))
-        whole.save(str(path))
+    def settle(self):
+        """Run the event loop, as the desktop would, until the panel has nothing left to do."""
+        for _ in range(10):
+            if not self.widget.panel._timer.active:
+                return
+            self.widget.panel._timer.stop()
+            self.follow()
+        raise AssertionError("the panel sets itself off again and again")
 
 
 def _scripted_module_bases():
@@ -159,7 +157,7 @@ def _scripted_module_bases():
 
     class Widget:
         def __init__(self, parent):
-            self.parent, self.layout = parent, parent.layout()
+            self.parent, self.layout = types.SimpleNamespace(isEntered=False), parent.layout()
 
         def setup(self):
             pass
@@ -175,7 +173,7 @@ def _scripted_module_bases():
     return bases
 
 
-def _stand_ins(module):
+def _stand_ins(module, scratch):
     """Return (owner, name, value) for everything that slicer-core lacks."""
     space = types.SimpleNamespace
 
@@ -197,41 +195,39 @@ def _stand_ins(module):
         module.errors.append(unescape(text))
         module.details += [detailedText] if detailedText else []
 
-    layouts = space(viewport=lambda: module.page, setLayout=module.layouts.append)
+    settings = space(value=module.settings.get, setValue=module.settings.__setitem__)
+    app = space(layoutManager=lambda: None, userSettings=lambda: settings, temporaryPath=scratch)
+    app.pauseRender = app.resumeRender = lambda: None
     packaging = types.ModuleType("slicer.packaging")
     packaging.pip_ensure = pip_ensure
     packaging.load_requirements = lambda path: list(map(Requirement, Path(path).read_text().split()))
-    logics = {
-        "plots": space(ShowChartInLayout=module.charts.append),
-        "markups": module.host.application.GetModuleLogic("Markups"),
-    }
+    plots = space(logic=lambda: space(ShowChartInLayout=module.charts.append))
     files = space(getExistingDirectory=answer, getOpenFileName=answer, getSaveFileName=answer)
     return [
         (slicer, "mrmlScene", module.scene),
-        (slicer, "app", space(layoutManager=lambda: layouts)),
-        (slicer, "modules", space(**{name: space(logic=lambda logic=logic: logic) for name, logic in logics.items()})),
+        (slicer, "app", app),
+        (slicer, "modules", space(plots=plots)),
         (slicer, "packaging", packaging),
         (slicer, "ScriptedLoadableModule", _scripted_module_bases()),
         (slicer, "qMRMLNodeComboBox", pythonqt.make_node_combo_box()),
         (slicer.util, "mainWindow", lambda: None),
         (slicer.util, "errorDisplay", show_error),
-        (slicer.util, "forceRenderAllViews", lambda: None),
-        (slicer.util, "selectModule", module.opened_modules.append),
         (slicer.util, "confirmYesNoDisplay", lambda text, windowTitle: module.answers.pop(0)),
         (QT, "QFileDialog", files),
         (QT.QInputDialog, "exec_", choose),
-        (CTK, "ctkWidgetsUtils", space(grabWidget=lambda widget: widget.grab().toImage())),
+        (QT, "QDesktopServices", space(openUrl=lambda url: [module.pages.append(Path(url.toLocalFile()))])),
         (sys, "excepthook", lambda kind, error, trace: module.crashes.append(error)),
     ]
 
 
 @contextmanager
-def open_module():
+def open_module(settings=()):
     _ = QtWidgets.QApplication.instance() or QtWidgets.QApplication([])
     sys.modules.update(qt=QT, ctk=CTK)
     with HeadlessSlicer() as host, ExitStack() as stack:
         module = Module(host)
-        stand_ins = _stand_ins(module)
+        module.settings.update(settings)
+        stand_ins = _stand_ins(module, stack.enter_context(tempfile.TemporaryDirectory()))
         app = next(value for owner, name, value in stand_ins if (owner, name) == (slicer, "app"))
         for owner, name, value in stand_ins + entry_stand_ins(module, app):
             stack.enter_context(patch.object(owner, name, value, create=True))

@@ -154,7 +154,10 @@ def assert_shown_is_scored(module):
         assert module.cells("Goal table") == []
         assert nodes.node("dose") not in shown or "The views show" in problems
     elif "were deleted" not in problems:
-        assert seeds in shown and (nodes.node("dose") in shown or nodes.node("underdose") in shown or problems)
+        assert seeds in shown and (workspace.wash is None or nodes.node(workspace.wash) in shown or problems)
+        capsules = vtk_to_numpy(nodes.node("capsules").GetPolyData().GetPoints().GetData())
+        centres = to_world(nodes.node("capsules"), capsules.reshape(len(nodes.plan.seeds), -1, 3).mean(axis=1))
+        assert np.allclose(centres, world_seeds(seeds), atol=0.1)
         assert shown_dose_gy(nodes.node("dose"), world_seeds(seeds)).min() > 300  # a seed lies in its own hot spot
         # The seeds and the gland as they appear, through the closed form of the dose and no planning code.
         gland = shown_gland(module)[::7]

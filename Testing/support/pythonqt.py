@@ -13,11 +13,11 @@ from PySide6 import QtCore, QtGui, QtWidgets
 
 _WRAPPED = (
     "QWidget QLabel QPushButton QLineEdit QPlainTextEdit QCheckBox QComboBox QTableWidget QProgressBar "
-    "QFormLayout QHBoxLayout QVBoxLayout QInputDialog QTimer QDoubleSpinBox QTabWidget"
+    "QFormLayout QHBoxLayout QVBoxLayout QInputDialog QTimer QDoubleSpinBox QTabWidget QScrollArea QGridLayout"
 )
 _AS_THEY_ARE = (
     "Qt QAbstractItemView QHeaderView QTableWidgetItem QBrush QColor QCursor QApplication QObject QEvent QKeyEvent "
-    "QLocale"
+    "QLocale QFrame QSizePolicy QUrl"
 )
 
 
@@ -49,6 +49,9 @@ def make_qt():
     qt = types.ModuleType("qt")
     for name in _WRAPPED.split():
         setattr(qt, name, strict(_find(name)))
+    tab_bar = QtWidgets.QTabWidget.tabBar
+    qt.QTabWidget.tabBar = lambda tabs: types.SimpleNamespace(sizeHint=tab_bar(tabs).sizeHint())
+    qt.QTimer.singleShot = QtCore.QTimer.singleShot  # in PythonQt the static call hides the property
     for name in _AS_THEY_ARE.split():
         setattr(qt, name, _find(name))
     return qt

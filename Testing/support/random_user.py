@@ -30,6 +30,7 @@ class RandomUser:
                 self.log.pop()
                 continue
             self.module.follow()
+            self.module.settle()
             assert_shown_is_scored(self.module)
         self.do_export()
 
@@ -52,7 +53,7 @@ class RandomUser:
 
     def choose(self, name):
         box = self.module[name]
-        if not box.count or (name != "Cases" and box.isHidden()):
+        if not box.count or (name != "Cases" and not box.isVisibleTo(box.parentWidget().parentWidget())):
             return False
         self.module.choose(name, box.itemText(self.pick(range(box.count))))
 
@@ -106,6 +107,13 @@ class RandomUser:
             return False
         move_seed(self.module, self.pick(range(self.seeds.GetNumberOfControlPoints())), self.rng.uniform(-5, 5, 3))
 
+    def do_drag_every_seed(self):
+        if self.seeds is None:
+            return False
+        shift = self.rng.uniform(-3, 3, 3)
+        for index in range(self.seeds.GetNumberOfControlPoints()):
+            self.seeds.SetNthControlPointPosition(index, *np.add(self.seeds.GetNthControlPointPosition(index), shift))
+
     def do_add_seed(self):
         if self.seeds is None:
             return False
@@ -126,7 +134,10 @@ class RandomUser:
         return self.press(self.pick(["Undo", "Undo", "Redo", "Revert"]))
 
     def do_show_results(self):
-        return self.press(self.pick(["Recalculate", "Underdose risk", "Planning layout"]))
+        return self.press(self.pick(["Recalculate", "Views"]))
+
+    def do_choose_wash(self):
+        return self.choose("Wash")
 
     def do_delete_plan(self):
         return self.press("Delete", True)

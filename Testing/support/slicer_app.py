@@ -89,6 +89,9 @@ def _rival_confidence(modality, with_slicer_rt):
 def examine(series_uids, with_slicer_rt=False):
     """Return our plugin and its loadables, each ticked if no other plugin is more confident of its series."""
     database, plugin = slicer.dicomDatabase, slicer.modules.dicomPlugins["SeedPlannerDICOMPlugin"]()
+    slicer.modules.dicomPlugins.pop("DicomRtImportExportPlugin", None)
+    if with_slicer_rt:
+        slicer.modules.dicomPlugins["DicomRtImportExportPlugin"] = DICOMPlugin
     file_lists = [database.filesForSeries(uid) for uid in series_uids]
     loadables = plugin.examineForImport(file_lists) or plugin.examine(file_lists)
     for loadable in loadables:

@@ -1,6 +1,5 @@
 import pytest
 
-from SeedPlannerLib import evaluate, save_plan
 from SeedPlannerLib.export import plan_files
 from support.desktop import open_module
 from support.hurry import WORKER
@@ -34,13 +33,6 @@ def with_plan(module, patients):
 def no_report(monkeypatch):
     """The report takes longer than all the rest of an export."""
     monkeypatch.setattr(plan_files, "can_draw", lambda: False)
-
-
-@pytest.fixture(scope="session")
-def command_line_scene(small_case, small_plan, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("scene")
-    save_plan(evaluate(small_case, small_plan), folder, report=False)
-    return folder / "scene.mrb"
 
 
 @pytest.fixture

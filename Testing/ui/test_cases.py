@@ -39,7 +39,7 @@ def test_choosing_another_patients_structures_brings_their_image_settings_and_pl
     assert {patient_of(node) for node in on_show(module.scene)} == {"P2"} and of_b.GetDisplayVisibility()
     assert patient_of(module["Image"].currentNode()) == "P2" and module["Case text"].text.startswith("Prostate 7.3 cc")
     assert_shown_is_scored(module)
-    module.choose("Cases", "Case^No1 (P1), MR")
+    module.choose("Cases", "Case, No1 (P1), MR")
     assert module["Structures"].currentNode() is of_a and module["prescription_gy"].value == 160
     assert {patient_of(node) for node in on_show(module.scene)} == {"P1"}
 
@@ -49,14 +49,12 @@ def test_another_patients_image_is_refused_and_named_if_the_views_are_given_it(m
     of_b = module["Image"].currentNode()
     bring_in(module, patients[0])
     module.choose_node("Image", of_b)
-    assert "belongs to another case: Case^No2" in module.errors[0] and module["Image"].currentNode() is not of_b
+    assert "belongs to another case: Case, No2" in module.errors[0] and module["Image"].currentNode() is not of_b
     module.scene.GetSingletonNode("Green", "vtkMRMLSliceCompositeNode").SetBackgroundVolumeID(of_b.GetID())
     module.follow()
     assert f"The views show '{of_b.GetName()}'" in module["Problems"].text
-    module.click("Planning layout")
+    module.click("Views")
     assert module["Problems"].text == "" and of_b not in on_show(module.scene)
-    assert module.layouts == [slicer.vtkMRMLLayoutNode.SlicerLayoutConventionalPlotView]
-    assert module.charts == [module.presenter.current.node("chart")]
 
 
 def test_no_view_keeps_another_patients_rendering_chart_or_image_or_a_stale_dvh(module, patients):
@@ -76,7 +74,7 @@ def test_no_view_keeps_another_patients_rendering_chart_or_image_or_a_stale_dvh(
         show()
         module.follow()
         assert "The views show" in module["Problems"].text
-        module.click("Planning layout")
+        module.click("Views")
         assert module["Problems"].text == ""
     assert plot.GetPlotChartNode() is module.presenter.current.node("chart")
     module["Structures"].currentNode().RemoveSegment("Segment_1")
@@ -88,7 +86,7 @@ def test_a_closed_eye_on_the_study_is_opened_when_the_case_is_shown(with_plan):
     eye = with_plan.scene.AddNode(slicer.vtkMRMLFolderDisplayNode())
     tree_of(with_plan.scene).SetItemDataNode(with_plan.presenter.workspace.study.item, eye)
     eye.SetVisibility(False)
-    with_plan.click("Planning layout")
+    with_plan.click("Views")
     assert eye.GetHierarchyVisibility(with_plan.presenter.seed_node())
 
 
@@ -260,7 +258,7 @@ def test_a_plan_that_ends_while_another_case_is_open_goes_to_its_own(module, pat
     module.click("Plan")
     module.presenter.import_case(patients[1].folder)
     module.wait_until(lambda: module.presenter.job is None)
-    assert "of another case is ready: Case^No1" in module["Progress"].text and module["Plans"].count == 0
+    assert "of another case is ready: Case, No1" in module["Progress"].text and module["Plans"].count == 0
     assert_shown_is_scored(module)
     module.presenter.select_case("No1")
     module.follow()
@@ -304,11 +302,10 @@ def test_the_scene_of_each_format_version_opens_whole_and_can_be_edited(module, 
     assert_shown_is_scored(module)
     move_seed(module, 0, (0, 0, -5))
     assert module.presenter.current.plan.solver is None and "adjacent pairs" in module["Plan text"].text
-    assert module.presenter.current.record.GetParameter("format_version") == "3"
+    assert module.presenter.current.record.GetParameter("format_version") == "4"
 
 
 def test_two_old_scenes_become_two_cases_and_a_plan_that_had_lost_its_case_is_offered_to_neither(module):
-    module.widget.panel.close()
     module.host.open(FIXTURES / "v1" / "scene.mrb")
     delete_branch(module.scene.GetFirstNodeByClass("vtkMRMLSegmentationNode"), "Patient")
     for version in ("v1", "v2"):
@@ -326,9 +323,9 @@ def test_two_old_scenes_become_two_cases_and_a_plan_that_had_lost_its_case_is_of
 
 def test_a_scene_of_a_newer_version_is_refused_with_a_message(with_plan):
     for node in with_plan.scene.GetNodesByClass("vtkMRMLScriptedModuleNode"):
-        node.SetParameter("format_version", "4")
+        node.SetParameter("format_version", "5")
     with_plan.follow()
-    assert "format version 4" in with_plan["Progress"].text and "Update SeedPlanner" in with_plan["Progress"].text
+    assert "format version 5" in with_plan["Progress"].text and "Update SeedPlanner" in with_plan["Progress"].text
 
 
 def test_a_case_that_names_no_patient_keeps_its_identity_when_a_contour_is_edited(module, patients, tmp_path):

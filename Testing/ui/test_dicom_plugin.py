@@ -14,6 +14,7 @@ from support.slicer_dicom import Database, write_patient
 
 pytestmark = pytest.mark.usefixtures("hurried")
 IMAGES, STRUCTURES, PLAN = "1.2.1.3", "1.2.1.4", "1.2.1.6"
+EVERY = {IMAGES, STRUCTURES, PLAN}
 SEEDS = [(8, 5, 10), (-8, 5, 10), (0, -9, 15)]
 GLAND, URETHRA = (dicom.box_anatomy()[name] for name in ("Prostate", "Urethra"))
 HDR = {"BrachyTreatmentTechnique": "INTERSTITIAL", "BrachyTreatmentType": "HDR", "isotope": "Ir-192"}
@@ -61,11 +62,11 @@ def add_second_structure_set(tmp_path):
     ("modality", "plan", "alone", "beside_slicer_rt"),
     [
         ("US", None, {IMAGES, STRUCTURES}, {IMAGES, STRUCTURES}),
-        ("CT", None, {STRUCTURES}, set()),
-        ("CT", {}, {STRUCTURES, PLAN}, {STRUCTURES, PLAN}),
-        ("CT", {"BrachyTreatmentTechnique": "INTERSTITIAL"}, {STRUCTURES, PLAN}, {STRUCTURES, PLAN}),
-        ("CT", {"BeamSequence": [dicom.item(BeamNumber=1)]}, {STRUCTURES}, set()),
-        ("US", HDR, {STRUCTURES}, set()),
+        ("CT", None, {IMAGES, STRUCTURES}, set()),
+        ("CT", {}, EVERY, EVERY),
+        ("CT", {"BrachyTreatmentTechnique": "INTERSTITIAL"}, EVERY, EVERY),
+        ("CT", {"BeamSequence": [dicom.item(BeamNumber=1)]}, EVERY, set()),
+        ("US", HDR, EVERY, set()),
     ],
 )
 def test_only_what_is_meant_for_seeds_is_taken_from_other_plugins(store, modality, plan, alone, beside_slicer_rt):
@@ -82,6 +83,14 @@ def test_only_what_is_meant_for_seeds_is_taken_from_other_plugins(store, modalit
 def test_a_structure_set_is_offered_only_if_it_has_a_prostate(store, names, is_offered):
     store(rois=dict.fromkeys(names.split(","), GLAND))
     assert len(examine([IMAGES, STRUCTURES])[1]) == 2 * is_offered
+
+
+def test_a_whole_study_gives_one_patient_and_says_what_was_left_out(module, store):
+    store("MR", HDR)
+    assert load([IMAGES, STRUCTURES, PLAN]) == [True] * 3 and cases_in(module) == 1
+    assert module.presenter.notices.text == "The study's RTPLAN is of no seed implant, and was left out."
+    tree = module.scene.GetSubjectHierarchyNode()  # where Slicer's own readers would file another series
+    assert tree.GetItemByUID("DICOM", "1.2.1.2") == module.presenter.workspace.study.item
 
 
 def test_the_demos_ultrasound_comes_as_one_volume_with_its_structures(module, small_folder):

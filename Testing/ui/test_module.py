@@ -52,7 +52,7 @@ def test_import_plan_move_a_seed_save_reopen_and_export(module, small_folder, sm
     assert (module["prescription_gy"].value, module["Out of date"].text) == (140, "")
 
     module.click("Export...", tmp_path / "out")
-    assert {path.name for path in (tmp_path / "out").iterdir()} == {*PLAN_FILES, RECORD} - {"label_images"}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {*PLAN_FILES, RECORD} - {"label_images", "views.png"}
     assert load_plan(tmp_path / "out").seeds == edited.seeds and module.errors == []
     module.click("Export...", tmp_path / "out", False)
     assert module.errors == []
@@ -206,6 +206,9 @@ def test_replanning_keeps_implanted_seeds_and_a_locked_needle(planned, small_pla
 def test_a_click_makes_an_alternative_the_current_plan(planned, hurried_worker):
     planned.plan("Alternatives")
     rows = planned.cells("Alternative table")
+    for nodes in planned.presenter.workspace.plans:  # the robust one too
+        assert nodes.plan.protocol.goals == planned.presenter.protocol.resolved().goals
+    assert planned.presenter.current.goals_missed == min(n.goals_missed for n in planned.presenter.workspace.plans[1:])
     planned.click_row("Alternative table", 1)
     assert planned.presenter.current.name == rows[1][0] and len(planned.cells("Needle table")) == int(rows[1][1])
     assert len(rows) >= 3 and planned["Out of date"].text == ""

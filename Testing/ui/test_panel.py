@@ -4,11 +4,13 @@ import ast
 import re
 
 import pytest
+import slicer
 import vtk
 
 from SeedPlannerLib import load_protocol
 from SeedPlannerLib.scene.screenshot import slice_view
 from SeedPlannerLib.ui import field_list, packages
+from SeedPlannerLib.ui.presenter import Presenter
 from SeedPlannerLib.ui.wording import for_panel
 from support.desktop import QT
 from support.dicom import PLANES, box_anatomy, rt_plan, save, square, structure_set, write_structures
@@ -18,8 +20,6 @@ from support.reference import ROOT
 
 pytestmark = pytest.mark.usefixtures("hurried")
 PACKAGE = ROOT / "SeedPlanner" / "SeedPlannerLib"
-# Of 1080 px, Slicer's title, menus, toolbars, logo, help, data probe and the task bar leave a module about this much.
-ROOM_PX = 620
 
 
 def test_the_adapter_enforces_pythonqts_rules(module):
@@ -32,16 +32,50 @@ def test_the_adapter_enforces_pythonqts_rules(module):
         label.mine = 1
 
 
-def test_the_patient_plan_and_every_goal_show_without_scrolling(planned):
-    planned.type("Strength", "0.6")  # so that the notice of an old plan takes its room too
-    QtWidgets.QApplication.processEvents()
-    for name in ("Patient", "Plan", "Out of date", "Goal table"):
-        assert (
-            planned[name].visible
-            and planned[name].mapTo(planned.page, QtCore.QPoint(0, planned[name].height)).y() < ROOM_PX
-        )
-    assert planned["Goal table"].visibleRegion().boundingRect() == planned["Goal table"].rect
-    assert planned["Goal table"].verticalScrollBar().maximum() == 0 and planned.page.minimumSizeHint.width() <= 520
+def test_no_control_moves_when_a_warning_comes_or_a_needle_is_chosen(planned):
+    def places():
+        planned.reach("Diagram")
+        QtWidgets.QApplication.processEvents()
+        names = "Plan", "Tabs", "Diagram", "Undo", "Train", "Remove", "Replan"
+        return [planned[name].mapTo(planned.page, QtCore.QPoint(0, 0)) for name in names]
+
+    before = places()
+    for needle in planned.presenter.current.plan.needles[:4]:
+        planned.click_hole(needle.hole)
+        planned.click("Remove")
+    planned.type("Strength", "0.6")
+    assert "Goal missed" in planned["First warning"].text and planned["Out of date"].text and places() == before
+
+
+def test_the_verdict_counts_the_goals_and_says_that_the_plan_was_edited(with_plan):
+    met = [row[2] for row in with_plan.cells("Goal table")].count("met")
+    assert with_plan["Headline"].text.startswith(f"{met} of 9 goals met. 8 seeds in 4 needles, 145 Gy.")
+    for hole in ("c1.5", "d1.5", "c2.5"):
+        with_plan.presenter.delete_needle(hole)
+    with_plan.follow()
+    assert "2 seeds in 1 needle, edited" in with_plan["Headline"].text
+
+
+def test_report_opens_the_theatre_sheet_of_the_plan_on_show_and_it_goes_with_the_scene(with_plan):
+    with_plan.click("Report")
+    (page,) = with_plan.pages
+    text = page.read_text(encoding="utf-8")
+    assert with_plan.presenter.current.plan.identifier in text and 'id="theatre"' in text and 'hash = "theatre"' in text
+    with_plan.scene.Clear(False)
+    with_plan.follow()
+    assert not page.exists()
+
+
+def test_the_centres_protocol_outlasts_the_scene_and_the_run_and_what_is_typed_does_not(module):
+    module.choose("Protocol", "Pd-103 as a boost")
+    module.type("prescription_gy", "90")
+    module.scene.Clear(False)
+    module.follow()
+    assert module.presenter.protocol == load_protocol("Pd103_boost")
+    memory = slicer.app.userSettings()
+    assert Presenter(module.scene, memory=memory).protocol == load_protocol("Pd103_boost")
+    module.settings.update(dict.fromkeys(module.settings, '{"source": "lost"}'))
+    assert "THE DEFAULTS APPLY" in Presenter(module.scene, memory=memory).notices.text
 
 
 def test_every_setting_has_a_field_with_a_tooltip(module):
@@ -127,13 +161,13 @@ def test_the_legend_is_that_of_the_wash_that_is_shown(module, patients):
         return [a.GetTitle().strip() for a in actors if isinstance(a, vtk.vtkScalarBarActor) and a.GetVisibility()]
 
     bring_in(module, patients[0])
-    assert legends() == ["Gy"]
-    module.click("Underdose risk")
+    assert legends() == []
+    module.choose("Wash", "Underdose risk")
     assert legends() == ["Underdose %"]
-    module.click("Open implant...", patients[0].plan_file)
-    assert legends() == ["Gy"]
-    module.click("Underdose risk")
     move_seed(module, 0, (0, 0, -5))
+    assert legends() == [] and module["Wash"].currentText == "No wash"
+    module.choose("Wash", "Dose")
+    module.click("Open implant...", patients[0].plan_file)
     assert legends() == ["Gy"]
     bring_in(module, patients[1], with_plan=False)
     assert legends() == []
@@ -168,7 +202,7 @@ def test_segment_editor_is_on_the_current_case_with_overlap_allowed_however_it_i
     editor.SetOverwriteMode(editor.OverwriteAllSegments)
     module.click("Import folder...", write_structures(tmp_path))
     module.click("Edit contours")
-    assert module.opened_modules == ["SegmentEditor"] and editor.GetOverwriteMode() == editor.OverwriteNone
+    assert editor.GetOverwriteMode() == editor.OverwriteNone
     editor.GetSourceVolumeNode().GetRASBounds(bounds := [0.0] * 6)  # a blank one, as this case has no image
     assert bounds[0] < -15 and bounds[1] > 15 and editor.GetSourceVolumeNode() not in module["Image"].nodes()
 
@@ -249,7 +283,8 @@ def test_what_the_files_leave_open_is_asked(module, tmp_path):
     assert module["Case text"].text.startswith("Prostate 22.5 cc")
     path = save(rt_plan([(5, 5, 5), (0, -8, 12)], isotope="I-125"), tmp_path / "RP.dcm")
     module.click("Open implant...", path, "I-125, model AgX100")
-    assert "2 seeds (I-125, model AgX100)" in module["Headline"].text and module["Out of date"].text == ""
+    assert "2 seeds" in module["Headline"].text and "I-125, model AgX100" in module["Plan text"].text
+    assert module["Out of date"].text == ""
     assert "Set the dose under Prescription" in module["Warnings"].text + module["Plan text"].text
     module.click("Import file...", tmp_path / "RP.dcm")
     assert "is a DICOM RTPLAN file" in module.errors[0]

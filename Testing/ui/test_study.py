@@ -67,7 +67,9 @@ def test_a_comparison_goes_as_soon_as_it_is_not_true(compared, patients, change)
     }[change]()
     module.follow()
     assert module.cells("Comparison table") == [] and module["Problems"].text == ""
-    assert presenter.current.node("dose") in layers_shown(module.scene)
+    assert (
+        set(layers_shown(module.scene)) == {module["Image"].currentNode()} and module["Wash"].currentText == "No wash"
+    )
     assert [node.GetName() for node in module.scene.GetNodes() if "comparison" in (node.GetName() or "")] == []
 
 

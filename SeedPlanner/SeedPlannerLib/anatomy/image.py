@@ -8,6 +8,8 @@ from scipy import ndimage
 
 from .frame import transformed
 
+SOFT_TISSUE_HU = -160.0, 240.0
+
 
 @dataclass(frozen=True, eq=False)
 class Image:
@@ -30,5 +32,5 @@ class Image:
         """The grey values to show as black and as white."""
         low, high = np.percentile(self.voxels[:, ::4, ::4], [0.5, 99.7])
         if self.modality == "CT" and low < -100 < high:
-            return -160.0, 240.0
+            return SOFT_TISSUE_HU
         return float(low), float(max(high, low + 1))

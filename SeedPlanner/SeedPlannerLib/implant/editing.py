@@ -1,10 +1,13 @@
 """Seeds and needles that a person adds, moves or loads anew."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from ..anatomy.frame import Frame, transformed
@@ -14,7 +17,8 @@ from .plan import Plan, Seed
 from .template import PLANE_MM, Template, as_point
 
 _LONGEST_TRAIN = 25
-_SEED_LENGTH_MM = 4.5
+SEED_LENGTH_MM = 4.5
+_ONE_PLACE_MM = 1.0  # a seed is 0.8 mm thick
 _TOGETHER_MM = 1e-3
 
 
@@ -78,8 +82,16 @@ def with_needle_moved(plan: Plan, hole: str, to_hole: str) -> list[Seed]:
 
 def split(seed: Seed) -> list[Seed]:
     """Return two seeds end to end, where one was found."""
-    step_mm = _SEED_LENGTH_MM / 2 * np.array(seed.direction or (0.0, 0.0, 1.0))
+    step_mm = SEED_LENGTH_MM / 2 * np.array(seed.direction or (0.0, 0.0, 1.0))
     return [replace(seed, position_mm=as_point(seed.position_mm + sign * step_mm), doubt=None) for sign in (1, -1)]
+
+
+def lands_on_another(before: Sequence[Seed], after: Sequence[Seed]) -> bool:
+    """Say whether an edit puts a seed where another lies."""
+    new = [seed.position_mm for seed in Counter(after) - Counter(before)]
+    return bool(new) and bool(
+        ((cdist(new, [seed.position_mm for seed in after]) < _ONE_PLACE_MM).sum(axis=1) > 1).any()
+    )
 
 
 def common_motion(before_mm: np.ndarray, after_mm: np.ndarray) -> np.ndarray | None:

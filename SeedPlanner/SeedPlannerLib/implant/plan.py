@@ -18,13 +18,14 @@ from .. import limits
 from ..anatomy.case import Case
 from ..anatomy.frame import Frame
 from ..errors import InputError, require_range
-from .findings import Delivery, Finding, Planned
+from .findings import BrightSpot, Delivery, Finding, Planned
 from .plate import Plate
 from .protocol import Protocol
 from .supply import Dates, Ordered
 from .template import Point, Template, as_point
 
 SAME_NEEDLE_MM = 0.2
+_SAME_SPOT_MM = 1.5
 
 
 @dataclass(frozen=True)
@@ -245,6 +246,15 @@ class Plan:
         for needle in self.needles:
             index[list(needle.seeds)] = needle.number - 1
         return index
+
+    @property
+    def rejected_spots(self) -> list[BrightSpot]:
+        """What was seen on the CT and not counted. A spot leaves the list once a seed lies on it."""
+        return [
+            spot
+            for spot in (self.finding.rejected if self.finding else ())
+            if np.linalg.norm(self.positions_mm - spot.position_mm, axis=1).min(initial=np.inf) > _SAME_SPOT_MM
+        ]
 
     @property
     def usual_strength_u(self) -> float:

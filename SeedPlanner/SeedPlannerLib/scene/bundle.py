@@ -40,6 +40,7 @@ def fill_scene(scene: Any, found: Sequence[Evaluation], alternatives: list[Row])
         study.show_alternatives(plans, alternatives)
     study.show_template(last.plan.template, last.case)
     workspace.show()
+    workspace.aim(last.case)
 
 
 if __name__ == "__main__":

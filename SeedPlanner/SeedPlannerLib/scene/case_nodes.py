@@ -12,7 +12,7 @@ from vtk.util.numpy_support import vtk_to_numpy
 
 from ..anatomy.building import build_case
 from ..anatomy.case import Case, ImageReference, Study
-from ..anatomy.image import Image
+from ..anatomy.image import SOFT_TISSUE_HU, Image
 from ..anatomy.roi import Roi
 from ..anatomy.structure import Structure
 from ..appearance import colour_of
@@ -22,11 +22,12 @@ from .geometry import FLIP, set_voxels, to_space, voxel_to_ras
 from .hierarchy import file_under
 from .identity import frame_warnings, study_of
 from .nodes import Record, new_node, new_record
-from .segments import add_segment, new_segmentation, read_segment, segment_names
+from .segments import add_segment, new_segmentation, read_segment, segment_names, style_segment
 
 _ORIGINALS = "SeedPlanner.Originals"
 _KEY = "SeedPlanner.IdentityKey"
 _AROUND_GLAND_MM = 40
+SEED_WINDOW_HU = -200.0, 1400.0
 _MOST_CONTOURS = 400  # a structure with more is a body outline, and is left out unless a plan uses it
 
 
@@ -51,7 +52,7 @@ def add_case(scene: Any, case: Case, study_item: int, needed: Collection[str] = 
             continue  # no plan can use it either
         segment_id = add_segment(node, roi.name, colour_of(roles.get(roi.name, "")), mask, matrix)
         node.GetDisplayNode().SetSegmentVisibility(segment_id, roi.name in (*roles, *needed))
-        node.GetDisplayNode().SetSegmentOpacity3D(segment_id, 0.9 if roles.get(roi.name) == "urethra" else 0.3)
+        style_segment(node, segment_id, roles.get(roi.name, ""))
         voxels = read_segment(node, segment_id)
         originals[segment_id] = {
             "digest": voxels and voxels.digest,
@@ -105,7 +106,7 @@ def case_from_nodes(
         study = study.patient_alone()
         notes.append("The structures were moved from where their files had them, so exports form a new study.")
     case = build_case(rois, chosen, estimate_urethra=estimate_urethra, study=study, warnings=notes)
-    return replace(case, image=_read_image(volume, space)) if with_image and volume is not None else case
+    return replace(case, image=read_image(volume, space)) if with_image and volume is not None else case
 
 
 def originals_of(segmentation: Any) -> Any:
@@ -136,6 +137,18 @@ def is_ct(volume: Any) -> bool:
     return modality == "CT" and (transform is None or bool(transform.IsTransformToWorldLinear()))
 
 
+def has_seed_window(volume: Any) -> bool:
+    display = volume and volume.GetDisplayNode()
+    return bool(display) and (display.GetWindowLevelMin(), display.GetWindowLevelMax()) == SEED_WINDOW_HU
+
+
+def set_seed_window(volume: Any, is_on: bool) -> None:
+    """In the window for soft tissue a seed, its streaks and a calcification are all white."""
+    volume.CreateDefaultDisplayNodes()
+    volume.GetDisplayNode().SetAutoWindowLevel(False)
+    volume.GetDisplayNode().SetWindowLevelMinMax(*SEED_WINDOW_HU if is_on else SOFT_TISSUE_HU)
+
+
 def _add_image(scene: Any, image: Image, study_item: int) -> Any:
     node = new_node(scene, "vtkMRMLScalarVolumeNode", f"{image.modality} image" if image.modality else "Image")
     set_voxels(node, image.voxels, image.voxel_to_patient)
@@ -147,7 +160,7 @@ def _add_image(scene: Any, image: Image, study_item: int) -> Any:
     return node
 
 
-def _read_image(volume: Any, space: Any) -> Image | None:
+def read_image(volume: Any, space: Any) -> Image | None:
     data = volume.GetImageData()
     if data is None or data.GetPointData().GetScalars() is None:
         return None

@@ -8,6 +8,7 @@ from ..appearance import colour_of
 from ..evaluation.comparison import Comparison
 from .dose_nodes import show_as_wash
 from .geometry import set_voxels
+from .nodes import rename
 from .plan_nodes import PlanNodes
 from .tables import draw_series, fill_columns, fill_rows, set_chart
 
@@ -19,9 +20,9 @@ def show_comparison(nodes: PlanNodes, comparison: Comparison) -> None:
     first, (name, other_name) = comparison.evaluations[0], comparison.names
     fill_rows(nodes.made(TABLE, "vtkMRMLTableNode"), comparison.rows)
     volume, full_gy = nodes.made(DIFFERENCE, "vtkMRMLScalarVolumeNode"), comparison.full_colour_gy
-    show_as_wash(volume, -full_gy, full_gy, "Other plan - this, Gy")
+    show_as_wash(volume, -full_gy, full_gy, "Other plan - this, Gy", labels=5)
     set_voxels(volume, comparison.difference_gy().astype(np.float32), first.voxel_to_patient)
-    volume.SetName(f"{other_name} less {name}")
+    rename(volume, f"{other_name} less {name}")
     curves = [
         (f"{part}, {title}", part, dvh.curve_pct(first.dvh_doses_gy), style)
         for title, one, style in zip(comparison.names, comparison.evaluations, ("solid", "dotted"))
@@ -35,7 +36,7 @@ def show_comparison(nodes: PlanNodes, comparison: Comparison) -> None:
         draw_series(nodes.node(role), table, "Dose Gy", title, colour_of(part), style)
     chart, title = nodes.made(CHART, "vtkMRMLPlotChartNode"), f"{name} (solid) and {other_name} (dotted)"
     set_chart(chart, [nodes.node(role) for role in series], title, "Dose (Gy)", "Volume (%)")
-    nodes.write("roles", [*nodes.read("roles", []), TABLE, DIFFERENCE, f"{TABLE} DVH table", *series, CHART])
+    nodes.keep([TABLE, DIFFERENCE, f"{TABLE} DVH table", *series, CHART])
 
 
 def drop_comparison(nodes: PlanNodes) -> None:

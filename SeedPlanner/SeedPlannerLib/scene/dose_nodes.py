@@ -18,7 +18,14 @@ _WASH = "SeedPlanner wash", "SeedPlanner.Wash", _WASH_STOPS
 _DIFFERENCE = "SeedPlanner difference", "SeedPlanner.Difference", DIFFERENCE_STOPS
 
 
-def show_as_wash(volume: Any, low: float, high: float, legend_title: str) -> None:
+def dose_scale_gy(rx_gy: float) -> tuple[float, float, int]:
+    """Return round doses near half and twice the prescription, and how many round labels lie from one to the other."""
+    step_gy = next(step for step in (5, 10, 25, 50, 100, 250) if 6 * step >= 1.5 * rx_gy)
+    first, last = max(round(0.5 * rx_gy / step_gy), 1), max(round(2 * rx_gy / step_gy), 2)
+    return first * step_gy, last * step_gy, last - first + 1
+
+
+def show_as_wash(volume: Any, low: float, high: float, legend_title: str, labels: int = 4) -> None:
     """Colour a volume from `low` to `high`, with a legend. Unless it is signed, it is clear below `low`."""
     volume.CreateDefaultDisplayNodes()
     display = volume.GetDisplayNode()
@@ -30,15 +37,15 @@ def show_as_wash(volume: Any, low: float, high: float, legend_title: str) -> Non
     legend = slicer.vtkSlicerColorLogic.AddDefaultColorLegendDisplayNode(volume)
     legend.SetTitleText(legend_title)
     legend.SetLabelFormat("%.4g")
-    legend.SetNumberOfLabels(5 if low < 0 else 4)
+    legend.SetNumberOfLabels(labels)
     for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
         text.SetFontFamilyToArial()
         text.BoldOn()
         text.ShadowOff()
         text.SetBackgroundColor(0, 0, 0)
         text.SetBackgroundOpacity(1.0)
-    legend.SetSize(0.09 if low < 0 else 0.12, 0.5)  # Slicer fits the text to this, whatever its font size
-    legend.SetPosition(0.985, 0.74)  # below the depth that scanners print in the corner, which would read as a dose
+    legend.SetSize(0.09 if low < 0 else 0.11, 0.4)  # Slicer fits the text to this, whatever its font size
+    legend.SetPosition(0.985, 0.1)  # below the key
     legend.SetVisibility(True)
 
 
@@ -50,16 +57,17 @@ def isodose_mesh(volume: Any, level_gy: float) -> Any:
 
 
 def style_isodose(model: Any, level_pct: float) -> None:
-    """Every level is a line on the slices. In 3D only the prescription's is shown, or it would hide the rest."""
+    """Every level is a line on the slices. In 3D none is shown until it is asked for, or it would veil the seeds."""
     model.SetAttribute("DicomRtImport.IsodoseModel", "1")
     model.CreateDefaultDisplayNodes()
     display = model.GetDisplayNode()
     display.SetColor(*isodose_colour(level_pct))
     display.SetVisibility2D(True)
-    display.SetVisibility3D(level_pct == 100)
+    display.SetVisibility3D(False)
     display.SetSliceIntersectionThickness(2)
     display.SetOpacity(0.2)
     display.SetBackfaceCulling(False)
+    model.SetSelectable(False)
 
 
 def _colours(scene: Any, name: str, mark: str, colours: tuple[Colour, ...]) -> Any:

@@ -58,6 +58,12 @@ def _refer_to_copies(node: Any, copy: Any, copies: dict[Any, Any]) -> None:
         for index in range(node.GetNumberOfNodeReferences(role)):
             if (other := node.GetNthNodeReference(role, index)) in copies:
                 copy.AddAndObserveNodeReferenceID(role, copies[other].GetID())
+    if node.IsA("vtkMRMLAbstractViewNode"):
+        copy.SetLayoutLabel(node.GetLayoutLabel())
+        copy.SetLayoutColor(node.GetLayoutColor())
+    if node.IsA("vtkMRMLDisplayNode"):
+        for index in range(node.GetNumberOfViewNodeIDs()):
+            copy.AddViewNodeID(node.GetNthViewNodeID(index))
     if node.IsA("vtkMRMLDisplayNode") and node.GetColorNode() in copies:
         copy.SetAndObserveColorNodeID(copies[node.GetColorNode()].GetID())
 

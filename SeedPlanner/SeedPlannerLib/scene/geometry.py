@@ -8,7 +8,7 @@ import numpy as np
 import slicer
 import vtk
 from numpy.typing import ArrayLike
-from vtk.util.numpy_support import numpy_to_vtk
+from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from ..errors import InputError
 
@@ -46,9 +46,11 @@ def space_to_world(space: Any) -> np.ndarray:
 
 
 def is_rigid(transform: Any) -> bool:
-    if not transform.IsTransformToWorldLinear():
-        return False
-    turn = space_to_world(transform)[:3, :3]
+    return bool(transform.IsTransformToWorldLinear()) and is_rigid_motion(space_to_world(transform))
+
+
+def is_rigid_motion(matrix: np.ndarray) -> bool:
+    turn = matrix[:3, :3]
     return bool(np.allclose(turn @ turn.T, np.eye(3), atol=1e-4) and np.linalg.det(turn) > 0)
 
 
@@ -68,6 +70,15 @@ def placement_signature(node: Any, space: Any) -> object:
 def set_parent(node: Any, transform: Any) -> None:
     if node.GetParentTransformNode() is not transform:
         node.SetAndObserveTransformNodeID(transform.GetID() if transform else None)
+
+
+def set_mesh(model: Any, mesh: Any) -> None:
+    """A model that has these points already is left alone, so that its scene does not count as changed."""
+    points = [
+        each and each.GetPoints() and vtk_to_numpy(each.GetPoints().GetData()) for each in (model.GetMesh(), mesh)
+    ]
+    if not np.array_equal(*points):
+        model.SetAndObserveMesh(mesh)
 
 
 def image_data(voxels: np.ndarray, image: Any = None) -> Any:

@@ -54,9 +54,13 @@ class HeadlessSlicer:
         self.slice_logics = {name: self._attached(slicer.vtkMRMLSliceLogic()) for name in VIEWS}
         for (name, logic), orientation in zip(self.slice_logics.items(), ("Axial", "Sagittal", "Coronal")):
             application.GetSliceLogics().AddItem(logic)
-            logic.AddSliceNode(name).SetOrientation(orientation)
+            view = logic.AddSliceNode(name)
+            view.SetOrientation(orientation)
+            view.SetLayoutLabel(name[0])
+            view.SetLayoutColor(getattr(view, f"Get{name}Color")())
             logic.ResizeSliceNode(VIEW_PIXELS, VIEW_PIXELS)
         self.solid_view = self._attached(slicer.vtkMRMLViewLogic()).AddViewNode("1")
+        self.solid_view.SetLayoutLabel("1")
         scene.AddNewNodeByClass("vtkMRMLCameraNode").SetLayoutName("1")
 
     def _attached(self, logic: Any) -> Any:

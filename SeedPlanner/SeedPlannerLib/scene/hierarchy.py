@@ -8,7 +8,10 @@ import slicer
 import vtk
 
 from ..anatomy.case import Study
+from ..words import readable_name
 from .nodes import display_nodes
+
+_DICOM_UID = "DICOM"
 
 
 def tree_of(scene: Any) -> Any:
@@ -38,15 +41,26 @@ def file_under(parent_item: int, node: Any) -> None:
 
 
 def new_study_item(scene: Any, study: Study, fallback_name: str, modality: str = "") -> int:
-    """Make a patient with one study. `fallback_name` stands for a patient whom the input does not name."""
+    """Make a study, under the patient of that name and ID. `fallback_name` stands for one whom the input does not name.
+
+    The first of each bears its DICOM UID, so that what Slicer's own readers load is filed with it.
+    """
     tree = tree_of(scene)
     name, patient_id, date = (study.get(keyword) for keyword in ("PatientName", "PatientID", "StudyDate"))
-    title = f"{name} ({patient_id})" if name and patient_id else name or patient_id or fallback_name
-    patient = tree.CreateSubjectItem(tree.GetSceneItemID(), title)
-    for keyword in filter(study.get, ("PatientName", "PatientID")):
-        tree.SetItemAttribute(patient, f"DICOM.{keyword}", study.get(keyword))
+    patient = holder = int(tree.GetItemByUID(_DICOM_UID, patient_id)) if patient_id else 0
+    if not patient or tree.GetItemAttribute(patient, "DICOM.PatientName") != name:
+        shown = readable_name(name)
+        title = f"{shown} ({patient_id})" if shown and patient_id else shown or patient_id or fallback_name
+        patient = tree.CreateSubjectItem(tree.GetSceneItemID(), title)
+        for keyword in filter(study.get, ("PatientName", "PatientID")):
+            tree.SetItemAttribute(patient, f"DICOM.{keyword}", study.get(keyword))
+        if name and patient_id and not holder:
+            tree.SetItemUID(patient, _DICOM_UID, patient_id)
     day = f" {date[:4]}-{date[4:6]}-{date[6:]}" if len(date) == 8 else ""
-    return int(tree.CreateStudyItem(patient, f"{modality or 'Study'}{day}"))
+    item, uid = int(tree.CreateStudyItem(patient, f"{modality or 'Study'}{day}")), study.get("StudyInstanceUID")
+    if uid and tree.GetItemUID(patient, _DICOM_UID) and not tree.GetItemByUID(_DICOM_UID, uid):
+        tree.SetItemUID(item, _DICOM_UID, uid)
+    return item
 
 
 def patient_item(scene: Any, patient_id: str) -> int:

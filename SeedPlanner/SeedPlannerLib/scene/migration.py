@@ -1,16 +1,25 @@
-"""Scenes of format versions 1 and 2, which had one set of settings, and found folders and segments by name."""
+"""Scenes of earlier formats.
+
+Versions 1 and 2 had one set of settings, and found folders and segments by name. Up to version 3, a plan kept no
+digests of its nodes, so each is drawn anew when it is next shown.
+"""
 
 from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from ..anatomy.roles import NO_STRUCTURE
 from ..choices import MAIN_ROLES
 from ..formats.protocol_file import protocol_from_plain
-from .case_nodes import originals_of, stored_study
+from ..implant.editing import common_motion
+from .case_nodes import originals_of, read_image, stored_study
+from .geometry import FLIP, voxel_to_ras
 from .hierarchy import file_under, item_of, new_study_item, nodes_under, remove, study_of_node, tree_of
 from .nodes import FORMAT_VERSION, Record, nodes_of_class, records
 from .plan_nodes import PlanNodes
+from .seed_nodes import point_positions_mm
 from .segments import segment_names
 from .study_nodes import TRADE_OFF, StudyNodes
 
@@ -18,6 +27,29 @@ _OLD_VERSIONS = ("1", "2")
 
 
 def migrate(scene: Any) -> None:
+    _to_version_3(scene)
+    for record in records(scene, "settings", "case", "plan", "originals"):
+        if record.GetParameter("format_version") == "3":
+            if record in records(scene, "plan"):
+                _take_lattice(PlanNodes(record))
+            record.SetParameter("format_version", str(FORMAT_VERSION))
+
+
+def _take_lattice(nodes: PlanNodes) -> None:
+    """A plan that was not current may have been saved after a transform was hardened, and before it had followed.
+
+    Its dose then lies about its points, and not about the seeds of its record.
+    """
+    nodes.note_lattice()
+    seeds, volume, planned_mm = nodes.node("seeds"), nodes.node("dose"), nodes.plan.positions_mm
+    dose = volume and read_image(volume, volume.GetParentTransformNode())
+    if seeds is None or dose is None or (motion := common_motion(planned_mm, point_positions_mm(seeds))) is None:
+        return
+    if np.nansum(dose.values_at(point_positions_mm(seeds))) > np.nansum(dose.values_at(planned_mm)):
+        nodes.write("lattice", (np.linalg.inv(FLIP @ motion @ FLIP) @ voxel_to_ras(volume)).tolist())
+
+
+def _to_version_3(scene: Any) -> None:
     """Make a case of each study that an old scene planned on. Plans whose structures are gone are left to upkeep."""
     old = {
         kind: [record for record in records(scene, kind) if record.GetParameter("format_version") in _OLD_VERSIONS]
@@ -34,7 +66,7 @@ def migrate(scene: Any) -> None:
             if originals_of(node) is record:
                 _case_of(node, Record(old["settings"][-1]).read("protocol", {}) if old["settings"] else {})
     for record in (record for found in old.values() for record in found):
-        record.SetParameter("format_version", str(FORMAT_VERSION))
+        record.SetParameter("format_version", "3")
 
 
 def _take_settings(settings: Record, plans: list[PlanNodes]) -> None:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
 from ..formats.records import require_known_version
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _KIND = "SeedPlanner.Kind"
 
 
@@ -43,11 +44,18 @@ class Record:
         return self.record.GetNodeReference(role.replace(" ", "_"))
 
     def set_node(self, role: str, node: Any) -> None:
-        self.record.SetNodeReferenceID(role.replace(" ", "_"), node.GetID() if node else None)
+        if self.node(role) is not node:  # or the scene would count as changed
+            self.record.SetNodeReferenceID(role.replace(" ", "_"), node.GetID() if node else None)
 
 
 def new_node(scene: Any, class_name: str, name: str) -> Any:
     return scene.AddNewNodeByClass(class_name, scene.GetUniqueNameByString(name))
+
+
+def rename(node: Any, name: str) -> None:
+    """Slicer saves a node in a file of its name, so two of one name would overwrite each other."""
+    if not re.fullmatch(re.escape(name) + r"(_\d+)?", node.GetName()):
+        node.SetName(node.GetScene().GetUniqueNameByString(name))
 
 
 def new_record(scene: Any, kind: str) -> Any:

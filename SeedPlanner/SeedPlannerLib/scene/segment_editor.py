@@ -6,9 +6,7 @@ from typing import Any
 
 import slicer
 
-from .geometry import set_parent
-from .hierarchy import file_under, study_of_node
-from .nodes import new_node
+from .hierarchy import study_of_node
 from .study_nodes import StudyNodes
 
 _TAG, _CLASS = "SegmentEditor", "vtkMRMLSegmentEditorNode"
@@ -19,23 +17,18 @@ def keep_editor_on(study: StudyNodes) -> None:
     settings = _settings(study.scene)
     chosen = settings.GetSegmentationNode(), settings.GetSourceVolumeNode()
     others = {other.item for other in StudyNodes.all_in(study.scene) if other != study}
-    if chosen[0] is None or any(study_of_node(node) in others for node in chosen):
-        _point_at(study.node("structures"), study.node("image") or study.node("canvas"), study.scene)
+    if None in chosen or any(study_of_node(node) in others for node in chosen):
+        set_up_editor(study)
 
 
 def set_up_editor(study: StudyNodes) -> None:
-    """Its tools need a volume, so a case with no image gets a blank one."""
-    _point_at(study.node("structures"), study.node("image") or _canvas(study), study.scene)
-
-
-def _point_at(structures: Any, volume: Any, scene: Any) -> None:
     """By default, painting one segment would erase the others under it: the gland under the urethra."""
-    settings = _settings(scene)
-    was_modifying = settings.StartModify()
-    settings.SetAndObserveSegmentationNode(structures)
-    settings.SetAndObserveSourceVolumeNode(volume)
+    settings = _settings(study.scene)
+    if settings.GetSegmentationNode() is not study.node("structures"):
+        settings.SetAndObserveSegmentationNode(study.node("structures"))
+    if settings.GetSourceVolumeNode() is not study.backdrop:  # second, since the editor drops it with the first
+        settings.SetAndObserveSourceVolumeNode(study.backdrop)
     settings.SetOverwriteMode(settings.OverwriteNone)
-    settings.EndModify(was_modifying)
 
 
 def _settings(scene: Any) -> Any:
@@ -44,20 +37,3 @@ def _settings(scene: Any) -> Any:
         node.SetSingletonTag(_TAG)
         node = scene.AddNode(node)
     return node
-
-
-def _canvas(study: StudyNodes) -> Any:
-    structures = study.node("structures")
-    if study.node("canvas") is None:
-        converter, segmentation = slicer.vtkSegmentationConverter, structures.GetSegmentation()
-        geometry = segmentation.GetConversionParameter(converter.GetReferenceImageGeometryParameterName())
-        voxels = slicer.vtkOrientedImageData()
-        if not converter.DeserializeImageGeometry(geometry or segmentation.DetermineCommonLabelmapGeometry(), voxels):
-            return None
-        voxels.GetPointData().GetScalars().Fill(0)
-        study.set_node("canvas", node := new_node(study.scene, "vtkMRMLScalarVolumeNode", "Blank image for contouring"))
-        slicer.vtkSlicerSegmentationsModuleLogic.CopyOrientedImageDataToVolumeNode(voxels, node)
-        node.CreateDefaultDisplayNodes()
-        file_under(study.item, node)
-    set_parent(study.node("canvas"), structures.GetParentTransformNode())
-    return study.node("canvas")

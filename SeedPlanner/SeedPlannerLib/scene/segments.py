@@ -13,7 +13,7 @@ from scipy import ndimage
 from vtk.util.numpy_support import vtk_to_numpy
 
 from ..anatomy.frame import transformed
-from ..appearance import Colour
+from ..appearance import Colour, colour_of
 from ..formats.dicom.rtstruct_reader import distinct_names
 from .geometry import FLIP, from_vtk_matrix, image_data, to_vtk_matrix
 from .nodes import new_node
@@ -35,12 +35,23 @@ class Voxels:
 
 def new_segmentation(scene: Any, name: str) -> Any:
     node = new_node(scene, "vtkMRMLSegmentationNode", name)
-    node.CreateDefaultDisplayNodes()
     node.GetSegmentation().SetSourceRepresentationName(LABELMAP)
+    show_as_outlines(node)
+    return node
+
+
+def show_as_outlines(node: Any) -> None:
+    """A fill would hide the image, and be taken for a wash."""
+    node.CreateDefaultDisplayNodes()
     display = node.GetDisplayNode()
     display.SetOpacity2DFill(0.0)
+    display.SetVisibility2DOutline(True)
     display.SetSliceIntersectionThickness(2)
-    return node
+
+
+def style_segment(node: Any, segment_id: str, role: str) -> None:
+    node.GetSegmentation().GetSegment(segment_id).SetColor(*colour_of(role))
+    node.GetDisplayNode().SetSegmentOpacity3D(segment_id, 0.8 if role == "urethra" else 0.2)
 
 
 def add_segment(node: Any, name: str, colour: Colour, mask: np.ndarray, voxel_to_patient: np.ndarray) -> str:
@@ -90,7 +101,25 @@ def read_segment(node: Any, segment_id: str) -> Voxels | None:
     return Voxels(mask[box], matrix)
 
 
-def signature(node: Any) -> object:
+def blank_image(node: Any) -> Any:
+    """Return a new black volume on a segmentation's own lattice; None if it has none."""
+    converter, segmentation = slicer.vtkSegmentationConverter, node.GetSegmentation()
+    geometry = segmentation.GetConversionParameter(converter.GetReferenceImageGeometryParameterName())
+    if not geometry and segmentation.ContainsRepresentation(LABELMAP):
+        geometry = segmentation.DetermineCommonLabelmapGeometry()
+    voxels = slicer.vtkOrientedImageData()
+    if not geometry or not converter.DeserializeImageGeometry(geometry, voxels, True, vtk.VTK_UNSIGNED_CHAR):
+        return None
+    voxels.GetPointData().GetScalars().Fill(0)
+    volume = new_node(node.GetScene(), "vtkMRMLScalarVolumeNode", "Blank image")
+    slicer.vtkSlicerSegmentationsModuleLogic.CopyOrientedImageDataToVolumeNode(voxels, volume)
+    volume.CreateDefaultDisplayNodes()
+    volume.GetDisplayNode().SetAutoWindowLevel(False)
+    volume.GetDisplayNode().SetWindowLevelMinMax(0, 1)
+    return volume
+
+
+def signature(node: Any) -> tuple[Any, list[tuple[str, int | None]]]:
     """Return something cheap that changes whenever a segment is edited, renamed, added or removed."""
     segmentation = node.GetSegmentation()
     source = segmentation.GetSourceRepresentationName()

@@ -17,13 +17,13 @@ from ..evaluation.result_tables import Row
 from ..formats.protocol_file import protocol_from_plain
 from ..implant.protocol import Protocol
 from ..implant.template import Template
-from .case_nodes import case_from_nodes, originals_of
-from .geometry import is_rigid, set_parent, transforms_above
+from .case_nodes import case_from_nodes, is_ct, originals_of, set_seed_window
+from .geometry import is_rigid, set_mesh, set_parent, transforms_above
 from .hierarchy import file_under, study_of_node, tree_of
 from .identity import patient_id_of
 from .nodes import Record, new_node, new_record, records
 from .plan_nodes import PlanNodes
-from .segments import segment_names
+from .segments import blank_image, segment_names, show_as_outlines, style_segment
 from .tables import draw_series, fill_rows, set_chart
 from .template_node import new_template_node, template_mesh
 
@@ -33,9 +33,9 @@ TRADE_OFF = {"trade-off table": "Table", "trade-off series": "PlotSeries", "trad
 class StudyNodes(Record):
     """A view of a case's record, which is filed under its study and so is deleted with it.
 
-    Its nodes are "structures", "image", "template", "plan" (the current one's record), those of `TRADE_OFF`, and
-    "space": the transform that the whole study is under. The case and its plans are in that transform's own
-    coordinates, so moving the study changes no figure and no export.
+    Its nodes are "structures", "image", "canvas", "template", "plan" (the current one's record), those of
+    `TRADE_OFF`, and "space": the transform that the whole study is under. The case and its plans are in that
+    transform's own coordinates, so moving the study changes no figure and no export.
     """
 
     @staticmethod
@@ -77,7 +77,7 @@ class StudyNodes(Record):
     @property
     def derived_nodes(self) -> list[Any]:
         """The nodes that SeedPlanner has made from the contours and the plans."""
-        own = [node for role in ("template", *TRADE_OFF) if (node := self.node(role)) is not None]
+        own = [node for role in ("template", "canvas", *TRADE_OFF) if (node := self.node(role)) is not None]
         return own + [node for nodes in self.plans for node in nodes.nodes]
 
     @property
@@ -85,6 +85,18 @@ class StudyNodes(Record):
         structures = self.node("structures")
         inputs = [self.record, structures, structures and originals_of(structures), self.node("image")]
         return [*filter(None, inputs), *(nodes.record for nodes in self.plans), *self.derived_nodes]
+
+    @property
+    def backdrop(self) -> Any:
+        """The image, or else the blank one that stands for it."""
+        return self.node("image") or self.node("canvas")
+
+    def make_backdrop(self) -> None:
+        """With no volume under them, Slicer draws a wash opaque, and Segment Editor's tools do not work."""
+        if self.backdrop is None and (structures := self.node("structures")) and (blank := blank_image(structures)):
+            self.set_node("canvas", blank)
+            file_under(self.item, blank)
+            set_parent(blank, self.node("space"))
 
     def case(self, with_image: bool = False) -> Case:
         structures = self.node("structures")
@@ -129,6 +141,17 @@ class StudyNodes(Record):
             if (name in names and not is_guessed) or (name == NO_STRUCTURE and possible_names(names, role)):
                 self.set_roles({role: name})
 
+    def style_roles(self, chosen: Mapping[str, str]) -> None:
+        """Give a segmentation that was drawn or loaded elsewhere the look of an imported one."""
+        structures = self.node("structures")
+        ids = {name: each for each, name in segment_names(structures).items()}
+        show_as_outlines(structures)
+        for role, name in chosen.items():
+            if name in ids:
+                style_segment(structures, ids[name], role)
+                structures.GetDisplayNode().SetSegmentVisibility(ids[name], True)
+        structures.CreateClosedSurfaceRepresentation()
+
     def follow_transforms(self) -> bool:
         """Keep the derived nodes under one transform. Return whether one that moved alone had to be put back.
 
@@ -143,18 +166,23 @@ class StudyNodes(Record):
             is_shared = structures is None or transform in transforms_above(structures)
             return transform is None or (is_shared and is_rigid(transform))
 
-        allowed = next(filter(is_allowed, (asked, space, None)), None)
+        has_left_alone = asked is None and structures is not None and space in transforms_above(structures)
+        allowed = next(filter(is_allowed, (space if has_left_alone else asked, space, None)), None)
         self.set_node("space", allowed)
         for node in nodes:
             set_parent(node, allowed)
         return allowed is not asked
 
-    def add_plan(self, evaluation: Evaluation, settings: Protocol | None, name: str) -> PlanNodes:
+    def add_plan(
+        self, evaluation: Evaluation, settings: Protocol | None, name: str, simulates: bool = True
+    ) -> PlanNodes:
         """Add a plan and make it the current one. `settings` are those it was planned with, if it was planned."""
         taken = {nodes.name for nodes in self.plans}
         name = next(f"{name} {k}" for k in range(1, len(taken) + 2) if f"{name} {k}" not in taken)
-        nodes = PlanNodes.add(self.record, evaluation, settings, name)
+        nodes = PlanNodes.add(self.record, evaluation, settings, name, simulates)
         self.set_node("plan", nodes.record)
+        if evaluation.plan.is_implant and is_ct(self.node("image")):
+            set_seed_window(self.node("image"), True)
         return nodes
 
     def show_template(self, template: Template | None, case: Case | None) -> None:
@@ -165,8 +193,8 @@ class StudyNodes(Record):
             file_under(self.item, node)
             set_parent(node, self.node("space"))
         if template is not None and case is not None:
-            node.SetAndObservePolyData(template_mesh(template, self.blocked_holes(template, case)))
-        elif node is not None:
+            set_mesh(node, template_mesh(template, self.blocked_holes(template, case)))
+        elif node is not None and node.GetPolyData() is not None:
             node.SetAndObservePolyData(None)
 
     def blocked_holes(self, template: Template, case: Case) -> set[str]:

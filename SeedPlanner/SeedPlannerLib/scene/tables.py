@@ -26,7 +26,7 @@ def fill_columns(node: Any, columns: Mapping[str, Any]) -> None:
             for value in values:
                 column.InsertNextValue(str(value))
         else:
-            column = numpy_to_vtk(np.array(values, float), deep=True)
+            column = numpy_to_vtk(np.array(values, float).round(3), deep=True)  # so a file holds all its digits
         column.SetName(title)
         table.AddColumn(column)
     node.SetAndObserveTable(table)
@@ -60,3 +60,5 @@ def set_chart(chart: Any, series: Sequence[Any], title: str, x_title: str, y_tit
     chart.SetTitle(title)
     chart.SetXAxisTitle(x_title)
     chart.SetYAxisTitle(y_title)
+    for part, size in ("Title", 13), ("Legend", 11), ("AxisTitle", 11), ("AxisLabel", 10):
+        getattr(chart, f"Set{part}FontSize")(size)

@@ -27,7 +27,7 @@ _HALO_PIXELS = 5
 _IS_DOT = "is_dot"  # point scalars: 1 on a hole's dot, 0 on lettering
 _AXIAL_VIEW = "vtkMRMLSliceNodeRed"
 # The shares of a view that are left for its captions and, on the right, for the legend.
-_CLEAR_LEFT_BOTTOM, _CLEAR_RIGHT_TOP = np.array([0.04, 0.05]), np.array([0.14, 0.06])
+_CLEAR_LEFT_BOTTOM, _CLEAR_RIGHT_TOP = np.array([0.04, 0.05]), np.array([0.14, 0.1])
 
 
 def new_template_node(scene: Any) -> Any:

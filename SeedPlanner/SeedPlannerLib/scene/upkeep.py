@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from itertools import count
 from typing import Any
 
 from ..anatomy.case import Study
@@ -12,6 +14,8 @@ from .nodes import nodes_of_class, records
 from .plan_nodes import PlanNodes
 from .study_nodes import StudyNodes
 
+_INPUTS = "structures", "image"
+
 
 def keep_whole(scene: Any) -> list[str]:
     """Return the names of whatever had strayed into another case's study, and was put back."""
@@ -20,11 +24,36 @@ def keep_whole(scene: Any) -> list[str]:
             shelter(nodes)
     studies = StudyNodes.all_in(scene)
     strays = [name for study in studies for name in _gather(study, studies)]
+    _keep_names_apart(scene, studies)
     in_use = [originals_of(node) for node in nodes_of_class(scene, "vtkMRMLSegmentationNode")]
     for record in records(scene, "originals"):
         if record not in in_use:  # it holds a patient's name and contours
             remove(record)
     return strays
+
+
+def files_shared(study: StudyNodes) -> list[str]:
+    """Return the names of a case's structures and image that were read from the file of another node."""
+
+    def file_of(node: Any) -> str | None:
+        return node.GetStorageNode().GetFullNameFromFileName() if node.GetStorageNode() else None
+
+    inputs = [node for one in StudyNodes.all_in(study.scene) for node in map(one.node, _INPUTS) if node is not None]
+    files = Counter(map(file_of, set(inputs)))
+    return [n.GetName() for n in map(study.node, _INPUTS) if n and file_of(n) and files[file_of(n)] > 1]
+
+
+def _keep_names_apart(scene: Any, studies: list[StudyNodes]) -> None:
+    """Slicer saves a node in a file of its name, without regard to case on Windows and macOS."""
+    ours = {node for study in studies for node in study.owned_nodes}
+    taken: set[str] = set()
+    nodes = [node for node in nodes_of_class(scene, "vtkMRMLStorableNode") if not node.GetHideFromEditors()]
+    for node in sorted(nodes, key=lambda node: node in ours):
+        name = node.GetName() or ""
+        if node in ours and name.casefold() in taken:
+            used = taken | {(other.GetName() or "").casefold() for other in nodes}
+            node.SetName(next(new for k in count(1) if (new := f"{name}_{k}").casefold() not in used))
+        taken.add((node.GetName() or "").casefold())
 
 
 def shelter(nodes: PlanNodes) -> None:

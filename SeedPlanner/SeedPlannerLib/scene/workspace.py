@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import asdict
 from typing import Any
 
@@ -18,14 +19,19 @@ from .showing import show_only
 from .study_nodes import StudyNodes, stored_protocol
 from .template_node import fit_axial_view
 from .upkeep import keep_whole
-from .views import aim_views
+from .views import VIEWS, aim_views, among_seeds_mm, jump_views, land_on_sites
 
 
 class Workspace:
-    """A view of the scene's one settings record, which names the current case and holds what no case owns."""
+    """A view of the scene's one settings record, which names the current case and holds what no case owns.
+
+    Attributes:
+        first_protocol: the settings of a scene that has none yet.
+        is_contouring: whether the plan and the template are put away, to leave the image clear.
+    """
 
     def __init__(self, scene: Any) -> None:
-        self.scene = scene
+        self.scene, self.first_protocol, self.is_contouring = scene, Protocol(), False
 
     def read(self, key: str, default: Any = None) -> Any:
         return self.settings.read(key, default) if self.settings else default
@@ -64,7 +70,8 @@ class Workspace:
     @property
     def protocol(self) -> Protocol:
         """The current case's settings, or else the last that were made. A new case starts from them."""
-        return stored_protocol(holder) if (holder := self.study or self.settings) else Protocol()
+        holder = self.study or self.settings
+        return stored_protocol(holder) if holder and holder.record.GetParameter("protocol") else self.first_protocol
 
     @protocol.setter
     def protocol(self, protocol: Protocol) -> None:
@@ -140,14 +147,30 @@ class Workspace:
         StudyNodes(nodes.node("case")).set_node("plan", nodes.record)
         self.show()
 
-    def show(self, wash: str = "dose") -> None:
+    def show(self) -> None:
         """Make the views show the current case and plan, and nothing of any other."""
-        show_only(self.scene, self.study, wash, self.read("show_template", True))
+        show_only(self.scene, self.study, self.wash, self.read("show_template", True), not self.is_contouring)
+
+    @property
+    def wash(self) -> str | None:
+        """The role of the current plan's volume that lies over the image, if any."""
+        nodes, role = self.current_plan, self.read("wash")
+        return role if role and nodes and nodes.is_scored and nodes.node(role) else None
 
     def aim(self, case: Case) -> None:
+        """Fit the views to the gland, and make them pass through the current plan's seeds."""
         aim_views(self.scene, case.frame, case.prostate.bounds_mm, self.node("space"))
+        if (nodes := self.current_plan) and nodes.plan.seeds:
+            centre_mm = case.frame.to_patient(case.prostate.centre_mm)
+            jump_views(self.scene, among_seeds_mm(nodes.plan, centre_mm), self.node("space"))
         if (template := self.node("template")) is not None:
             fit_axial_view(template)
+
+    def land(self, names: Collection[str] = VIEWS) -> None:
+        """Move some views to the nearest plane, column or row of the current plan's template."""
+        if (nodes := self.current_plan) and (template := nodes.plan.template) and not self.is_contouring:
+            for view in filter(None, (self.scene.GetSingletonNode(name, "vtkMRMLSliceNode") for name in names)):
+                land_on_sites(view, template, self.node("space"))
 
     def _require_same_patient(self, study: StudyNodes, node: Any) -> None:
         for other in self.studies:

@@ -8,7 +8,8 @@ from ..errors import InputError, SeedPlannerError
 from ..export.extras import DRAWING_PACKAGES
 from ..scene.translation import _
 from .packages import Installer, has_packages
-from .solve_job import BatchRequest, SolveJob, worker_command
+from .requests import BatchRequest
+from .solve_job import SolveJob, worker_command
 
 
 class Batcher:

@@ -14,7 +14,7 @@ from . import desktop, readout
 from .presenter import Presenter
 from .widgets import Form, Options
 
-_ROLE_LABELS = dict(zip(ROLES, (_("Prostate"), _("Urethra"), _("Rectum"), _("Bladder"), _("Pubic arch"))))
+_ROLE_LABELS = _("Prostate"), _("Urethra"), _("Rectum"), _("Bladder"), _("Pubic arch")
 
 
 class CaseTab:
@@ -61,10 +61,17 @@ class CaseTab:
         )
         layout.addRow(_("Structures"), structures)
         form.add_row(layout, _("Image"), image, lambda: workspace.study)
-        for role, label in _ROLE_LABELS.items():
-            read, act = partial(self._role_options, role), partial(presenter.set_role, role)
-            box = form.choice(role, _("The segment in this role."), read, act)
-            form.add_row(layout, label, box, lambda: workspace.node("structures"))
+        boxes = [
+            form.choice(
+                role,
+                _("The segment in this role."),
+                partial(self._role_options, role),
+                partial(presenter.set_role, role),
+            )
+            for role in ROLES
+        ]
+        roles = form.grid(list(zip(_ROLE_LABELS, boxes)))
+        layout.addRow(roles)
         estimate = form.check(
             "Estimate",
             _("Estimate the urethra where it is not drawn"),
@@ -87,11 +94,11 @@ class CaseTab:
         )
         for widget in (estimate, form.label("Case text", lambda: readout.case_text(presenter)), actions):
             layout.addRow(widget)
-        form.show_while(lambda: workspace.node("structures"), estimate, actions)
+        form.show_while(lambda: workspace.node("structures"), roles, estimate, actions)
 
     def _edit_contours(self) -> None:
         set_up_editor(self._presenter.cases.study)
-        desktop.open_segment_editor()
+        desktop.open_module("SegmentEditor")
 
     def _role_options(self, role: str) -> Options:
         names, chosen = self._presenter.cases.role_choices(role)

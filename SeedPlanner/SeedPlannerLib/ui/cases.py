@@ -16,6 +16,7 @@ from ..scene.segments import segment_names, signature
 from ..scene.study_nodes import StudyNodes
 from ..scene.translation import _
 from ..scene.workspace import Workspace
+from ..words import patient_text
 
 
 class Cases:
@@ -57,6 +58,17 @@ class Cases:
         return ""
 
     @property
+    def patient(self) -> str:
+        """Name the patient as the exports will, whatever the Data module calls the case. No contour is read for it."""
+        study = self._workspace.study
+        if study is None:
+            return ""
+        of, found = self._read or (None, None)
+        if isinstance(found, Case) and isinstance(of, tuple) and of[0] == study:
+            return patient_text(found.study.get("PatientName"), found.study.get("PatientID"))
+        return patient_text("", study.read("patient_id", ""))
+
+    @property
     def signature(self) -> object:
         """Something cheap that changes whenever the anatomy may have."""
         study = self._workspace.study
@@ -85,11 +97,14 @@ class Cases:
         if segmentation is None:
             self._workspace.switch_to(None)
             return
+        is_new = all(study.node("structures") is not segmentation for study in self._workspace.studies)
         self._workspace.use_structures(segmentation, volume)
         if volume is not None:
             self.choose_image(volume)
         with suppress(SeedPlannerError):
             self.study.keep_roles(self.case.chosen_roles)
+        if is_new:
+            self._style()
 
     def choose_image(self, volume: Any) -> None:
         self._workspace.use_image(self.study, volume)
@@ -100,6 +115,10 @@ class Cases:
         if self.study.node("structures") is None:
             raise InputError(self.problem)
         self.study.set_roles({role: name})
+        self._style()
+
+    def _style(self) -> None:
+        self.study.style_roles({} if self.problem else self.case.chosen_roles)
 
     def set_estimate_urethra(self, estimate: bool) -> None:
         """With no case open, it holds for the next segmentation that is chosen."""

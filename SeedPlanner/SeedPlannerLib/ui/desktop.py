@@ -1,8 +1,9 @@
-"""The few calls that only the desktop application can answer. Each is checked against Slicer 5.12's source."""
+"""The few calls that only the desktop application can answer. Testing/desktop runs them there."""
 
 from __future__ import annotations
 
 import html
+import shutil
 import subprocess
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -52,27 +53,116 @@ def capture_views(path: Path) -> bool:
     return bool(ctk.ctkWidgetsUtils.grabWidget(layout.viewport()).save(str(path)))
 
 
-def show_planning_layout(chart: Any) -> None:
-    """Three planes, a 3D view and a plot."""
-    slicer.app.layoutManager().setLayout(slicer.vtkMRMLLayoutNode.SlicerLayoutConventionalPlotView)
-    if chart is not None:
-        show_chart(chart)
+@contextmanager
+def views_held() -> Iterator[None]:
+    """Draw each view once at the end. Left alone, Slicer draws again and again while the nodes change."""
+    slicer.app.pauseRender()
+    try:
+        yield
+    finally:
+        slicer.app.resumeRender()
 
 
-def open_segment_editor() -> None:
-    slicer.util.selectModule("SegmentEditor")
+def view_widgets() -> dict[Any, tuple[Any, Any]]:
+    """Return each slice view with its slider, and each 3D view with None, by their nodes."""
+    layout = slicer.app.layoutManager()
+    if layout is None:
+        return {}
+    flat = map(layout.sliceWidget, layout.sliceViewNames())
+    solid = map(layout.threeDWidget, range(layout.threeDViewCount))
+    found = {one.mrmlSliceNode(): (one.sliceView(), one.sliceController().sliceOffsetSlider()) for one in flat}
+    found |= {one.mrmlViewNode(): (one.threeDView(), None) for one in solid}
+    return {node: widgets for node, widgets in found.items() if node is not None}
+
+
+def show_layout(number: int) -> None:
+    """Return once the views have their new sizes."""
+    if (layout := slicer.app.layoutManager()) is not None and layout.layout != number:
+        layout.setLayout(number)
+        slicer.app.processEvents(qt.QEventLoop.ExcludeUserInputEvents)
+
+
+def hear_of_application(on_layout: Callable[..., object], on_module: Callable[[str], object]) -> Callable[[], object]:
+    """Return what ends it."""
+    window = slicer.util.mainWindow()
+    signals = [(slicer.app.layoutManager(), "layoutChanged(int)", on_layout)] if window else []
+    signals += [(window.moduleSelector(), "moduleSelected(QString)", on_module)] if window else []
+    for sender, signal, slot in signals:
+        sender.connect(signal, slot)
+    return lambda: [sender.disconnect(signal, slot) for sender, signal, slot in signals if sender]
+
+
+@contextmanager
+def room_for_panel() -> Iterator[None]:
+    """Put away Slicer's logo and fold its Data Probe. On a laptop they take a third of the panel's height."""
+    window = slicer.util.mainWindow()
+    logo, probe = (window and window.findChild("QWidget", name) for name in ("LogoLabel", "DataProbeCollapsibleWidget"))
+    was_shown, was_folded = logo and not logo.isHidden(), probe and probe.collapsed
+
+    def arrange(is_shown: bool, is_folded: bool) -> None:
+        if logo and probe:
+            logo.setVisible(is_shown)
+            probe.collapsed = is_folded
+
+    arrange(False, True)
+    try:
+        yield
+    finally:
+        arrange(was_shown, was_folded)
+
+
+@contextmanager
+def shortcut(keys: str, act: Callable[[], object]) -> Iterator[None]:
+    """A field that is being typed in keeps its own keys."""
+    if (window := slicer.util.mainWindow()) is None:
+        yield
+        return
+    made = qt.QShortcut(qt.QKeySequence(keys), window)
+    made.activated.connect(act)
+    try:
+        yield
+    finally:
+        if made:  # unless the window has gone
+            made.setEnabled(False)
+            made.deleteLater()
+
+
+def later(act: Callable[[], object]) -> None:
+    """Act once Slicer has dealt with the event in hand."""
+    qt.QTimer.singleShot(0, act)
+
+
+def open_module(name: str = "SeedPlanner") -> None:
+    if slicer.util.mainWindow() is not None:
+        slicer.util.selectModule(name)
+
+
+def open_module_after_loading() -> None:
+    """The DICOM browser handles events between two series, behind its progress dialog."""
+    if qt.QApplication.activeModalWidget() or qt.QApplication.overrideCursor():
+        qt.QTimer.singleShot(100, open_module_after_loading)
+    else:
+        open_module()
+
+
+def report_folder() -> Path:
+    return Path(slicer.app.temporaryPath, "SeedPlanner reports")
+
+
+def forget_reports() -> None:
+    """They name a patient, so they go with the scene. Those that a crash left go at the next start."""
+    shutil.rmtree(report_folder(), ignore_errors=True)
+
+
+def open_page(path: Path) -> None:
+    if not qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(str(path))):
+        raise InputError(_("No browser could be opened. The report is {path}").format(path=path))
 
 
 def show_chart(chart: Any) -> None:
     if chart is None:
         raise InputError(_("The chart was deleted. Recalculate restores a plan's own."))
     slicer.modules.plots.logic().ShowChartInLayout(chart)
-
-
-def start_placing(seeds: Any) -> None:
-    """Let the next click in a view add a point."""
-    slicer.modules.markups.logic().SetActiveList(seeds)
-    slicer.modules.markups.logic().StartPlaceMode(False)
 
 
 @cursor(qt.Qt.ArrowCursor)

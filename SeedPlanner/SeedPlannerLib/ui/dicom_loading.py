@@ -13,7 +13,7 @@ from ..formats.inputs import Input, open_listed
 from ..scene.dicom_database import files_of
 from ..scene.translation import _
 from . import desktop
-from .dicom_offers import Structures
+from .dicom_offers import Structures, doses_beside
 
 if TYPE_CHECKING:
     from .presenter import Presenter
@@ -46,12 +46,14 @@ def open_case(presenter: Presenter, cases: Sequence[Structures], keeps_open_one:
 
 def open_plan(presenter: Presenter, file: str) -> bool:
     """Score an RT Plan on the open case. Return False if cancelled."""
+    presenter.settings.require_readable_goals()
     try:
-        presenter.open_implant(file)
+        presenter.plans.open_implant(Path(file), {}, doses_beside(file))
     except Question as question:
         if not (answer := desktop.ask_source(question)):
             return False
-        presenter.open_implant(file, **{question.subject: answer})
+        presenter.plans.open_implant(Path(file), {question.subject: answer}, doses_beside(file))
+    presenter.update()
     return True
 
 

@@ -54,7 +54,7 @@ class Offer:
     """One row of the browser.
 
     Attributes:
-        kind: "structures", "plan" or "images".
+        kind: "structures", "plan", "images", the "dose" of a seed plan, or some "other" treatment's plan or dose.
         cases: the structure sets that it may open; none for a plan whose own is missing.
         is_for_implant: whether the files show that it is meant for a seed implant, and not for any other treatment.
     """
@@ -66,23 +66,33 @@ class Offer:
     is_for_implant: bool
 
 
-def offers(file_lists: Sequence[Sequence[str]]) -> list[Offer]:
-    """Return what can be loaded from some series, case by case. What cannot be read is not offered."""
+def offers(file_lists: Sequence[Sequence[str]], has_slicer_rt: bool = False) -> list[Offer]:
+    """Return what can be loaded from some series, case by case. What cannot be read is not offered.
+
+    Whatever else is ticked of a case that will be opened is offered too, or Slicer would load its images a second
+    time, and warn of the RT objects that it cannot read.
+    """
     finder, found = _Finder(), []
     by_modality = {"RTSTRUCT": finder.offer_structures, "RTPLAN": finder.offer_plan}
     for file in (file for files in file_lists for file in files):
         if offer := by_modality.get(value_of(file, "Modality")):
             found += offer(file)
-    chosen = [case for offer in found if offer.is_for_implant for case in offer.cases]
-    for files in file_lists:
-        if files and _is_ultrasound_stack(files[0]):
-            found += finder.offer_images(files, chosen)
-    return sorted(found, key=lambda offer: (offer.kind == "images", [case.file for case in offer.cases]))
+    chosen = [case for offer in found if offer.is_for_implant or not has_slicer_rt for case in offer.cases]
+    plans = {offer.files[0]: offer.cases for offer in found if offer.kind == "plan"}
+    for files in filter(None, file_lists):
+        modality, study_uid = (value_of(files[0], keyword) for keyword in ("Modality", "StudyInstanceUID"))
+        own = tuple(dict.fromkeys(case for case in chosen if case.study_uid == study_uid))
+        if modality in ("US", "CT", "MR") and value_of(files[0], "ImagePositionPatient"):  # or it makes no volume
+            found += finder.offer_images(files, chosen, modality == "US")
+        elif modality in ("RTPLAN", "RTDOSE") and own and not plans.keys() & set(files):
+            is_compared = modality == "RTDOSE" and any(set(cases) & set(own) for cases in plans.values())
+            found.append(Offer("dose" if is_compared else "other", tuple(files), modality, own, False))
+    return sorted(found, key=lambda offer: (offer.kind not in ("structures", "plan"), [c.file for c in offer.cases]))
 
 
-def _is_ultrasound_stack(file: str) -> bool:
-    """Frames with no position make no volume, and are left to Slicer's own plugins."""
-    return value_of(file, "Modality") == "US" and bool(value_of(file, "ImagePositionPatient"))
+def doses_beside(plan_file: str) -> list[Path]:
+    """Return the RT Doses of a plan's study."""
+    return [Path(file) for file in _in_study(value_of(plan_file, "StudyInstanceUID"), "RTDOSE")]
 
 
 class _Finder:
@@ -109,12 +119,15 @@ class _Finder:
         cases = [case for case in cases if case.patient_id == plan.patient_id]
         return [Offer("plan", (file,), plan.label, tuple(cases), any(case.has_prostate for case in cases))]
 
-    def offer_images(self, files: Sequence[str], chosen: Sequence[Structures]) -> list[Offer]:
-        """Slicer makes one item of each ultrasound slice, so a stack with an implant's contours is offered whole."""
+    def offer_images(self, files: Sequence[str], chosen: Sequence[Structures], also_alone: bool) -> list[Offer]:
+        """A case brings its own images, which Slicer would load a second time.
+
+        It also makes one item of each ultrasound slice, so a stack with an implant's contours is offered even alone.
+        """
         series_uid = value_of(files[0], "SeriesInstanceUID")
         cases = [case for case in chosen if case.image_series_uids == (series_uid,)] or [
             case
-            for case in self._cases_in(value_of(files[0], "StudyInstanceUID"))
+            for case in (self._cases_in(value_of(files[0], "StudyInstanceUID")) if also_alone else ())
             if case.image_series_uids == (series_uid,) and self._is_for_implant(case)
         ]
         cases = [case for case in dict.fromkeys(cases) if value_of(files[0], "PatientID") in ("", case.patient_id)]

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 ABOVE_SLICER_RT = 1.01
 BELOW_SLICER_RT = 0.6
 ABOVE_SINGLE_SLICES = 0.75
+_SLICER_RT = "DicomRtImportExportPlugin"
+_COMPANIONS = "images", "dose", "other"
 
 
 class SeedPlannerDICOMPlugin(DICOMPlugin):
@@ -34,7 +36,7 @@ class SeedPlannerDICOMPlugin(DICOMPlugin):
         try:
             from .dicom_offers import offers
 
-            found = offers(fileLists)
+            found = offers(fileLists, _SLICER_RT in slicer.modules.dicomPlugins)
         except Exception:  # a fault here must not stand in the way of loading anything else
             logging.exception("SeedPlanner could not examine the chosen series")
             return []
@@ -55,14 +57,18 @@ class SeedPlannerDICOMPlugin(DICOMPlugin):
         try:
             if not offer.cases:
                 raise SeedPlannerError(loadable.warning)
-            if not open_case(presenter, offer.cases, keeps_open_one=offer.kind == "images"):
+            if not open_case(presenter, offer.cases, keeps_open_one=offer.kind in _COMPANIONS):
                 return None
             turned_away.clear()
             if offer.kind == "plan" and not open_plan(presenter, offer.files[0]):
                 return None
+            if offer.kind == "other":
+                text = _("The study's {kind} is of no seed implant, and was left out.").format(kind=offer.label)
+                presenter.notices.say(presenter.notices.text.replace(text, "").strip(), text)
         except SeedPlannerError as error:
             desktop.show_error(str(error))
             return None
+        desktop.later(desktop.open_module_after_loading)
         return presenter.workspace.node("structures")
 
 
@@ -71,13 +77,15 @@ def _loadable(offer: Offer, turned_away: list[Offer]) -> Any:
     name, tooltip = {
         "structures": (_("{label}: structures with their images"), _("Open as a case in SeedPlanner.")),
         "plan": (_("{label}: seed plan with its structures and images"), _("Score the implant in SeedPlanner.")),
-        "images": (_("{label}: ultrasound with its structures"), _("Open in SeedPlanner, as one volume.")),
+        "images": (_("{label}: images with their structures"), _("Open in SeedPlanner, as one volume.")),
+        "dose": (_("{label}: dose of the seed plan"), _("Compare it with SeedPlanner's own dose of those seeds.")),
+        "other": (_("{label} of another treatment"), _("Leave it out of the case. SlicerRT can load it.")),
     }[offer.kind]
     loadable = DICOMLoadable()
     loadable.files, loadable.name, loadable.tooltip = list(offer.files), name.format(label=offer.label), tooltip
     loadable.selected, loadable.offer, loadable.turned_away = True, offer, turned_away
     loadable.confidence = ABOVE_SLICER_RT if offer.is_for_implant else BELOW_SLICER_RT
-    if offer.kind == "images":
+    if offer.kind in _COMPANIONS:
         loadable.confidence = ABOVE_SINGLE_SLICES
     if not offer.cases:
         loadable.warning = _("The plan's structure set is not in the DICOM database under this patient. Import it too.")

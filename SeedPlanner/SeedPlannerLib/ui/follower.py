@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..errors import SeedPlannerError
-from ..scene.comparison_nodes import DIFFERENCE
 from ..scene.showing import intruders
+from ..scene.study_nodes import StudyNodes
 from ..scene.translation import _
 from ..scene.workspace import Workspace
 from .cases import Cases
@@ -16,8 +16,8 @@ from .template import TemplateTool
 
 
 class Follower:
-    """Nothing here observes the scene. `follow` looks for what has changed, so that a drag or a paint stroke, with
-    its flood of events, costs one recalculation at a time.
+    """Nothing here observes the scene. `follow` is called after a burst of events and looks for what has changed, so
+    that a drag or a paint stroke costs one recalculation at a time.
 
     Attributes:
         revision: a count that rises whenever there is something new to show.
@@ -36,6 +36,7 @@ class Follower:
         self._workspace, self._notices, self._cases = workspace, notices, cases
         self._plans, self._editor, self._template, self._comparer = plans, editor, template, comparer
         self._seen: dict[str, object] = {}
+        self._study: StudyNodes | None = None
         self.revision = 0
 
     def follow(self, with_contours: bool, progress: object) -> None:
@@ -57,8 +58,12 @@ class Follower:
         """Bring the records up to date with what was loaded, moved, deleted or dragged."""
         for name in self._workspace.tidy():
             self._notices.say(_("'{name}' belongs to its own case, and was put back there.").format(name=name))
-        if (study := self._workspace.study) and study.follow_transforms():
+        if any([study.follow_transforms() for study in self._workspace.studies]):  # noqa: C419 (each must follow)
             self._notices.say(_("A plan moves only with its structures, and only rigidly. Transform the whole study."))
+        if self._workspace.study is None and self._study and self._study.scene is None and self._workspace.studies:
+            self._workspace.switch_to(self._workspace.studies[-1])
+            self._notices.say(_("The case that was open has been deleted. THIS IS ANOTHER."))
+        self._study = self._workspace.study
         self._editor.follow()
 
     def show_case_alone(self) -> None:
@@ -72,6 +77,7 @@ class Follower:
     def _follow_score(self, with_contours: bool) -> None:
         nodes = self._workspace.current_plan
         is_new_plan = self._is_new("plan", nodes and (nodes, nodes.record.GetParameter("plan")))
+        is_new_plan = is_new_plan or bool(nodes and nodes.is_scored and nodes.altered_roles)
         if (is_new_plan or with_contours) and (self._is_new("contours", self._cases.signature) or is_new_plan):
             self._plans.follow()
             self._seen["contours"] = self._cases.signature  # reading them may have made a labelmap
@@ -83,20 +89,17 @@ class Follower:
 
     def _follow_views(self, with_contours: bool) -> None:
         study, nodes, node = self._workspace.study, self._workspace.current_plan, self._workspace.node
-        drawn = nodes and (
-            nodes,
-            nodes.is_scored,
-            nodes.node("dose"),
-            nodes.node("underdose") is None,
-            nodes.node(DIFFERENCE),
-        )
-        inputs = node("structures"), node("image"), node("template"), self._workspace.read("show_template")
-        if self._is_new("shown", (study, inputs, drawn)):
-            self._workspace.show()
+        workspace = self._workspace
+        drawn = nodes and (nodes, nodes.is_scored, nodes.node("chart"), workspace.wash and nodes.node(workspace.wash))
+        inputs = node("structures"), study and study.backdrop, node("template"), workspace.read("show_template")
+        if self._is_new("shown", (study, inputs, drawn, workspace.is_contouring)):
+            workspace.show()
         if not with_contours:
             return
         self._seen["intruders"] = study and intruders(study), nodes and nodes.missing_roles
         if (case := self._template.drawn_case) and self._is_new(
             "aim", (study, node("structures"), case.probe_angle_deg)
         ):
-            self._workspace.aim(case)
+            workspace.aim(case)
+        if self._is_new("planes", (nodes and nodes.plan.template, workspace.is_contouring)):
+            workspace.land()

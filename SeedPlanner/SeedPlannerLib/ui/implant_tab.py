@@ -9,7 +9,7 @@ from ..anatomy.phantoms import DEMO_PATIENT_ID
 from ..errors import InputError, Question
 from ..implant.findings import BrightSpot
 from ..implant.plan import Seed
-from ..scene.case_nodes import is_ct
+from ..scene.case_nodes import has_seed_window, is_ct, set_seed_window
 from ..scene.plan_nodes import PlanNodes
 from ..scene.translation import _
 from . import desktop, readout
@@ -18,6 +18,7 @@ from .presenter import Presenter
 from .widgets import Form, Options, bold
 
 _FROM_FILE = "file"
+_USUAL_SEEDS = 70
 
 
 class ImplantTab:
@@ -41,14 +42,29 @@ class ImplantTab:
         )
         count = form.number(
             "Count",
-            _("How many seeds were implanted; 0 for as many as were planned, or if it is not known."),
-            lambda: (self._chosen("count") or 0, ""),
+            _("How many seeds were implanted."),
+            lambda: (self._chosen("count"), ""),
             partial(self._choose, "count"),
             decimals=0,
             step=1,
         )
         form.add_row(layout, _("Planned"), planned, has_ct)
-        form.add_row(layout, _("Seeds implanted"), count, has_ct)
+        uncounted = form.check(
+            "Uncounted",
+            _("As planned, or not known"),
+            _("Untick it to give the number."),
+            lambda: self._chosen("count") is None,
+            lambda is_on: self._choose("count", None if is_on else self._likely_count()),
+        )
+        form.add_row(layout, _("Seeds implanted"), form.row(count, uncounted, stretch_first=True), has_ct)
+        window = form.check(
+            "Seed window",
+            _("Seed window"),
+            _("Show the CT so that a seed stands out from its streaks, or else for soft tissue."),
+            lambda: has_seed_window(workspace.node("image")),
+            lambda is_on: set_seed_window(workspace.node("image"), is_on),
+        )
+        form.show_while(has_ct, window)
         demo = form.button(_("Make demo CT"), _("Implant this plan with errors, and scan it."), presenter.load_demo_ct)
         form.show_while(self._is_demo_plan, demo)
         layout.addRow(
@@ -59,6 +75,7 @@ class ImplantTab:
                     self._find,
                     lambda: has_ct() and not presenter.job,
                 ),
+                window,
                 demo,
                 form.button(
                     _("Learn placement..."),
@@ -110,6 +127,10 @@ class ImplantTab:
 
     def _choose(self, what: str, value: Any) -> None:
         self._choices[self._presenter.workspace.study, what] = value
+
+    def _likely_count(self) -> int:
+        nodes = self._plans()[1] if isinstance(self._plans()[1], PlanNodes) else self._presenter.workspace.current_plan
+        return len(nodes.plan.seeds) if nodes else _USUAL_SEEDS
 
     def _plans(self) -> Options:
         """Only plans of the same patient are offered."""

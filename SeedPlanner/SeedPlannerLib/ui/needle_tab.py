@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import Any
 
+from ..scene.placing import start_placing
 from ..scene.translation import _
 from . import desktop, readout
 from .presenter import Presenter
@@ -17,36 +18,37 @@ class NeedleTab:
         self._form, self._presenter, self._editor = form, presenter, presenter.editor
 
     def fill(self, layout: Any) -> None:
+        """The diagram and every control are in sight together, and none comes or goes."""
         form, presenter, editor = self._form, self._presenter, self._editor
-        layout.addRow(
-            form.row(
-                form.button(_("Undo"), _("Take back the last edit."), editor.undo, lambda: editor.can_undo),
-                form.button(_("Redo"), _("Make that edit again."), editor.redo, lambda: editor.can_redo),
-                form.button(
-                    _("Revert"), _("Go back to the plan as it was made."), editor.revert, lambda: editor.is_edited
-                ),
-                form.button(
-                    _("Add seed"),
-                    _("Then click in a slice view. Drag a seed in any view, or right-click it to delete it."),
-                    lambda: desktop.start_placing(presenter.seed_node()),
-                    self._has_plan,
-                ),
-                form.check(
-                    "Snap",
-                    _("Snap"),
-                    _("A moved seed jumps to the nearest hole and plane."),
-                    lambda: presenter.workspace.read("snap", True),
-                    lambda snap: presenter.workspace.write("snap", snap),
-                ),
-            )
+        history = form.row(
+            form.button(_("Undo"), _("Take back the last edit (Ctrl+Z)."), editor.undo, lambda: editor.can_undo),
+            form.button(_("Redo"), _("Make that edit again (Ctrl+Y)."), editor.redo, lambda: editor.can_redo),
+            form.button(_("Revert"), _("Go back to the plan as it was made."), editor.revert, lambda: editor.is_edited),
         )
-        self._add_diagram(layout)
-        layout.addRow(bold(form.label("Needle text", lambda: readout.needle_text(presenter))))
-        self._add_train(layout)
-        self._add_hole_buttons(layout)
-        self._add_replanning(layout)
+        seeds = form.row(
+            form.button(
+                _("Add seed"),
+                _("Then click in a slice view. Drag a seed in any view, or right-click it to delete it."),
+                self._add_seed,
+                self._has_plan,
+            ),
+            form.check(
+                "Snap",
+                _("Snap"),
+                _("A moved seed jumps to the nearest hole and plane."),
+                lambda: presenter.workspace.read("snap", True),
+                lambda snap: presenter.workspace.write("snap", snap),
+            ),
+        )
+        chosen = form.box_of_lines(2, bold(form.label("Needle text", lambda: readout.needle_text(presenter))))
+        controls = form.column(history, seeds, chosen, self._train(), *self._hole_buttons(), self._replanning())
+        layout.addRow(form.row(form.column(self._new_diagram()), controls, stretch_first=True))
 
-    def _add_diagram(self, layout: Any) -> None:
+    def _add_seed(self) -> None:
+        start_placing(self._presenter.seed_node())
+        self._editor.is_adding = True
+
+    def _new_diagram(self) -> Any:
         form, editor = self._form, self._editor
         tooltip = _("Seen from the feet, as on the image. A number is a needle's seeds; [4] is locked, and X blocked.")
         table = form.named(new_diagram(), "Diagram", tooltip)
@@ -58,7 +60,7 @@ class NeedleTab:
         table.cellClicked.connect(click)
         form.bind(self._diagram, lambda diagram: fill_diagram(table, diagram))
         form.bind(lambda: self._diagram().cell_of(editor.hole), lambda cell: table.setCurrentCell(*cell))
-        layout.addRow(form.row(table))
+        return table
 
     def _diagram(self) -> Diagram:
         template, nodes = self._presenter.template, self._presenter.workspace.current_plan
@@ -66,12 +68,16 @@ class NeedleTab:
         locked = set(self._editor.locked_holes)
         return Diagram(template.plate, dict(seeds), template.holes_in_gland, template.blocked_holes, locked)
 
-    def _add_train(self, layout: Any) -> None:
+    def _train(self) -> Any:
         form, editor = self._form, self._editor
 
         def loaded() -> tuple[float | None, str]:
             loading = editor.loading
-            return (loading.retraction_mm, loading.train or "") if loading else (None, "")
+            return (
+                (loading.retraction_mm, loading.train)
+                if loading and loading.train and self._is_editable()
+                else (None, "")
+            )
 
         train = form.line(
             "Train",
@@ -87,50 +93,48 @@ class NeedleTab:
             decimals=1,
             step=5.0,
         )
-        row = form.row(train, retraction, stretch_first=True)
-        form.add_row(layout, _("Train, retraction"), row, lambda: loaded()[1] and self._is_editable())
+        train.placeholderText = _("Train")
+        retraction.setMaximumWidth(retraction.fontMetrics().horizontalAdvance("-10.0 mm") + 30)
+        form.bind(lambda: bool(loaded()[1]), train.setEnabled)
+        return form.row(train, retraction, stretch_first=True)
 
-    def _add_hole_buttons(self, layout: Any) -> None:
+    def _hole_buttons(self) -> list[Any]:
         form, editor, template = self._form, self._editor, self._presenter.template
-        layout.addRow(
-            form.row(
-                form.button(
-                    _("Add needle"),
-                    _("Put a plain strand through the target in the selected hole."),
-                    lambda: editor.add_needle(str(editor.hole)),
-                    lambda: self._has_plan() and editor.hole and editor.loading is None,
-                ),
-                form.button(
-                    _("Move to..."),
-                    _("Then click the hole that the selected needle is to go to."),
-                    lambda: setattr(editor, "is_moving", True),
-                    self._is_editable,
-                ),
-                form.button(
-                    _("Remove"),
-                    _("Delete the selected needle."),
-                    lambda: editor.delete_needle(str(editor.hole)),
-                    self._is_editable,
-                ),
-                form.button(
-                    _("Lock"),
-                    _("Keep the selected needle as it is when replanning, or unlock it."),
-                    lambda: editor.toggle_lock(str(editor.hole)),
-                    lambda: editor.loading,
-                ),
-                form.button(
-                    _("Block"),
-                    _("Keep needles out of the selected hole, or open it again."),
-                    lambda: template.toggle_block(str(editor.hole)),
-                    lambda: editor.hole,
-                ),
-            )
+        add = form.button(
+            _("Add needle"),
+            _("Put a plain strand through the target in the selected hole."),
+            lambda: editor.add_needle(str(editor.hole)),
+            lambda: self._has_plan() and editor.hole and editor.loading is None,
         )
-        lock, block = form.widgets[_("Lock")], form.widgets[_("Block")]
+        remove = form.button(
+            _("Remove"),
+            _("Delete the selected needle."),
+            lambda: editor.delete_needle(str(editor.hole)),
+            self._is_editable,
+        )
+        move = form.button(
+            _("Move to..."),
+            _("Then click the hole that the selected needle is to go to."),
+            lambda: setattr(editor, "is_moving", True),
+            self._is_editable,
+        )
+        lock = form.button(
+            _("Lock"),
+            _("Keep the selected needle as it is when replanning, or unlock it."),
+            lambda: editor.toggle_lock(str(editor.hole)),
+            lambda: editor.loading,
+        )
+        block = form.button(
+            _("Block"),
+            _("Keep needles out of the selected hole, or open it again."),
+            lambda: template.toggle_block(str(editor.hole)),
+            lambda: editor.hole,
+        )
         form.bind(lambda: _("Unlock") if editor.hole in editor.locked_holes else _("Lock"), lock.setText)
         form.bind(lambda: _("Unblock") if editor.hole in template.blocked_holes else _("Block"), block.setText)
+        return [form.row(add, remove), move, form.row(lock, block)]
 
-    def _add_replanning(self, layout: Any) -> None:
+    def _replanning(self) -> Any:
         form, presenter = self._form, self._presenter
 
         def can_replan() -> bool:
@@ -140,21 +144,11 @@ class NeedleTab:
             if path := desktop.ask_file(_("Seeds already implanted")):
                 presenter.start_replan(path)
 
-        layout.addRow(
-            form.row(
-                form.button(
-                    _("Replan"),
-                    _("Adapt this plan to today's contours, changing as little as possible."),
-                    presenter.start_replan,
-                    can_replan,
-                ),
-                form.button(
-                    _("Replan with implanted..."),
-                    _("Choose a list of the seeds already in place."),
-                    with_implanted,
-                    can_replan,
-                ),
-            )
+        adapt = _("Adapt this plan to today's contours, changing as little as possible.")
+        keep = _("Choose a list of the seeds already in place.")
+        return form.column(
+            form.button(_("Replan"), adapt, presenter.start_replan, can_replan),
+            form.button(_("Replan with implanted..."), keep, with_implanted, can_replan),
         )
 
     def _has_plan(self) -> bool:

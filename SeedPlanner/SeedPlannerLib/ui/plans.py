@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -79,13 +80,20 @@ class Plans:
         keys = ("prescription_gy", "strength_u", "formalism", "goals")
         return {key: value for key in keys if (value := getattr(self._workspace.protocol, key)) is not None}
 
-    def open_implant(self, path: Path, settings: dict[str, Any]) -> None:
-        """A dose typed into the panel replaces a recorded implant's; a plan.json keeps its own."""
+    def open_implant(self, path: Path, settings: dict[str, Any], doses: Sequence[Path] = ()) -> None:
+        """A dose typed into the panel replaces a recorded implant's; a plan.json keeps its own.
+
+        Its RT Dose is looked for beside it, and among `doses`.
+        """
         if not is_plan_json(path):
             settings = self.stated_dose | settings
         evaluation = evaluate(self._cases.case, load_plan(path, **settings))
-        beside = scan([other for other in path.parent.iterdir() if other.is_file()][:2000])[0]
+        beside = scan(
+            list(dict.fromkeys([*doses, *(each for each in path.parent.iterdir() if each.is_file())]))[:2000]
+        )[0]
         comparison, notes = compare_with_own_dose(evaluation, path, beside)
+        if comparison and doses:  # the database's names for its files say nothing
+            comparison = comparison | {"file": _("the study's RT Dose")}
         nodes = self._cases.study.add_plan(evaluation, None, _("Implant"))
         self._scored = self._cases.case, nodes.plan, evaluation
         ready = _("{name} is ready.").format(name=nodes.name)
@@ -104,11 +112,12 @@ class Plans:
         if (plan := self.current.plan).planned is not None and plan.delivery is None:
             self.current.store(matched(plan))
 
-    def show_wash(self, role: str) -> None:
-        """Lay "dose", "underdose" or a comparison's difference over the image."""
-        if self.current.node(role) is None or not self.current.is_scored:
+    def show_wash(self, role: str | None) -> None:
+        """Lay "dose", "underdose" or a comparison's difference over the image; with None, nothing."""
+        if role and (self.current.node(role) is None or not self.current.is_scored):
             self.recalculate()
-        self._workspace.show(role)
+        self._workspace.write("wash", role)
+        self._workspace.show()
 
     def why_out_of_date(self) -> str:
         """Return "contours", "settings" or "contours and settings" if they have changed since the plan was made."""

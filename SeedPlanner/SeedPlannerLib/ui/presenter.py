@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import asdict, replace
 from datetime import date
 from os import PathLike
@@ -15,11 +15,9 @@ from typing import Any
 from ..anatomy.case import Case
 from ..anatomy.phantoms import DEMO_PATIENT_ID, SyntheticPatient
 from ..errors import InputError, SeedPlannerError
-from ..evaluation.evaluation import Evaluation, evaluate
+from ..evaluation.evaluation import Evaluation
 from ..export.comparison import save_comparison
 from ..export.extras import DRAWING_PACKAGES
-from ..export.ownership import Room
-from ..export.plan_files import save_files
 from ..formats.demo import write_synthetic_case, write_synthetic_postplan
 from ..formats.dicom.files import list_files
 from ..formats.implants import load_plan
@@ -27,7 +25,7 @@ from ..formats.inputs import read_case
 from ..formats.post_implant import Followed, followed, implant_protocol
 from ..implant.protocol import Protocol
 from ..postplan.implant import estimate_placement
-from ..scene.extract import save_case
+from ..scene.marks import Marks, marks_of
 from ..scene.plan_nodes import PlanNodes
 from ..scene.translation import _
 from ..scene.workspace import Workspace
@@ -35,13 +33,15 @@ from .batches import Batcher, cases_in
 from .cases import Cases
 from .comparing import Comparer
 from .editor import Editor
+from .exporting import Exporter
 from .follower import Follower
 from .notices import Notices
 from .packages import Installer, has_packages
 from .plans import Plans
+from .requests import BatchRequest, Request
 from .review import Review
-from .settings import Settings
-from .solve_job import BatchRequest, Request, SolveJob
+from .settings import Memory, Settings
+from .solve_job import SolveJob
 from .solving import Solver
 from .template import TemplateTool
 
@@ -51,20 +51,25 @@ AnyPath = str | PathLike[str]
 class Presenter:
     """The module's parts, and the calls that the manual documents. Each of those leaves the scene up to date.
 
-    `capture_views` writes the views as they are on screen to a file, and says whether it could.
+    `capture_views` is as for `Exporter`, and `memory` as for `Settings`. The views are not drawn within `hold_views`.
     """
 
     def __init__(
-        self, scene: Any, install: Installer | None = None, capture_views: Callable[[Path], bool] | None = None
+        self,
+        scene: Any,
+        install: Installer | None = None,
+        capture_views: Callable[[Path], bool] | None = None,
+        memory: Memory | None = None,
+        hold_views: Callable[[], AbstractContextManager[object]] = nullcontext,
     ) -> None:
-        self._install, self._capture_views = install, capture_views
+        self._install, self._hold_views = install, hold_views
         self.workspace = workspace = Workspace(scene)
         self.notices = Notices(workspace)
         self.cases = Cases(workspace)
-        self.settings = Settings(workspace, self.cases)
+        self.settings = Settings(workspace, self.notices, self.cases, memory)
         self.template = TemplateTool(workspace, self.cases, self.settings)
         self.plans = Plans(workspace, self.cases, self.notices)
-        self.editor = Editor(workspace, self.plans, self.template)
+        self.editor = Editor(workspace, self.notices, self.plans, self.template)
         self.review = Review(workspace, self.editor)
         self.solver = Solver(workspace, self.notices, install)
         self.comparer = Comparer(workspace, self.cases, self.plans)
@@ -72,18 +77,20 @@ class Presenter:
         self._follower = Follower(
             workspace, self.notices, self.cases, self.plans, self.editor, self.template, self.comparer
         )
+        self.exporter = Exporter(workspace, self.notices, self.plans, self._follower, install, capture_views)
 
     def update(self, with_contours: bool = True) -> None:
         """Follow the worker and the scene. Without `with_contours`, a change of contours waits for later."""
         if self.workspace.scene.IsBatchProcessing():
             return
-        try:
-            self.solver.follow()
-        except SeedPlannerError as error:
-            self.notices.say(str(error))
-        with suppress(SeedPlannerError):  # it shows in the batch's own text
-            self.batcher.follow()
-        self._follower.follow(with_contours, (self.job and self.job.progress, self.batcher.text))
+        with self._hold_views():
+            try:
+                self.solver.follow()
+            except SeedPlannerError as error:
+                self.notices.say(str(error))
+            with suppress(SeedPlannerError):  # it shows in the batch's own text
+                self.batcher.follow()
+            self._follower.follow(with_contours, (self.job, self.batcher.job, self.batcher.text))
 
     def close(self) -> None:
         self.editor.close()
@@ -119,6 +126,13 @@ class Presenter:
     def job(self) -> SolveJob[Request] | None:
         return self.solver.job
 
+    @property
+    def marks(self) -> Marks:
+        """What is drawn over the views. No contour is read for it."""
+        study, item = self.workspace.study, self.review.current
+        chosen_mm = item.position_mm if item else self.editor.chosen_mm
+        return marks_of(study, self.cases.patient, chosen_mm) if not self.workspace.is_contouring else Marks()
+
     def seed_node(self) -> Any:
         """Return the current plan's fiducials. `update` follows what is done to them."""
         if self.current.node("seeds") is None:
@@ -130,7 +144,7 @@ class Presenter:
         self._act(self.workspace.open_case, read_case(path, estimate_urethra=False, **roles), name=Path(path).name)
 
     def load_demo(self) -> None:
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             write_synthetic_case(SyntheticPatient(), Path(folder))
             self.import_case(folder)
 
@@ -138,7 +152,7 @@ class Presenter:
         """Implant the demo's current plan with errors, and bring in a synthetic CT of it as a case of its own."""
         if self.case.study.get("PatientID") != DEMO_PATIENT_ID:  # or a made-up scan would bear a real patient's name
             raise InputError(_("A synthetic CT is made only of a plan for the demo case."))
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             write_synthetic_postplan(self.evaluation.case, self.evaluation.plan, Path(folder))
             self.import_case(folder)
 
@@ -182,6 +196,7 @@ class Presenter:
         settings = self.plans.stated_dose if evaluate else asdict(self.protocol)
         inputs = cases_in(Path(cases), Path(folder))
         self.batcher.start(BatchRequest(inputs, Path(folder), evaluate, estimate_urethra, settings))
+        self.notices.say()
 
     def start_replan(self, implanted_csv: AnyPath | None = None) -> None:
         """Adapt the current plan to the contours and settings as they are now, keeping its locked needles."""
@@ -220,7 +235,8 @@ class Presenter:
         while self.job is not None or self.batcher.job is not None:
             time.sleep(0.05)
             self.batcher.follow()
-            self.solver.follow()
+            with self._hold_views():
+                self.solver.follow()
         self.update()
 
     def open_implant(self, path: AnyPath, **settings: Any) -> None:
@@ -264,28 +280,7 @@ class Presenter:
 
     def export(self, folder: AnyPath, force: bool = False) -> None:
         """Write the same files as the command line. The scene holds this case alone."""
-        has_packages(DRAWING_PACKAGES, self._install)
-        self._follower.follow_scene()
-        self.plans.match_again()
-        self._follower.follow(True, None)  # but not the solver, whose new plan the user has yet to see
-        nodes, study = self.plans.current, self.cases.study
-        plan = nodes.plan
-        if cause := self.plans.why_out_of_date():
-            plan = plan.with_warnings([f"The plan is out of date: its {cause} have changed."])
-        evaluation = evaluate(study.case(with_image=True), plan)
-        if nodes.missing_roles:
-            nodes.show(self.plans.evaluation, with_placement=True)
-        self._follower.show_case_alone()
-
-        def write_scene(stage: Path, notes: list[str]) -> None:
-            save_case(self.workspace, study, stage / "scene.mrb")
-            if self._capture_views is None or not self._capture_views(stage / "views.png"):
-                notes.append(_("views.png was not written, as the views could not be captured."))
-
-        notes = save_files(
-            evaluation, Room.for_plan(Path(folder), force, report=True, scene=True), write_more=write_scene
-        )
-        self.notices.say(_("{name} was written to {folder}.").format(name=nodes.name, folder=folder), *notes)
+        self.exporter.export(Path(folder), force)
 
     def _readable(self, path: AnyPath) -> Path:
         """Offer to install what a list of seeds needs."""
@@ -298,6 +293,7 @@ class Presenter:
         return Request(kind, self.case, self.protocol)
 
     def _act(self, action: Callable[..., object], /, *arguments: Any, **options: Any) -> None:
-        self._follower.follow_scene()
-        action(*arguments, **options)
-        self.update()
+        with self._hold_views():
+            self._follower.follow_scene()
+            action(*arguments, **options)
+            self.update()

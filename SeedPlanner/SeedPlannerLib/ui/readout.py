@@ -2,29 +2,22 @@
 
 import re
 
-from ..evaluation.result_tables import order_line
+from ..evaluation.result_tables import order_line, seeds_line
 from ..implant.order import Order
 from ..implant.plan import Seed
 from ..scene.plan_nodes import PlanNodes
 from ..scene.showing import intruders
 from ..scene.translation import _
+from ..scene.upkeep import files_shared
+from ..words import counted
 from .field_list import source_title
 from .presenter import Presenter
 
-_MOST_WARNINGS = 4
-
 
 def patient_text(presenter: Presenter) -> str:
-    """Name the patient as the exports will, whatever the Data module calls the case."""
-    study = presenter.workspace.study
-    if study is None:
+    if presenter.cases.problem and presenter.workspace.study is None:
         return presenter.cases.problem
-    known = (
-        {"PatientID": study.read("patient_id")} if presenter.cases.problem else presenter.cases.case.study.attributes
-    )
-    name = ", ".join(filter(None, known.get("PatientName", "").partition("=")[0].split("^")))
-    patient_id = _("ID {id}").format(id=known["PatientID"]) if known.get("PatientID") else ""
-    who = "; ".join(filter(None, [name, patient_id]))
+    who = presenter.cases.patient
     return _("Patient: {who}").format(who=who) if who else _("This case has no patient name or ID.")
 
 
@@ -38,7 +31,10 @@ def problems_text(presenter: Presenter) -> str:
         text = _("Some nodes of {name} were deleted ({roles}). The plan itself is kept: Recalculate restores them.")
         lines.append(text.format(name=nodes.name, roles=", ".join(nodes.missing_roles[:3])))
     if study is not None and (names := intruders(study)):
-        text = _("The views show '{name}', which is not of this case and plan. Planning layout puts them right.")
+        text = _("The views show '{name}', which is not of this case and plan. Views puts them right.")
+        lines.append(text.format(name=names[0]))
+    if study is not None and (names := files_shared(study)):
+        text = _("'{name}' was saved in the same file as another case's, and may be ANOTHER PATIENT'S. Import it anew.")
         lines.append(text.format(name=names[0]))
     return "\n".join(dict.fromkeys(filter(None, lines)))
 
@@ -66,38 +62,47 @@ def out_of_date_text(presenter: Presenter) -> str:
     return f"{texts[cause]} {_('Plan again, or replan.')}" if cause else ""
 
 
+def are_goals_met(presenter: Presenter) -> bool | None:
+    """None where there is no verdict."""
+    nodes = presenter.workspace.current_plan
+    return not nodes.goals_missed if nodes and nodes.rows("goals")[1:] else None
+
+
 def headline_text(presenter: Presenter) -> str:
+    """The verdict and the seeds, and then the figures that an edit is judged by."""
     nodes = presenter.workspace.current_plan
     if nodes is None:
         return ""
-    plan, results = nodes.plan, [row[-1] for row in nodes.rows("goals")[1:]]
-    goals = _("{met} of {all} goals met.").format(met=results.count("met"), all=len(results))
-    with_needles = _("{seeds} seeds ({source}) in {needles} needles, for {dose:g} Gy.")
-    seeds = (_("{seeds} seeds ({source}), for {dose:g} Gy.") if plan.is_implant else with_needles).format(
-        seeds=len(plan.seeds),
-        source=source_title(plan.protocol.source),
-        needles=len(plan.needles),
-        dose=plan.protocol.rx_gy,
-    )
-    return f"{goals} {seeds}" if results else seeds
+    plan, goals = nodes.plan, len(nodes.rows("goals")[1:])
+    verdict = _("{met} of {all} goals met.").format(met=goals - nodes.goals_missed, all=goals) * bool(goals)
+    first = f"{verdict} {seeds_line(plan)}{_(', edited') * presenter.editor.is_edited}, {plan.protocol.rx_gy:g} Gy."
+    figures = nodes.read("figures", {}) if nodes.is_scored else {}
+    gland, urethra, rectum = (figures.get(name) for name in ("prostate", "urethra", "rectum"))
+    parts = [
+        gland and _("Prostate V100 {V100_pct:.1f} %, D90 {D90_gy:.0f} Gy").format(**gland),
+        urethra and _("urethra D10 {D10_gy:.0f} Gy").format(**urethra),
+        rectum and _("rectum V100 {V100_cc:.2f} cc").format(**rectum),
+    ]
+    return f"{first.strip()}\n{'; '.join(filter(None, parts))}".strip()
 
 
 def plan_text(presenter: Presenter) -> str:
     nodes = presenter.workspace.current_plan
     if nodes is None or not nodes.is_scored:
         return ""
+    source = _("Source: {name}").format(name=source_title(nodes.plan.protocol.source))
     if nodes.plan.is_implant:
-        return "\n".join([nodes.read("target"), *_warnings(presenter)[_MOST_WARNINGS:]])
+        return f"{source}\n{nodes.read('target')}"
     p5, spread = (
         nodes.read("v100_p5_pct"),
         _("Under placement error, the {region}'s V100 has a 5th percentile of {p5:.1f} %."),
     )
     lines = [
+        source,
         *map(nodes.read, ("target", "pattern", "arch")),
         _("Recalculate simulates placement error.") if p5 is None else spread.format(region=nodes.read("focus"), p5=p5),
         *(_("Changed {what}").format(what=line) for line in nodes.plan.changes),
         nodes.read("proof"),
-        *_warnings(presenter)[_MOST_WARNINGS:],
     ]
     return "\n".join(filter(None, lines))
 
@@ -111,11 +116,13 @@ def order_text(presenter: Presenter) -> str:
 
 
 def warnings_text(presenter: Presenter) -> str:
+    return "\n".join(_warnings(presenter))
+
+
+def first_warning_text(presenter: Presenter) -> str:
     warnings = _warnings(presenter)
-    rest = _("{count} more warnings are under Results.").format(count=len(warnings) - _MOST_WARNINGS)
-    if len(warnings) <= _MOST_WARNINGS or presenter.workspace.current_plan is None:
-        return "\n".join(warnings)
-    return "\n".join([*warnings[:_MOST_WARNINGS], rest])
+    count = _("{count} warnings, under Results. The first: ").format(count=len(warnings)) * (len(warnings) > 1)
+    return count + warnings[0] if warnings else ""
 
 
 def _warnings(presenter: Presenter) -> list[str]:
@@ -150,13 +157,13 @@ def review_text(presenter: Presenter) -> str:
 def needle_text(presenter: Presenter) -> str:
     editor = presenter.editor
     if editor.hole is None:
-        return _("Click a hole.")
+        return _("Click a hole, here or in the axial view.")
     if editor.is_moving:
-        return _("Click the hole that the needle in {hole} is to go to.").format(hole=editor.hole)
+        return _("Click where {hole} is to go.").format(hole=editor.hole)
     if (loading := editor.loading) is None:
         return _("{hole} is empty.").format(hole=editor.hole)
-    text = _("Needle {number} in {hole}: {seeds} seeds.")
-    return text.format(number=loading.needle.number, hole=editor.hole, seeds=len(loading.needle.seeds))
+    seeds = counted(len(loading.needle.seeds), "seed")
+    return _("Needle {number} in {hole}: {seeds}.").format(number=loading.needle.number, hole=editor.hole, seeds=seeds)
 
 
 def table_rows(presenter: Presenter, role: str) -> list[list[str]]:

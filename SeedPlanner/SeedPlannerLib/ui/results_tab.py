@@ -1,15 +1,15 @@
-"""The tab Results: what lies over the image, the seed order, the loading table, and the plan's finer figures."""
+"""The tab Results: the goals, the warnings, what lies over the image, the seed order and the loading table."""
 
 from __future__ import annotations
 
-from functools import partial
 from typing import Any
 
+from ..scene.comparison_nodes import DIFFERENCE
 from ..scene.translation import _
 from . import desktop, field_list, readout
 from .presenter import Presenter
 from .settings_tabs import add_fields
-from .widgets import Form
+from .widgets import CAUTION, Form, Options
 
 
 class ResultsTab:
@@ -24,13 +24,19 @@ class ResultsTab:
             return workspace.current_plan is not None and plans.current.is_scored
 
         layout.addRow(
+            form.table(
+                "Goal table", _("Each goal, checked at every point."), lambda: readout.table_rows(presenter, "goals")
+            )
+        )
+        layout.addRow(
             form.row(
-                form.button(_("Dose"), _("Lay the dose over the image."), partial(plans.show_wash, "dose"), is_scored),
-                form.button(
-                    _("Underdose risk"),
-                    _("Lay the chance of underdose under placement error over the image."),
-                    partial(plans.show_wash, "underdose"),
-                    lambda: is_scored() and not plans.current.plan.is_implant,
+                form.choice("Wash", _("What lies over the image in colour."), self._washes, plans.show_wash),
+                form.check(
+                    "Surface",
+                    _("100 % in 3D"),
+                    _("Show the prescription's isodose surface in the 3D view."),
+                    lambda: (display := self._surface()) and display.GetVisibility3D(),
+                    lambda is_on: (display := self._surface()) and display.SetVisibility3D(is_on),
                 ),
                 form.button(
                     _("DVH"),
@@ -44,8 +50,11 @@ class ResultsTab:
                     plans.recalculate,
                     lambda: workspace.current_plan,
                 ),
+                stretch_first=True,
             )
         )
+        form.bind(lambda: self._surface() is not None, form.widgets["Surface"].setEnabled)
+        layout.addRow(form.label("Warnings", lambda: readout.warnings_text(presenter), CAUTION))
         add_fields(form, presenter, layout, field_list.ISODOSES)
         self._add_order(layout)
         layout.addRow(
@@ -64,6 +73,22 @@ class ResultsTab:
                 lambda: readout.table_rows(presenter, "placement error"),
             )
         )
+
+    def _washes(self) -> Options:
+        workspace = self._presenter.workspace
+        nodes = workspace.current_plan
+        washes: dict[str | None, str] = {None: _("No wash")}
+        if nodes is not None and nodes.is_scored:
+            washes["dose"] = _("Dose")
+            if not nodes.plan.is_implant:
+                washes["underdose"] = _("Underdose risk")
+            if nodes.node(DIFFERENCE):
+                washes[DIFFERENCE] = _("Dose difference")
+        return list(washes.items()), workspace.wash
+
+    def _surface(self) -> Any:
+        nodes = self._presenter.workspace.current_plan
+        return (model := nodes.isodoses.get(100) if nodes else None) and model.GetDisplayNode()
 
     def _add_order(self, layout: Any) -> None:
         form, presenter = self._form, self._presenter

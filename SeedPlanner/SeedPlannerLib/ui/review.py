@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from ..errors import InputError
 from ..implant.editing import split
 from ..implant.findings import BrightSpot
@@ -14,8 +12,6 @@ from ..scene.translation import _
 from ..scene.views import jump_views
 from ..scene.workspace import Workspace
 from .editor import Editor
-
-_SAME_SPOT_MM = 1.5
 
 
 class Review:
@@ -27,16 +23,10 @@ class Review:
 
     @property
     def items(self) -> list[Seed | BrightSpot]:
-        """A spot leaves the list once a seed lies on it."""
         nodes = self._workspace.current_plan
         if nodes is None or (plan := nodes.plan).finding is None:
             return []
-        spots = [
-            spot
-            for spot in plan.finding.rejected
-            if np.linalg.norm(plan.positions_mm - spot.position_mm, axis=1).min(initial=np.inf) > _SAME_SPOT_MM
-        ]
-        return [*(seed for seed in plan.seeds if seed.doubt), *spots]
+        return [*(seed for seed in plan.seeds if seed.doubt), *plan.rejected_spots]
 
     @property
     def current(self) -> Seed | BrightSpot | None:

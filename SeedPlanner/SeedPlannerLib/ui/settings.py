@@ -2,26 +2,50 @@
 
 from __future__ import annotations
 
+import json
+import typing
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from os import PathLike
 from typing import Any
 
 from ..errors import InputError, SeedPlannerError
 from ..evaluation.regions import Regions
-from ..formats.protocol_file import changed, load_protocol
+from ..formats.protocol_file import FORMAT_VERSION, changed, load_protocol, protocol_from_plain, save_protocol
 from ..implant.protocol import Protocol
 from ..scene.translation import _
 from ..scene.workspace import Workspace
 from .cases import Cases
 from .fields import Field
+from .notices import Notices
+
+_CENTRE = "SeedPlanner/Protocol"
+
+
+class Memory(typing.Protocol):
+    """Slicer's own settings."""
+
+    def value(self, key: str, default: str, /) -> str: ...
+
+    def setValue(self, key: str, value: str, /) -> None: ...
 
 
 class Settings:
-    """Its own state is the text of goals that cannot be read yet."""
+    """Its own state is the text of goals that cannot be read yet.
 
-    def __init__(self, workspace: Workspace, cases: Cases) -> None:
-        self._workspace, self._cases = workspace, cases
+    The protocol that was last chosen, loaded or saved is the centre's. `memory` keeps it between runs, and every
+    new scene starts from it. What is typed for one patient is not kept.
+    """
+
+    def __init__(self, workspace: Workspace, notices: Notices, cases: Cases, memory: Memory | None) -> None:
+        self._workspace, self._cases, self._memory = workspace, cases, memory
+        try:
+            if text := memory and memory.value(_CENTRE, ""):
+                workspace.first_protocol = protocol_from_plain(json.loads(text))
+        except (InputError, ValueError, TypeError) as error:
+            notices.say(
+                _("Your centre's protocol could not be read, so THE DEFAULTS APPLY. Load it again."), str(error)
+            )
         self._draft: tuple[object, str, str] | None = None  # what it was typed over, the text, and its fault
 
     @property
@@ -43,6 +67,16 @@ class Settings:
 
     def load(self, path: str | PathLike[str]) -> None:
         self._workspace.protocol, self._draft = load_protocol(path), None
+        self._remember()
+
+    def save(self, path: str | PathLike[str]) -> None:
+        save_protocol(self.protocol, path)
+        self._remember()
+
+    def _remember(self) -> None:
+        self._workspace.first_protocol = self.protocol
+        if self._memory is not None:
+            self._memory.setValue(_CENTRE, json.dumps({"format_version": FORMAT_VERSION} | asdict(self.protocol)))
 
     def enter(self, field: Field, value: Any) -> None:
         """Take the value that the user has given one of the panel's fields."""

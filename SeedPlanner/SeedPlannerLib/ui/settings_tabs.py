@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from ..choices import shipped_protocols
-from ..formats.protocol_file import load_protocol, save_protocol
+from ..formats.protocol_file import load_protocol
 from ..implant.protocol import Protocol
 from ..scene.translation import _
 from . import desktop, field_list
@@ -84,7 +84,7 @@ class SettingsTabs:
         form, presenter, settings = self._form, self._presenter, self._presenter.settings
         shipped = form.choice(
             "Protocol",
-            _("Start from a shipped protocol."),
+            _("Start from a shipped protocol. The last that is chosen, loaded or saved is remembered."),
             self._protocols,
             lambda name: settings.load(name) if name else None,
         )
@@ -115,7 +115,7 @@ class SettingsTabs:
             settings.type_goals,
         )
         goals.placeholderText = _("With no lines, the usual goals of the isotope apply.")
-        goals.setFixedHeight(190)
+        goals.setMinimumHeight(170)
         layout.addRow(_("Goals"), goals)
 
     def more(self, layout: Any) -> None:
@@ -156,4 +156,4 @@ class SettingsTabs:
     def _save(self) -> None:
         self._presenter.settings.require_readable_goals()
         if path := desktop.ask_new_file(_("Save protocol"), "protocol.toml", _("Protocols (*.toml)")):
-            save_protocol(self._presenter.protocol, path)
+            self._presenter.settings.save(path)

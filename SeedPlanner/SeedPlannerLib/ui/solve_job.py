@@ -1,7 +1,8 @@
 """A solve in a child process, since Python threads starve under Slicer's event loop.
 
 The two ends share a private temporary folder. Files need no event loop and no signals, so progress
-and Stop work alike on every system, in the panel and at the Python console.
+and Stop work alike on every system, in the panel and at the Python console. The worker's stdout is a pipe
+that is never read: it breaks if Slicer ends, and so tells the worker to clear up.
 """
 
 from __future__ import annotations
@@ -11,45 +12,14 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from ..anatomy.case import Case
 from ..child_process import child_environment
 from ..errors import SeedPlannerError
-from ..formats.post_implant import Followed
-from ..implant.plan import Plan
-from ..implant.protocol import Protocol
 from ..scene.translation import _
-
-REQUEST, PROGRESS, RESULT, ERROR, LOG, KEEP_GOING = "request", "progress", "result", "error", "log", "keep-going"
-
-
-@dataclass(frozen=True)
-class Request:
-    kind: str  # "plan", "replan", "alternatives" or "find"
-    case: Case
-    protocol: Protocol
-    earlier: Plan | None = None
-    implanted: Plan | None = None
-    locked_holes: Sequence[str] = ()
-    followed: Followed | None = None
-    count: int | None = None
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    strengths_u: Sequence[float] | None = None
-
-
-@dataclass(frozen=True)
-class BatchRequest:
-    inputs: Sequence[Path]
-    folder: Path
-    evaluates: bool
-    estimate_urethra: bool
-    settings: Mapping[str, Any]
-    kind: str = "batch"
-
+from .requests import ERROR, KEEP_GOING, LOG, PROGRESS, REQUEST, RESULT, BatchRequest, Request
 
 Kind = TypeVar("Kind", Request, BatchRequest)
 
@@ -57,12 +27,13 @@ Kind = TypeVar("Kind", Request, BatchRequest)
 def worker_command() -> list[str]:
     """Inside Slicer, find its plain interpreter as Slicer itself does."""
     python = shutil.which("PythonSlicer") if hasattr(sys.modules.get("slicer"), "app") else None
-    return [python or sys.executable, "-m", "SeedPlannerLib.ui.worker"]
+    return [python or sys.executable, "-P", "-m", "SeedPlannerLib.ui.worker"]
 
 
 class SolveJob(Generic[Kind]):
     def __init__(self, request: Kind, command: Sequence[str]) -> None:
         self.request: Kind = request
+        self.is_stopping = False
         self._scratch = tempfile.TemporaryDirectory(prefix="seedplanner-", ignore_cleanup_errors=True)
         self._folder = Path(self._scratch.name)
         try:
@@ -72,7 +43,7 @@ class SolveJob(Generic[Kind]):
                 self.process = subprocess.Popen(
                     [*command, str(self._folder)],
                     stdin=subprocess.DEVNULL,
-                    stdout=log,
+                    stdout=subprocess.PIPE,
                     stderr=log,
                     env=child_environment(),
                     creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
@@ -88,19 +59,22 @@ class SolveJob(Generic[Kind]):
     @property
     def progress(self) -> str:
         """The latest whole line of progress."""
+        if self.is_stopping:
+            return _("Stopping: what has been found so far is being scored.")
         lines = self._text(PROGRESS).split("\n")[:-1]
         opening = {"find": _("Finding seeds"), "batch": _("Starting the batch")}
         return lines[-1] if lines else opening.get(self.request.kind, _("Starting the solver"))
 
     def stop(self) -> None:
         """Ask for the best plan so far."""
+        self.is_stopping = True
         (self._folder / KEEP_GOING).unlink(missing_ok=True)
 
     def abandon(self) -> None:
-        self.stop()  # killing Slicer's launcher may leave the interpreter behind it running
+        """Killing Slicer's launcher may leave the interpreter behind it running. The broken pipe ends that."""
         self.process.kill()
-        self.process.wait()
-        self._scratch.cleanup()
+        with self._scratch, self.process:
+            pass
 
     def result(self) -> list[Any]:
         """Return the finished worker's evaluations or a batch's lines of text, or raise with its reason."""
@@ -114,7 +88,7 @@ class SolveJob(Generic[Kind]):
                 "Your settings and plans are unchanged."
             )
         finally:
-            self._scratch.cleanup()
+            self.abandon()
 
     def _text(self, name: str) -> str:
         path = self._folder / name

@@ -17,7 +17,8 @@ from ..scene.translation import _
 from ..scene.workspace import Workspace
 from .notices import Notices
 from .packages import Installer, has_packages
-from .solve_job import Request, SolveJob, worker_command
+from .requests import Request
+from .solve_job import SolveJob, worker_command
 
 
 class Solver:
@@ -73,15 +74,20 @@ class Solver:
             for evaluation in found:
                 with suppress(InputError):  # an implant has no order, and another isotope needs other dates
                     evaluation.plan = evaluation.plan.with_dates(dates.implant, dates.assay)
-        plans = [study.add_plan(evaluation, settings, name) for evaluation in found]
-        plans[-1].write("locked", list(job.request.locked_holes))
+        simulates = not job.is_stopping or job.request.kind == "alternatives"
+        plans = [study.add_plan(evaluation, settings, name, simulates) for evaluation in found]
+        first = min(plans, key=lambda nodes: (nodes.goals_missed, nodes.plan.protocol.robust, -len(nodes.plan.needles)))
+        study.set_node("plan", first.record)
+        first.write("locked", list(job.request.locked_holes))
         if job.request.kind == "alternatives":
             study.show_alternatives(plans, comparison_rows(found, bool(job.request.strengths_u)))
         self._workspace.show()
-        ready = (
-            _("{name} is ready.") if study == self._workspace.study else _("{name} of another case is ready: {case}")
-        )
-        self._notices.say(ready.format(name=plans[-1].name, case=study.title))
+        ready = _("{name} is ready.")
+        if study != self._workspace.study:
+            ready = _("{name} of another case is ready: {case}")
+        elif job.is_stopping and job.request.kind != "find":
+            ready = _("The search was stopped early. {name} is its best so far; a whole search may do much better.")
+        self._notices.say(ready.format(name=first.name, case=study.title))
 
     def _rescue(self, found: Sequence[Evaluation]) -> None:
         folder = Path(tempfile.mkdtemp(prefix="seedplanner-rescued-"))

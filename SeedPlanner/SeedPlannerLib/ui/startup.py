@@ -9,6 +9,20 @@ import slicer
 from ..scene.translation import _
 
 OLDEST_SLICER = (5, 12)
+LAYOUT = 1251  # any number that no other layout has
+_SLICE = """<view class="vtkMRMLSliceNode" singletontag="{}">
+<property name="orientation" action="default">{}</property></view>"""
+_LAYOUT = f"""<layout type="horizontal" split="true">
+  <item splitSize="640"><layout type="vertical" split="true">
+    <item splitSize="700">{_SLICE.format("Red", "Axial")}</item>
+    <item splitSize="300"><view class="vtkMRMLPlotViewNode" singletontag="PlotView1"/></item>
+  </layout></item>
+  <item splitSize="360"><layout type="vertical">
+    <item>{_SLICE.format("Yellow", "Sagittal")}</item>
+    <item>{_SLICE.format("Green", "Coronal")}</item>
+    <item><view class="vtkMRMLViewNode" singletontag="1"/></item>
+  </layout></item>
+</layout>"""
 _THUMBNAIL = Path(__file__).resolve().parents[2] / "Resources" / "Icons" / "SeedPlannerDemo.png"
 
 
@@ -28,10 +42,33 @@ def require_version() -> None:
 
 
 def register() -> None:
-    """Offer the DICOM reader and the demo case, if this Slicer can run them."""
+    """Offer the DICOM reader, the demo case and the layout, and watch for scenes, if this Slicer can run them."""
     if not version_problem():
         _register_dicom_plugin()
-        slicer.app.connect("startupCompleted()", _register_sample)
+        slicer.app.connect("startupCompleted()", _after_start)
+
+
+def _after_start() -> None:
+    _register_sample()
+    _register_layout()
+    slicer.mrmlScene.AddObserver(slicer.mrmlScene.EndImportEvent, _wake)
+    _wake()
+
+
+def _register_layout() -> None:
+    node = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLLayoutNode")
+    if node is not None and not node.IsLayoutDescription(LAYOUT):
+        node.AddLayoutDescription(LAYOUT, _LAYOUT)
+
+
+def _wake(*_: object) -> None:
+    """A scene with a case is followed from the moment that it is opened, whichever module is."""
+    scene, kind = slicer.mrmlScene, "vtkMRMLScriptedModuleNode"
+    nodes = (scene.GetNthNodeByClass(index, kind) for index in range(scene.GetNumberOfNodesByClass(kind)))
+    if any(node.GetAttribute("SeedPlanner.Kind") for node in nodes):
+        from . import desktop
+
+        desktop.later(lambda: slicer.util.getModuleLogic("SeedPlanner"))
 
 
 def _register_dicom_plugin() -> None:
@@ -69,5 +106,6 @@ def _load_sample(source: object) -> None:
 
     try:
         slicer.util.getModuleLogic("SeedPlanner").presenter.load_demo()
+        desktop.later(desktop.open_module_after_loading)
     except SeedPlannerError as error:
         desktop.show_error(str(error))

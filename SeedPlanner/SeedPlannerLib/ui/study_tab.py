@@ -101,7 +101,6 @@ class StudyTab:
         ]
         stop = form.button(_("Stop batch"), _("Let the running cases end."), batcher.stop, lambda: batcher.job)
         layout.addRow(form.row(*starts, stop))
-        layout.addRow(form.busy_bar(lambda: batcher.job))
         layout.addRow(form.label("Batch text", lambda: batcher.text))
 
     def _strengths_text(self) -> str:

@@ -9,7 +9,7 @@ import qt
 
 from ..implant.plate import Plate
 
-_ROW_PX, _MOST_ROWS = 20, 14
+_ROW_PX, _MOST_ROWS = 18, 60
 _MISSED = (179, 38, 30), (255, 255, 255)  # a ground and its text
 _GLAND = (230, 60, 70, 60)
 _NEEDLE, _LOCKED, _BLOCKED = ((150, 225, 150), (0, 0, 0)), ((255, 200, 80), (0, 0, 0)), ((90, 90, 90), (255,) * 3)
@@ -60,7 +60,7 @@ def fill_table(table: Any, rows: list[list[str]]) -> None:
 
 def new_diagram() -> Any:
     table = _new_grid()
-    table.horizontalHeader().setMinimumSectionSize(16)
+    table.horizontalHeader().setMinimumSectionSize(14)
     table.horizontalHeader().setSectionResizeMode(qt.QHeaderView.Stretch)
     return table
 

@@ -14,6 +14,7 @@ from ..implant.protocol import AUTO
 from ..implant.template import Template
 from ..planning.positioning import Positioner, template_offsets_mm
 from ..planning.sites import Access
+from ..scene.digests import digest
 from ..scene.translation import _
 from ..scene.workspace import Workspace
 from .cases import Cases
@@ -40,7 +41,7 @@ class TemplateTool:
         study, nodes = self._workspace.study, self._workspace.current_plan
         settings = study and study.record.GetParameter("protocol")
         state = self._cases.signature, settings, nodes, nodes and nodes.plan.template
-        if self._seen == state:
+        if self._seen == (state, self._on_show()):
             return
         self._drawn, self.problem = None, ""
         try:
@@ -49,7 +50,10 @@ class TemplateTool:
             self.problem = str(error)
         if study is not None:
             study.show_template(*self._drawn or (None, None))
-        self._seen = state
+        self._seen = state, self._on_show()
+
+    def _on_show(self) -> object:
+        return (node := self._workspace.node("template")) and digest(node)
 
     @property
     def drawn_case(self) -> Case | None:

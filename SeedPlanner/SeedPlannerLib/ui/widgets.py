@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import ctk
@@ -14,8 +15,9 @@ from .tables import fill_table, new_table
 from .wording import for_panel
 
 # Each sets its own ground, so that it reads in a light and in a dark palette.
-ALERT = "background-color: #b3261e; color: white; font-weight: bold; padding: 3px"
-CAUTION = "background-color: #ffe9a8; color: #3a2a00; padding: 3px"
+ALERT = "background-color: #b3261e; color: white; padding: 1px 3px"
+CAUTION = "background-color: #ffe9a8; color: #3a2a00; padding: 1px 3px"
+GOOD = "background-color: #c9ecc9; color: #0b3d0b; padding: 1px 3px"
 
 Action = Callable[[], object]
 Options = tuple[Sequence[tuple[Any, str]], Any]  # each value with its name, and the current value
@@ -33,6 +35,7 @@ class Form:
         self._run = run
         self._bindings: list[tuple[Callable[[], Any], Callable[[Any], object]]] = []
         self._shown: dict[int, Any] = {}
+        self._texts: dict[str, int] = {}  # each label's binding
         self._finishers: list[Action] = []
         self._filter = InputFilter()
         self._is_refreshing, self._refusals = False, 0
@@ -80,6 +83,7 @@ class Form:
         holder = qt.QWidget()
         layout = qt.QHBoxLayout(holder)
         layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(3)
         for index, widget in enumerate(widgets):
             layout.addWidget(widget, int(stretch_first and index == 0))
         return holder
@@ -89,18 +93,40 @@ class Form:
         layout.addRow(label, widget)
         self.show_while(is_shown, label, widget)
 
-    def add_labelled(self, column: Any, text: str, *widgets: Any) -> Any:
-        """Add a row to a column of widgets, with a label before it."""
-        row = self.row(qt.QLabel(text), self.row(*widgets, stretch_first=True))
-        row.layout().setStretch(1, 1)
-        column.addWidget(row)
-        return row
+    def column(self, *widgets: Any) -> Any:
+        holder = qt.QWidget()
+        layout = qt.QVBoxLayout(holder)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        for widget in widgets:
+            layout.addWidget(widget)
+        layout.addStretch(1)
+        return holder
+
+    def grid(self, labelled: Sequence[tuple[str, Any]]) -> Any:
+        """Return widgets with their labels, two to a row."""
+        holder = qt.QWidget()
+        layout = qt.QGridLayout(holder)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setVerticalSpacing(4)
+        for index, (text, widget) in enumerate(labelled):
+            layout.addWidget(qt.QLabel(text), index // 2, index % 2 * 2)
+            layout.addWidget(widget, index // 2, index % 2 * 2 + 1)
+            layout.setColumnStretch(index % 2 * 2 + 1, 1)
+        return holder
+
+    def box_of_lines(self, lines: int, *labels: Any) -> Any:
+        """Return a box that stays as high as some lines of text, whatever its labels say. More can be scrolled to."""
+        box = scrolling(self.column(*labels))
+        box.setFixedHeight(lines * labels[0].fontMetrics().lineSpacing() + 2 * lines + 2)
+        return box
 
     def show_while(self, condition: Callable[[], object], *widgets: Any) -> None:
         self.bind(lambda: bool(condition()), lambda is_shown: [each.setVisible(is_shown) for each in widgets])
 
     def button(self, text: str, tooltip: str, act: Action, enabled: Callable[[], object] | None = None) -> Any:
         button = self.named(qt.QPushButton(text), text, tooltip)
+        button.setMinimumWidth(button.fontMetrics().horizontalAdvance(text) + 14)  # the style's least is wider
         button.clicked.connect(lambda *_: self.call(act))
         if enabled is not None:
             self.bind(lambda: bool(enabled()), button.setEnabled)
@@ -113,16 +139,15 @@ class Form:
         label.setStyleSheet(style)
         label.setTextInteractionFlags(qt.Qt.TextSelectableByMouse)
         label.setMinimumWidth(1)  # or a long path would widen the whole panel
-        self.bind(lambda: for_panel(read()), label.setText)
-        self.bind(lambda: bool(label.text), label.setVisible)
+        self._texts[name] = len(self._bindings)
+        self.bind(read, partial(self.show_text, name))
         return label
 
-    def busy_bar(self, is_busy: Callable[[], object]) -> Any:
-        bar = qt.QProgressBar()
-        bar.setRange(0, 0)
-        bar.setFixedHeight(8)
-        self.show_while(is_busy, bar)
-        return bar
+    def show_text(self, name: str, text: str) -> None:
+        """Set a label ahead of the next refresh."""
+        self._shown[self._texts[name]] = text
+        self.widgets[name].setText(for_panel(text))
+        self.widgets[name].setVisible(bool(text))
 
     def line(self, name: str, tooltip: str, read: Callable[[], str], act: Callable[[str], object]) -> Any:
         line = self.named(qt.QLineEdit(), name, tooltip)
@@ -248,6 +273,16 @@ class Form:
     def _enter(self, act: Action) -> None:
         if not self._is_refreshing and not self._run(act):
             self._refusals += 1
+
+
+def scrolling(content: Any) -> Any:
+    """Return an area that takes whatever height there is, and scrolls its content within that."""
+    area = qt.QScrollArea()
+    area.setWidget(content)
+    area.widgetResizable = True
+    area.setFrameShape(qt.QFrame.NoFrame)
+    area.setHorizontalScrollBarPolicy(qt.Qt.ScrollBarAsNeeded)
+    return area
 
 
 def bold(widget: Any) -> Any:

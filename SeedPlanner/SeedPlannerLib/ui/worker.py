@@ -1,22 +1,34 @@
-"""The child process that solves: `python -m SeedPlannerLib.ui.worker FOLDER`. ui/solve_job.py is the other end."""
+"""The child process that solves: `python -m SeedPlannerLib.ui.worker FOLDER`. ui/solve_job.py is the other end.
 
+Each kind of work imports only what it needs, since the user waits for that too.
+"""
+
+import os
 import pickle
+import shutil
 import sys
+import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from ..errors import SeedPlannerError
 from ..evaluation.evaluation import Evaluation, evaluate
-from ..export.batch import run_batch
-from ..formats.post_implant import find_with
 from ..implant.plan import Plan
 from ..solver.watch import Progress
-from .solve_job import ERROR, KEEP_GOING, PROGRESS, REQUEST, RESULT, BatchRequest, Request
+from .requests import ERROR, KEEP_GOING, PROGRESS, REQUEST, RESULT, BatchRequest, Request
+
+_HEARTBEAT_S = 0.5
 
 
 def work(folder: Path) -> None:
+    _end_with_slicer(folder)
+    if hasattr(os, "setpriority"):  # Slicer lowers its own, and a child has it too. Not every system lets it rise.
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, 0, 0)
     request: Request | BatchRequest = pickle.loads((folder / REQUEST).read_bytes())
+    (folder / REQUEST).unlink()
 
     def report(progress: object) -> None:
         with suppress(OSError), (folder / PROGRESS).open("a", encoding="utf-8") as file:
@@ -31,14 +43,33 @@ def work(folder: Path) -> None:
             return
         found = _found(request) if request.kind == "find" else _planned(request, report, should_stop)
         for evaluation in found:
-            evaluation.work_out_everything()  # so that Slicer has only to show it
+            evaluation.work_out_everything(simulates=not should_stop())  # so that Slicer has only to show it
         (folder / RESULT).write_bytes(pickle.dumps(found))
     except SeedPlannerError as error:
         (folder / ERROR).write_text(str(error), encoding="utf-8")
 
 
+def _end_with_slicer(folder: Path) -> None:
+    """If Slicer crashes, stop, and take the patient's data away. A write notices that; on Windows a read can hang."""
+    pipe = os.dup(1)
+    os.dup2(2, 1)
+
+    def watch() -> None:
+        with suppress(OSError):
+            while os.write(pipe, b"."):
+                time.sleep(_HEARTBEAT_S)
+        os.close(1)  # Windows deletes no open file, and these two are the log
+        os.close(2)
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 def _batch(request: BatchRequest, report: Callable[[object], None], should_stop: Callable[[], bool]) -> list[str]:
     """Slicer's plain interpreter has no scene to write."""
+    from ..export.batch import run_batch
+
     batch = run_batch(
         request.inputs,
         request.folder,
@@ -53,11 +84,12 @@ def _batch(request: BatchRequest, report: Callable[[object], None], should_stop:
 
 
 def _found(request: Request) -> list[Evaluation]:
+    from ..formats.post_implant import find_with
+
     return [evaluate(request.case, find_with(request.case, request.followed, request.count, request.settings))]
 
 
 def _planned(request: Request, report: Callable[[Progress], None], should_stop: Callable[[], bool]) -> list[Evaluation]:
-    # Imported here, since finding seeds does without highspy.
     from ..planning.planner import plan_implant
     from ..planning.replanning import replan
     from ..planning.tradeoffs import alternatives
