@@ -11,18 +11,18 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/anatomy/case.py
   SeedPlannerLib/anatomy/frame.py
   SeedPlannerLib/anatomy/image.py
-  SeedPlannerLib/anatomy/islands.py
-  SeedPlannerLib/anatomy/margins.py
   SeedPlannerLib/anatomy/neighbours.py
-  SeedPlannerLib/anatomy/phantoms.py
   SeedPlannerLib/anatomy/plausibility.py
-  SeedPlannerLib/anatomy/polygons.py
-  SeedPlannerLib/anatomy/repeats.py
-  SeedPlannerLib/anatomy/reslicing.py
-  SeedPlannerLib/anatomy/roi.py
   SeedPlannerLib/anatomy/roles.py
-  SeedPlannerLib/anatomy/sampling.py
-  SeedPlannerLib/anatomy/structure.py
+  SeedPlannerLib/anatomy/shapes/__init__.py
+  SeedPlannerLib/anatomy/shapes/islands.py
+  SeedPlannerLib/anatomy/shapes/margins.py
+  SeedPlannerLib/anatomy/shapes/polygons.py
+  SeedPlannerLib/anatomy/shapes/repeats.py
+  SeedPlannerLib/anatomy/shapes/reslicing.py
+  SeedPlannerLib/anatomy/shapes/roi.py
+  SeedPlannerLib/anatomy/shapes/sampling.py
+  SeedPlannerLib/anatomy/shapes/structure.py
   SeedPlannerLib/anatomy/target.py
   SeedPlannerLib/anatomy/urethra.py
   SeedPlannerLib/anatomy/vocabulary.py
@@ -39,6 +39,15 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/cli/phantom.py
   SeedPlannerLib/cli/placement.py
   SeedPlannerLib/cli/studies.py
+  SeedPlannerLib/delivery/__init__.py
+  SeedPlannerLib/delivery/alignment.py
+  SeedPlannerLib/delivery/doubts.py
+  SeedPlannerLib/delivery/implants.py
+  SeedPlannerLib/delivery/learning.py
+  SeedPlannerLib/delivery/matching.py
+  SeedPlannerLib/delivery/pairing.py
+  SeedPlannerLib/delivery/registration.py
+  SeedPlannerLib/delivery/strays.py
   SeedPlannerLib/dose/__init__.py
   SeedPlannerLib/dose/dvh.py
   SeedPlannerLib/dose/metrics.py
@@ -50,6 +59,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/evaluation/arch.py
   SeedPlannerLib/evaluation/comparison.py
   SeedPlannerLib/evaluation/delivered.py
+  SeedPlannerLib/evaluation/dose_comparison.py
   SeedPlannerLib/evaluation/evaluation.py
   SeedPlannerLib/evaluation/hand_check.py
   SeedPlannerLib/evaluation/implant_review.py
@@ -63,20 +73,25 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/evaluation/whereabouts.py
   SeedPlannerLib/export/__init__.py
   SeedPlannerLib/export/alternatives.py
-  SeedPlannerLib/export/batch.py
-  SeedPlannerLib/export/batch_case.py
-  SeedPlannerLib/export/batch_rows.py
   SeedPlannerLib/export/comparison.py
   SeedPlannerLib/export/extras.py
   SeedPlannerLib/export/ownership.py
   SeedPlannerLib/export/plan_files.py
-  SeedPlannerLib/export/pool.py
-  SeedPlannerLib/export/recorded.py
   SeedPlannerLib/export/scene_process.py
   SeedPlannerLib/export/unrecorded.py
+  SeedPlannerLib/finding/__init__.py
+  SeedPlannerLib/finding/bulks.py
+  SeedPlannerLib/finding/calcification.py
+  SeedPlannerLib/finding/calibration.py
+  SeedPlannerLib/finding/detection.py
+  SeedPlannerLib/finding/implant.py
+  SeedPlannerLib/finding/scan.py
+  SeedPlannerLib/finding/seed_model.py
+  SeedPlannerLib/finding/separation.py
+  SeedPlannerLib/finding/spots.py
+  SeedPlannerLib/finding/verdicts.py
   SeedPlannerLib/formats/__init__.py
   SeedPlannerLib/formats/archive.py
-  SeedPlannerLib/formats/demo.py
   SeedPlannerLib/formats/dicom/__init__.py
   SeedPlannerLib/formats/dicom/dicomdir.py
   SeedPlannerLib/formats/dicom/files.py
@@ -95,37 +110,38 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/dicom/writing.py
   SeedPlannerLib/formats/implants.py
   SeedPlannerLib/formats/inputs.py
-  SeedPlannerLib/formats/markups.py
-  SeedPlannerLib/formats/mask_folder.py
-  SeedPlannerLib/formats/masks.py
-  SeedPlannerLib/formats/order_csv.py
   SeedPlannerLib/formats/output_folder.py
   SeedPlannerLib/formats/overlay.py
-  SeedPlannerLib/formats/plan_file.py
-  SeedPlannerLib/formats/post_implant.py
-  SeedPlannerLib/formats/protocol_file.py
+  SeedPlannerLib/formats/own/__init__.py
+  SeedPlannerLib/formats/own/order_csv.py
+  SeedPlannerLib/formats/own/plan_file.py
+  SeedPlannerLib/formats/own/protocol_file.py
+  SeedPlannerLib/formats/own/records.py
+  SeedPlannerLib/formats/own/typed_toml.py
   SeedPlannerLib/formats/recorded_settings.py
-  SeedPlannerLib/formats/records.py
-  SeedPlannerLib/formats/seed_checks.py
-  SeedPlannerLib/formats/seed_columns.py
-  SeedPlannerLib/formats/seed_csv.py
-  SeedPlannerLib/formats/seed_list.py
-  SeedPlannerLib/formats/seed_rows.py
-  SeedPlannerLib/formats/seed_statements.py
-  SeedPlannerLib/formats/seed_table.py
-  SeedPlannerLib/formats/seed_values.py
-  SeedPlannerLib/formats/seed_words.py
+  SeedPlannerLib/formats/seed_lists/__init__.py
+  SeedPlannerLib/formats/seed_lists/markups.py
+  SeedPlannerLib/formats/seed_lists/seed_checks.py
+  SeedPlannerLib/formats/seed_lists/seed_columns.py
+  SeedPlannerLib/formats/seed_lists/seed_csv.py
+  SeedPlannerLib/formats/seed_lists/seed_list.py
+  SeedPlannerLib/formats/seed_lists/seed_rows.py
+  SeedPlannerLib/formats/seed_lists/seed_statements.py
+  SeedPlannerLib/formats/seed_lists/seed_table.py
+  SeedPlannerLib/formats/seed_lists/seed_values.py
+  SeedPlannerLib/formats/seed_lists/seed_words.py
+  SeedPlannerLib/formats/seed_lists/workbook.py
   SeedPlannerLib/formats/text.py
-  SeedPlannerLib/formats/typed_toml.py
   SeedPlannerLib/formats/volumes/__init__.py
   SeedPlannerLib/formats/volumes/data_files.py
   SeedPlannerLib/formats/volumes/label_table.py
+  SeedPlannerLib/formats/volumes/mask_folder.py
+  SeedPlannerLib/formats/volumes/masks.py
   SeedPlannerLib/formats/volumes/metaimage.py
   SeedPlannerLib/formats/volumes/nifti.py
   SeedPlannerLib/formats/volumes/nrrd.py
   SeedPlannerLib/formats/volumes/reader.py
   SeedPlannerLib/formats/volumes/volume.py
-  SeedPlannerLib/formats/workbook.py
   SeedPlannerLib/implant/__init__.py
   SeedPlannerLib/implant/editing.py
   SeedPlannerLib/implant/findings.py
@@ -150,43 +166,24 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/paper/symmetry.py
   SeedPlannerLib/paper/tabu.py
   SeedPlannerLib/planning/__init__.py
-  SeedPlannerLib/planning/aims.py
-  SeedPlannerLib/planning/attempt.py
-  SeedPlannerLib/planning/budget.py
-  SeedPlannerLib/planning/cushion.py
   SeedPlannerLib/planning/gland.py
-  SeedPlannerLib/planning/goal_rows.py
   SeedPlannerLib/planning/job.py
   SeedPlannerLib/planning/planner.py
   SeedPlannerLib/planning/positioning.py
-  SeedPlannerLib/planning/priorities.py
   SeedPlannerLib/planning/probe_angle.py
   SeedPlannerLib/planning/remedies.py
   SeedPlannerLib/planning/replanning.py
-  SeedPlannerLib/planning/search.py
+  SeedPlannerLib/planning/searching/__init__.py
+  SeedPlannerLib/planning/searching/aims.py
+  SeedPlannerLib/planning/searching/attempt.py
+  SeedPlannerLib/planning/searching/budget.py
+  SeedPlannerLib/planning/searching/cushion.py
+  SeedPlannerLib/planning/searching/goal_rows.py
+  SeedPlannerLib/planning/searching/priorities.py
+  SeedPlannerLib/planning/searching/search.py
   SeedPlannerLib/planning/sites.py
   SeedPlannerLib/planning/strengths.py
   SeedPlannerLib/planning/tradeoffs.py
-  SeedPlannerLib/postplan/__init__.py
-  SeedPlannerLib/postplan/alignment.py
-  SeedPlannerLib/postplan/bulks.py
-  SeedPlannerLib/postplan/calcification.py
-  SeedPlannerLib/postplan/calibration.py
-  SeedPlannerLib/postplan/detection.py
-  SeedPlannerLib/postplan/doubts.py
-  SeedPlannerLib/postplan/implant.py
-  SeedPlannerLib/postplan/learning.py
-  SeedPlannerLib/postplan/matching.py
-  SeedPlannerLib/postplan/pairing.py
-  SeedPlannerLib/postplan/registration.py
-  SeedPlannerLib/postplan/scan.py
-  SeedPlannerLib/postplan/seed_model.py
-  SeedPlannerLib/postplan/separation.py
-  SeedPlannerLib/postplan/spots.py
-  SeedPlannerLib/postplan/strays.py
-  SeedPlannerLib/postplan/synthetic_ct.py
-  SeedPlannerLib/postplan/synthetic_implant.py
-  SeedPlannerLib/postplan/verdicts.py
   SeedPlannerLib/report/__init__.py
   SeedPlannerLib/report/charts.py
   SeedPlannerLib/report/cohort_page.py
@@ -202,37 +199,39 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/report/theatre.py
   SeedPlannerLib/scene/__init__.py
   SeedPlannerLib/scene/bundle.py
-  SeedPlannerLib/scene/canvas.py
-  SeedPlannerLib/scene/case_nodes.py
   SeedPlannerLib/scene/changes.py
-  SeedPlannerLib/scene/comparison_nodes.py
   SeedPlannerLib/scene/dicom_database.py
-  SeedPlannerLib/scene/digests.py
-  SeedPlannerLib/scene/dose_nodes.py
   SeedPlannerLib/scene/extract.py
-  SeedPlannerLib/scene/geometry.py
   SeedPlannerLib/scene/headless.py
-  SeedPlannerLib/scene/hierarchy.py
   SeedPlannerLib/scene/identity.py
-  SeedPlannerLib/scene/marks.py
   SeedPlannerLib/scene/migration.py
-  SeedPlannerLib/scene/nodes.py
-  SeedPlannerLib/scene/placing.py
-  SeedPlannerLib/scene/plan_nodes.py
+  SeedPlannerLib/scene/nodes/__init__.py
+  SeedPlannerLib/scene/nodes/case_nodes.py
+  SeedPlannerLib/scene/nodes/comparison_nodes.py
+  SeedPlannerLib/scene/nodes/digests.py
+  SeedPlannerLib/scene/nodes/dose_nodes.py
+  SeedPlannerLib/scene/nodes/geometry.py
+  SeedPlannerLib/scene/nodes/hierarchy.py
+  SeedPlannerLib/scene/nodes/plan_nodes.py
+  SeedPlannerLib/scene/nodes/records.py
+  SeedPlannerLib/scene/nodes/seed_nodes.py
+  SeedPlannerLib/scene/nodes/segments.py
+  SeedPlannerLib/scene/nodes/study_nodes.py
+  SeedPlannerLib/scene/nodes/tables.py
+  SeedPlannerLib/scene/nodes/template_node.py
   SeedPlannerLib/scene/provenance.py
   SeedPlannerLib/scene/screenshot.py
-  SeedPlannerLib/scene/seed_nodes.py
-  SeedPlannerLib/scene/segment_editor.py
-  SeedPlannerLib/scene/segments.py
-  SeedPlannerLib/scene/showing.py
-  SeedPlannerLib/scene/slice_overlay.py
-  SeedPlannerLib/scene/solid_overlay.py
-  SeedPlannerLib/scene/study_nodes.py
-  SeedPlannerLib/scene/tables.py
-  SeedPlannerLib/scene/template_node.py
   SeedPlannerLib/scene/translation.py
   SeedPlannerLib/scene/upkeep.py
-  SeedPlannerLib/scene/views.py
+  SeedPlannerLib/scene/views/__init__.py
+  SeedPlannerLib/scene/views/aiming.py
+  SeedPlannerLib/scene/views/canvas.py
+  SeedPlannerLib/scene/views/marks.py
+  SeedPlannerLib/scene/views/placing.py
+  SeedPlannerLib/scene/views/segment_editor.py
+  SeedPlannerLib/scene/views/showing.py
+  SeedPlannerLib/scene/views/slice_overlay.py
+  SeedPlannerLib/scene/views/solid_overlay.py
   SeedPlannerLib/scene/workspace.py
   SeedPlannerLib/solver/__init__.py
   SeedPlannerLib/solver/annealing.py
@@ -247,47 +246,63 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/solver/relaxation.py
   SeedPlannerLib/solver/tidiness.py
   SeedPlannerLib/solver/watch.py
+  SeedPlannerLib/synthetic/__init__.py
+  SeedPlannerLib/synthetic/ct.py
+  SeedPlannerLib/synthetic/demo.py
+  SeedPlannerLib/synthetic/implant.py
+  SeedPlannerLib/synthetic/phantoms.py
   SeedPlannerLib/ui/__init__.py
-  SeedPlannerLib/ui/batches.py
-  SeedPlannerLib/ui/case_tab.py
-  SeedPlannerLib/ui/cases.py
-  SeedPlannerLib/ui/comparing.py
-  SeedPlannerLib/ui/desktop.py
-  SeedPlannerLib/ui/dicom_loading.py
-  SeedPlannerLib/ui/dicom_offers.py
-  SeedPlannerLib/ui/dicom_plugin.py
-  SeedPlannerLib/ui/editor.py
-  SeedPlannerLib/ui/exporting.py
   SeedPlannerLib/ui/field_list.py
   SeedPlannerLib/ui/fields.py
-  SeedPlannerLib/ui/follower.py
-  SeedPlannerLib/ui/implant_tab.py
-  SeedPlannerLib/ui/needle_tab.py
-  SeedPlannerLib/ui/notices.py
-  SeedPlannerLib/ui/overview.py
-  SeedPlannerLib/ui/packages.py
-  SeedPlannerLib/ui/panel.py
-  SeedPlannerLib/ui/plans.py
-  SeedPlannerLib/ui/presenter.py
+  SeedPlannerLib/ui/panel/__init__.py
+  SeedPlannerLib/ui/panel/case_tab.py
+  SeedPlannerLib/ui/panel/desktop.py
+  SeedPlannerLib/ui/panel/implant_tab.py
+  SeedPlannerLib/ui/panel/needle_tab.py
+  SeedPlannerLib/ui/panel/overview.py
+  SeedPlannerLib/ui/panel/panel.py
+  SeedPlannerLib/ui/panel/results_tab.py
+  SeedPlannerLib/ui/panel/settings_tabs.py
+  SeedPlannerLib/ui/panel/spin_box.py
+  SeedPlannerLib/ui/panel/study_tab.py
+  SeedPlannerLib/ui/panel/tables.py
+  SeedPlannerLib/ui/panel/views.py
+  SeedPlannerLib/ui/panel/widgets.py
+  SeedPlannerLib/ui/plugins/__init__.py
+  SeedPlannerLib/ui/plugins/dicom_loading.py
+  SeedPlannerLib/ui/plugins/dicom_offers.py
+  SeedPlannerLib/ui/plugins/dicom_plugin.py
+  SeedPlannerLib/ui/plugins/self_test.py
+  SeedPlannerLib/ui/plugins/startup.py
+  SeedPlannerLib/ui/presenter/__init__.py
+  SeedPlannerLib/ui/presenter/batches.py
+  SeedPlannerLib/ui/presenter/cases.py
+  SeedPlannerLib/ui/presenter/comparing.py
+  SeedPlannerLib/ui/presenter/editor.py
+  SeedPlannerLib/ui/presenter/exporting.py
+  SeedPlannerLib/ui/presenter/follower.py
+  SeedPlannerLib/ui/presenter/news.py
+  SeedPlannerLib/ui/presenter/packages.py
+  SeedPlannerLib/ui/presenter/plans.py
+  SeedPlannerLib/ui/presenter/presenter.py
+  SeedPlannerLib/ui/presenter/review.py
+  SeedPlannerLib/ui/presenter/settings.py
+  SeedPlannerLib/ui/presenter/solve_job.py
+  SeedPlannerLib/ui/presenter/solving.py
+  SeedPlannerLib/ui/presenter/template.py
   SeedPlannerLib/ui/readout.py
-  SeedPlannerLib/ui/requests.py
-  SeedPlannerLib/ui/results_tab.py
-  SeedPlannerLib/ui/review.py
-  SeedPlannerLib/ui/self_test.py
-  SeedPlannerLib/ui/settings.py
-  SeedPlannerLib/ui/settings_tabs.py
-  SeedPlannerLib/ui/solve_job.py
-  SeedPlannerLib/ui/solving.py
-  SeedPlannerLib/ui/spin_box.py
-  SeedPlannerLib/ui/startup.py
-  SeedPlannerLib/ui/study_tab.py
-  SeedPlannerLib/ui/tables.py
-  SeedPlannerLib/ui/template.py
-  SeedPlannerLib/ui/views.py
-  SeedPlannerLib/ui/widgets.py
   SeedPlannerLib/ui/wording.py
-  SeedPlannerLib/ui/worker.py
+  SeedPlannerLib/ui/worker/__init__.py
+  SeedPlannerLib/ui/worker/requests.py
+  SeedPlannerLib/ui/worker/work.py
   SeedPlannerLib/words.py
+  SeedPlannerLib/workflows/__init__.py
+  SeedPlannerLib/workflows/batch.py
+  SeedPlannerLib/workflows/batch_case.py
+  SeedPlannerLib/workflows/batch_rows.py
+  SeedPlannerLib/workflows/pool.py
+  SeedPlannerLib/workflows/post_implant.py
+  SeedPlannerLib/workflows/recorded.py
   )
 
 set(MODULE_PYTHON_RESOURCES
@@ -311,15 +326,15 @@ set(MODULE_PYTHON_RESOURCES
   SeedPlannerLib/implant/protocols/Pd103_alone.toml
   SeedPlannerLib/implant/protocols/Pd103_boost.toml
   SeedPlannerLib/py.typed
-  SeedPlannerLib/report/base.html
-  SeedPlannerLib/report/cohort.html
-  SeedPlannerLib/report/comparison.html
-  SeedPlannerLib/report/implant.html
-  SeedPlannerLib/report/macros.html
-  SeedPlannerLib/report/order.html
-  SeedPlannerLib/report/page.html
-  SeedPlannerLib/report/report.html
-  SeedPlannerLib/report/theatre.html
+  SeedPlannerLib/report/templates/base.html
+  SeedPlannerLib/report/templates/cohort.html
+  SeedPlannerLib/report/templates/comparison.html
+  SeedPlannerLib/report/templates/implant.html
+  SeedPlannerLib/report/templates/macros.html
+  SeedPlannerLib/report/templates/order.html
+  SeedPlannerLib/report/templates/page.html
+  SeedPlannerLib/report/templates/report.html
+  SeedPlannerLib/report/templates/theatre.html
   )
 
 slicerMacroBuildScriptedModule(

@@ -13,7 +13,7 @@ from slicer.ScriptedLoadableModule import (
 
 from SeedPlannerLib.about import DISCLAIMER
 from SeedPlannerLib.scene.translation import _, translate
-from SeedPlannerLib.ui import startup
+from SeedPlannerLib.ui.plugins import startup
 
 # The rest of SeedPlannerLib is imported when the module is first opened, so that it adds nothing to Slicer's start-up.
 
@@ -42,8 +42,8 @@ class SeedPlannerLogic(ScriptedLoadableModuleLogic):
 
     def __init__(self) -> None:
         startup.require_version()
-        from SeedPlannerLib.ui import desktop
-        from SeedPlannerLib.ui.presenter import Presenter
+        from SeedPlannerLib.ui.panel import desktop
+        from SeedPlannerLib.ui.presenter.presenter import Presenter
 
         ScriptedLoadableModuleLogic.__init__(self)
         self.presenter = Presenter(
@@ -53,7 +53,7 @@ class SeedPlannerLogic(ScriptedLoadableModuleLogic):
 
 class SeedPlannerWidget(ScriptedLoadableModuleWidget):
     def setup(self) -> None:
-        from SeedPlannerLib.ui.panel import Panel
+        from SeedPlannerLib.ui.panel.panel import Panel
 
         ScriptedLoadableModuleWidget.setup(self)
         self.logic = SeedPlannerLogic()
@@ -78,7 +78,7 @@ class SeedPlannerTest(ScriptedLoadableModuleTest):
 
     def test_plan_adjust_and_export(self) -> None:
         startup.require_version()
-        from SeedPlannerLib.ui.self_test import run_self_test
+        from SeedPlannerLib.ui.plugins.self_test import run_self_test
 
         slicer.mrmlScene.Clear()
         run_self_test(SeedPlannerLogic().presenter, self.delayDisplay)

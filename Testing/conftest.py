@@ -10,9 +10,9 @@ os.environ["SEEDPLANNER_DEBUG"] = "1"
 import pytest
 
 from SeedPlannerLib import evaluate, read_case, save_plan
-from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.cli.main import main
-from SeedPlannerLib.formats.demo import write_synthetic_case, write_synthetic_postplan
+from SeedPlannerLib.synthetic.demo import write_synthetic_case, write_synthetic_postplan
+from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
 from support.hurry import hurry
 from support.plans import quick_plan
 from support.reference import CASES, SHARED

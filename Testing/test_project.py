@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -30,11 +31,14 @@ LAYERS = [
     "solver",
     "paper",
     "planning",
-    "postplan",
+    "finding",
+    "delivery",
     "formats",
+    "synthetic",
     "report",
     "scene",
     "export",
+    "workflows",
     "ui",
     "cli",
 ]
@@ -75,7 +79,30 @@ def test_imports_point_only_up_the_layers_and_only_scene_and_ui_know_slicer():
         for top, *rest in (name.split(".") for name in imports_of(path)):
             assert top != "SeedPlannerLib" or LAYERS.index(rest[0]) <= LAYERS.index(layer), path
             assert top != "slicer" or layer in ("scene", "ui"), path
-            assert top not in ("qt", "ctk") or path.stem in ("panel", "widgets", "tables", "spin_box", "desktop"), path
+            assert top not in ("qt", "ctk") or path.parent == PACKAGE / "ui" / "panel", path
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("formats", ["solver", "paper", "planning", "finding", "delivery"]),
+        ("finding", ["solver", "paper", "planning"]),
+        ("delivery", ["finding"]),
+        ("synthetic", ["finding", "delivery"]),  # it shares nothing with what it tests
+        ("ui/worker", ["scene", "ui.presenter", "ui.panel", "ui.plugins"]),
+        ("ui/presenter", ["ui.panel", "ui.plugins"]),
+    ],
+)
+def test_a_folder_keeps_to_its_job(folder, forbidden):
+    imported = {name for path in (PACKAGE / folder).rglob("*.py") for name in imports_of(path)}
+    assert imported and not [
+        name for name in imported if name.startswith(tuple(f"SeedPlannerLib.{x}." for x in forbidden))
+    ]
+
+
+def test_no_folder_outgrows_a_glance():
+    folders = Counter(Path(name).parent for name in files_in(PACKAGE) if not name.endswith("__init__.py"))
+    assert max(folders.values()) <= 15, folders.most_common(1)
 
 
 def test_the_solver_sees_sites_and_rows_never_anatomy_or_dose():

@@ -8,10 +8,10 @@ import pytest
 import slicer.util
 
 from SeedPlannerLib import Plan, compare, estimate_placement, evaluate, load_plan, load_protocol, read_case, run_batch
-from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.cli import commands
 from SeedPlannerLib.evaluation.comparison import Comparison
-from SeedPlannerLib.ui.presenter import Presenter
+from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
+from SeedPlannerLib.ui.presenter.presenter import Presenter
 from support.desktop import open_module
 from support.examples import run_commands
 from support.reference import ROOT

@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from SeedPlannerLib import evaluate, load_plan, load_protocol, read_case
-from SeedPlannerLib.formats.plan_file import plan_to_json
-from SeedPlannerLib.formats.protocol_file import save_protocol
+from SeedPlannerLib.formats.own.plan_file import plan_to_json
+from SeedPlannerLib.formats.own.protocol_file import save_protocol
 from support.desktop import open_module
 from support.reference import ROOT
 

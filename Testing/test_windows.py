@@ -16,12 +16,12 @@ import SimpleITK
 from SeedPlannerLib import InputError, errors, evaluate, read_case, save_plan
 from SeedPlannerLib.cli.main import with_wildcards_expanded
 from SeedPlannerLib.export import scene_process
-from SeedPlannerLib.export.batch import folder_names
-from SeedPlannerLib.export.batch_case import BatchCase, Recipe
 from SeedPlannerLib.export.ownership import require_folder
 from SeedPlannerLib.formats import archive, output_folder
 from SeedPlannerLib.formats.dicom import pixels
 from SeedPlannerLib.formats.output_folder import staged, write_whole
+from SeedPlannerLib.workflows.batch import folder_names
+from SeedPlannerLib.workflows.batch_case import BatchCase, Recipe
 from support import dicom
 from support.plans import BARE, scattered_plan
 from support.volumes import assert_is_the_gland, gland, write_itk
@@ -169,7 +169,7 @@ def test_a_batchs_folders_differ_in_more_than_case_and_are_no_devices():
 
 def test_a_batch_notices_a_change_to_a_mask_that_was_named_in_another_case(tmp_path, monkeypatch):
     """Simulated: that the name in capitals opens at all."""
-    monkeypatch.setattr("SeedPlannerLib.export.batch_case.looks_like_dicom", lambda path: False)
+    monkeypatch.setattr("SeedPlannerLib.workflows.batch_case.looks_like_dicom", lambda path: False)
     case = BatchCase(tmp_path / "GLAND.nrrd", tmp_path / "out", Recipe({}, False, {}, False, False, False), False)
     write_itk(tmp_path / "gland.nrrd", gland())
     before = case._digests()

@@ -11,22 +11,22 @@ from .about import VERSION as __version__  # noqa: F401
 
 if TYPE_CHECKING:
     from .anatomy.case import Case
+    from .delivery.implants import estimate_placement
     from .errors import InfeasibleError, InputError
     from .evaluation.comparison import compare
     from .evaluation.evaluation import Evaluation, evaluate
-    from .export.batch import run_batch
     from .export.comparison import save_comparison
     from .export.plan_files import save_plan
     from .formats.implants import load_plan
     from .formats.inputs import read_case
-    from .formats.post_implant import find_seeds
-    from .formats.protocol_file import load_protocol
+    from .formats.own.protocol_file import load_protocol
     from .implant.plan import Plan, Seed
     from .implant.protocol import Protocol
     from .planning.planner import plan_implant
     from .planning.replanning import replan
     from .planning.tradeoffs import alternatives
-    from .postplan.implant import estimate_placement
+    from .workflows.batch import run_batch
+    from .workflows.post_implant import find_seeds
 
 __all__ = [
     "Case",
@@ -56,14 +56,14 @@ _HOMES = {
     "anatomy.case": ("Case",),
     "errors": ("InfeasibleError", "InputError"),
     "evaluation.comparison": ("compare",),
-    "export.batch": ("run_batch",),
+    "workflows.batch": ("run_batch",),
     "export.comparison": ("save_comparison",),
     "export.plan_files": ("save_plan",),
     "formats.implants": ("load_plan",),
-    "formats.post_implant": ("find_seeds",),
-    "postplan.implant": ("estimate_placement",),
+    "workflows.post_implant": ("find_seeds",),
+    "delivery.implants": ("estimate_placement",),
     "formats.inputs": ("read_case",),
-    "formats.protocol_file": ("load_protocol",),
+    "formats.own.protocol_file": ("load_protocol",),
     "evaluation.evaluation": ("Evaluation", "evaluate"),
     "implant.plan": ("Plan", "Seed"),
     "planning.planner": ("plan_implant",),

@@ -3,8 +3,8 @@
 import pytest
 
 from SeedPlannerLib.anatomy.building import build_case
-from SeedPlannerLib.anatomy.roi import Roi
 from SeedPlannerLib.anatomy.roles import candidates, match_roles
+from SeedPlannerLib.anatomy.shapes.roi import Roi
 from SeedPlannerLib.choices import ROLES
 from SeedPlannerLib.errors import Question
 from support.dicom import PLANES, box_anatomy, circle, square

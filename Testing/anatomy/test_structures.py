@@ -4,14 +4,14 @@ import pytest
 from SeedPlannerLib import InputError
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.frame import Frame, Grid
-from SeedPlannerLib.anatomy.margins import Margins
-from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
-from SeedPlannerLib.anatomy.polygons import area_and_centre, outline, rasterise
-from SeedPlannerLib.anatomy.roi import Roi
 from SeedPlannerLib.anatomy.roles import match_roles
-from SeedPlannerLib.anatomy.sampling import sample
-from SeedPlannerLib.anatomy.structure import Structure
+from SeedPlannerLib.anatomy.shapes.margins import Margins
+from SeedPlannerLib.anatomy.shapes.polygons import area_and_centre, outline, rasterise
+from SeedPlannerLib.anatomy.shapes.roi import Roi
+from SeedPlannerLib.anatomy.shapes.sampling import sample
+from SeedPlannerLib.anatomy.shapes.structure import Structure
 from SeedPlannerLib.anatomy.target import planning_target
+from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
 from support.dicom import PLANES, box_anatomy, circle, square
 
 AXIAL = Frame.along((0, 0, 1))

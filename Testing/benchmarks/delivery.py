@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.measuring import needs_reference, span, synthetic_case, table
 from SeedPlannerLib import plan_implant, read_case
+from SeedPlannerLib.delivery.learning import estimate_error
+from SeedPlannerLib.delivery.matching import match_seeds
 from SeedPlannerLib.dose.placement import PlacementError
-from SeedPlannerLib.postplan.learning import estimate_error
-from SeedPlannerLib.postplan.matching import match_seeds
 from support.delivery import DETECTION_MM, delivered
 from support.reference import CASES, REAL_CASES
 

@@ -7,9 +7,9 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.child_process import child_environment
-from SeedPlannerLib.formats.demo import write_synthetic_case
+from SeedPlannerLib.synthetic.demo import write_synthetic_case
+from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
 from support.reference import COMMAND, ROOT
 
 IMAGES = ROOT / "docs" / "images"

@@ -15,7 +15,6 @@ from benchmarks.measuring import IMAGES, table
 from benchmarks.steering import RELEASE, unpack_release
 from SeedPlannerLib import InfeasibleError
 from SeedPlannerLib.anatomy.building import build_case
-from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
 from SeedPlannerLib.evaluation.regions import Regions
 from SeedPlannerLib.implant.protocol import PaperSettings
 from SeedPlannerLib.paper.branch_and_bound import branch_and_bound
@@ -24,6 +23,7 @@ from SeedPlannerLib.paper.models import middle_slice, paper_problem, phantom, ph
 from SeedPlannerLib.paper.strategies import STRATEGIES, Strategy
 from SeedPlannerLib.report.paper_figure import isodose_figure
 from SeedPlannerLib.solver.watch import Watch
+from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
 from support.reference import ROOT
 
 LIMIT_S = 20

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from benchmarks.measuring import needs_reference, span, table
-from SeedPlannerLib.postplan.detection import detect_seeds
+from SeedPlannerLib.finding.detection import detect_seeds
 from support import implant_scans as scans
 from support.reference import CASES
 

@@ -1,7 +1,7 @@
 """What a large input costs."""
 
 from benchmarks.measuring import measured, table
-from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
+from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
 from support.dicom import write_large_ct
 
 

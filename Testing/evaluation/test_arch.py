@@ -8,7 +8,7 @@ import pytest
 from SeedPlannerLib import evaluate
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.image import Image
-from SeedPlannerLib.anatomy.roi import Roi
+from SeedPlannerLib.anatomy.shapes.roi import Roi
 from support.plans import quick_plan
 
 HEIGHTS_MM = np.arange(-70, -57, 2.5)  # 31 to 44 mm below the apex

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from SeedPlannerLib import InputError, Plan, Seed, evaluate, load_plan, load_protocol
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.frame import transformed
-from SeedPlannerLib.anatomy.roi import Roi
+from SeedPlannerLib.anatomy.shapes.roi import Roi
 from support.dicom import box_anatomy
 from support.operating_room import displaced, swollen
 from support.plans import scattered_plan

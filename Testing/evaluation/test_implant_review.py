@@ -7,7 +7,7 @@ import pytest
 
 from SeedPlannerLib import Plan, Seed, evaluate, load_plan, load_protocol, read_case, save_plan
 from SeedPlannerLib.anatomy.building import build_case
-from SeedPlannerLib.anatomy.roi import Roi
+from SeedPlannerLib.anatomy.shapes.roi import Roi
 from SeedPlannerLib.cli.main import main
 from SeedPlannerLib.evaluation.hand_check import hand_check
 from support.dicom import box_anatomy, circle, rt_plan, save, write_structures

@@ -9,7 +9,7 @@ import pytest
 
 from SeedPlannerLib import Plan, Seed, evaluate, load_plan, load_protocol, read_case, save_plan
 from SeedPlannerLib.anatomy.building import build_case
-from SeedPlannerLib.anatomy.roi import Roi
+from SeedPlannerLib.anatomy.shapes.roi import Roi
 from SeedPlannerLib.choices import PAPER_SOURCE, source_names
 from SeedPlannerLib.implant.template import Template
 from support import dicom

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from SeedPlannerLib import InputError, load_plan, load_protocol
-from SeedPlannerLib.formats.plan_file import plan_from_json, plan_to_json
-from SeedPlannerLib.formats.protocol_file import save_protocol
+from SeedPlannerLib.formats.own.plan_file import plan_from_json, plan_to_json
+from SeedPlannerLib.formats.own.protocol_file import save_protocol
 from support.dicom import item, rt_plan, save, write_structures
 from support.reference import ROOT
 

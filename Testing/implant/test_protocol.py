@@ -1,7 +1,7 @@
 import pytest
 
 from SeedPlannerLib import load_protocol
-from SeedPlannerLib.formats.protocol_file import changed
+from SeedPlannerLib.formats.own.protocol_file import changed
 from support.reference import ROOT
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from SeedPlannerLib import InputError, evaluate, load_protocol, read_case, save_plan
 from SeedPlannerLib.anatomy.building import build_case
-from SeedPlannerLib.anatomy.roi import Roi
+from SeedPlannerLib.anatomy.shapes.roi import Roi
 from support.dicom import circle, square
 from support.plans import quick_plan
 

@@ -7,14 +7,14 @@ import pytest
 
 from SeedPlannerLib import InfeasibleError, InputError, evaluate, load_protocol, plan_implant
 from SeedPlannerLib.anatomy.building import build_case
-from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
-from SeedPlannerLib.anatomy.roi import Roi
+from SeedPlannerLib.anatomy.shapes.roi import Roi
 from SeedPlannerLib.planning.planner import solve
 from SeedPlannerLib.solver.annealing import Annealer
 from SeedPlannerLib.solver.mip import write_model
 from SeedPlannerLib.solver.neighbourhoods import reoptimised
 from SeedPlannerLib.solver.relaxation import Relaxation
 from SeedPlannerLib.solver.watch import Watch
+from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
 from support.dicom import square
 from support.plans import QUICK, is_tidy, quick_plan
 from support.tiers import thorough

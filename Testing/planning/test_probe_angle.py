@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from SeedPlannerLib import Plan, Seed, evaluate, load_plan, load_protocol, read_case, replan, save_plan
 from SeedPlannerLib.anatomy.building import build_case
-from SeedPlannerLib.anatomy.roi import Roi
+from SeedPlannerLib.anatomy.shapes.roi import Roi
 from support.plans import quick_plan
 
 BODIES = {  # centre and radii of ellipsoids, in the probe's own coordinates

@@ -8,10 +8,10 @@ from scipy.spatial.distance import cdist
 
 from SeedPlannerLib import evaluate, load_protocol
 from SeedPlannerLib.anatomy.building import build_case
-from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
-from SeedPlannerLib.anatomy.roi import Roi
+from SeedPlannerLib.anatomy.shapes.roi import Roi
 from SeedPlannerLib.choices import shipped_protocols
 from SeedPlannerLib.planning.positioning import template_offsets_mm
+from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
 from support.dicom import circle
 from support.plans import NO_PREFERENCES, places, quick_plan
 

@@ -3,7 +3,7 @@ import csv
 import pytest
 
 from SeedPlannerLib import InputError, alternatives, load_plan, load_protocol, plan_implant
-from SeedPlannerLib.formats.protocol_file import listed_strengths_u
+from SeedPlannerLib.formats.own.protocol_file import listed_strengths_u
 
 
 def test_each_strength_gets_the_plan_that_it_would_get_alone(hurried, cli, small_folder, small_case, tmp_path):

@@ -8,9 +8,9 @@ import SimpleITK
 
 from SeedPlannerLib import InputError, evaluate, load_protocol, read_case
 from SeedPlannerLib.anatomy.building import build_case
-from SeedPlannerLib.anatomy.roi import Roi
+from SeedPlannerLib.anatomy.shapes.roi import Roi
 from SeedPlannerLib.evaluation.regions import Regions
-from SeedPlannerLib.formats.protocol_file import changed
+from SeedPlannerLib.formats.own.protocol_file import changed
 from support.dicom import circle
 from support.plans import figures, quick_plan
 from support.reference import ROOT

@@ -9,7 +9,7 @@ import vtk
 
 from SeedPlannerLib import InputError, Plan, Seed, evaluate, load_protocol, save_plan
 from SeedPlannerLib.anatomy.building import build_case
-from SeedPlannerLib.anatomy.roi import Roi
+from SeedPlannerLib.anatomy.shapes.roi import Roi
 from SeedPlannerLib.scene.headless import HeadlessSlicer, save_scene
 from SeedPlannerLib.scene.identity import patient_id_of, study_of
 from support.dicom import box_anatomy

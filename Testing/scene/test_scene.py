@@ -10,7 +10,7 @@ from vtk.util.numpy_support import vtk_to_numpy
 
 from SeedPlannerLib import Plan, Seed, evaluate, load_protocol, read_case, save_plan
 from SeedPlannerLib.scene.headless import HeadlessSlicer
-from SeedPlannerLib.scene.hierarchy import tree_of
+from SeedPlannerLib.scene.nodes.hierarchy import tree_of
 from SeedPlannerLib.scene.workspace import Workspace
 from support.dicom import PLANES, circle, ramp, square, write_images, write_structures
 

@@ -21,7 +21,7 @@ from SeedPlannerLib.scene.headless import HeadlessSlicer
 from support import pythonqt
 from support.data_module import keep_hierarchy_as_the_desktop_does
 from support.pythonqt import QtCore, QtWidgets
-from support.slicer_app import entry_stand_ins
+from support.slicer_app import entry_stand_ins, start_up
 
 QT, CTK = pythonqt.make_qt(), pythonqt.make_ctk()
 
@@ -241,3 +241,11 @@ def open_module(settings=()):
         finally:
             module.widget.cleanup()
             module.page.close()
+
+
+@contextmanager
+def open_slicer():
+    """Open the module after a whole start-up."""
+    with open_module() as module:
+        module.described = start_up(module.entry)
+        yield module

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from SeedPlannerLib.evaluation import robustness
-from SeedPlannerLib.planning.budget import Budget
+from SeedPlannerLib.planning.searching.budget import Budget
 
 WORKER = [sys.executable, "-P", __file__]
 
@@ -20,7 +20,7 @@ def hurry(assign):
 
 
 if __name__ == "__main__":
-    from SeedPlannerLib.ui.worker import work
+    from SeedPlannerLib.ui.worker.work import work
 
     hurry(setattr)
     work(Path(sys.argv[1]))

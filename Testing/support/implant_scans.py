@@ -11,9 +11,9 @@ from SeedPlannerLib import Plan, Seed, evaluate, load_plan, load_protocol, read_
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.frame import transformed
 from SeedPlannerLib.anatomy.image import Image
-from SeedPlannerLib.anatomy.phantoms import SyntheticPatient
-from SeedPlannerLib.postplan.synthetic_ct import synthetic_ct
-from SeedPlannerLib.postplan.synthetic_implant import delivered_seeds
+from SeedPlannerLib.synthetic.ct import synthetic_ct
+from SeedPlannerLib.synthetic.implant import delivered_seeds
+from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
 
 MATCH_MM = 3.0
 REAL_SCANS = {"ct_41cc": {}, "ct_phantom_60cc": {"source": "I125_6711"}}

@@ -18,9 +18,9 @@ import pydicom
 
 from SeedPlannerLib import InputError, Plan, Seed, evaluate, load_plan, load_protocol, read_case, save_plan
 from SeedPlannerLib.formats.dicom.files import scan
-from SeedPlannerLib.formats.dicom.rtdose_reader import compare_with_own_dose
-from SeedPlannerLib.formats.protocol_file import save_protocol
+from SeedPlannerLib.formats.own.protocol_file import save_protocol
 from SeedPlannerLib.implant.template import Template
+from SeedPlannerLib.workflows.recorded import compare_with_own_dose
 from support.dicom import PLANES, circle, square, write_structures
 
 MEMORY_BYTES, PROCESSOR_S = 2 * 1024**3, 20

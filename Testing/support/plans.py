@@ -4,8 +4,8 @@ import numpy as np
 
 from SeedPlannerLib import Plan, Seed, load_protocol
 from SeedPlannerLib.choices import PREFERENCES
-from SeedPlannerLib.planning.budget import Budget
 from SeedPlannerLib.planning.planner import solve
+from SeedPlannerLib.planning.searching.budget import Budget
 from SeedPlannerLib.solver.watch import Watch
 
 QUICK = Budget(effort=0.5, templates=1, persistence=0, polish=2, simplex_iterations=400, tries_remedies=False)

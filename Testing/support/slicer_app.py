@@ -4,7 +4,6 @@ Written from Slicer's DICOMPlugin.py, DICOMUtils.py, SampleData.py, qSlicerCoreA
 """
 
 import types
-from contextlib import contextmanager
 
 import slicer
 import slicer.util
@@ -67,16 +66,6 @@ def start_up(entry):
     entry.SeedPlanner(described := types.SimpleNamespace())
     slicer.app.startupCompleted()
     return described
-
-
-@contextmanager
-def open_slicer():
-    """Open the module after a whole start-up."""
-    from support.desktop import open_module
-
-    with open_module() as module:
-        module.described = start_up(module.entry)
-        yield module
 
 
 def _rival_confidence(modality, with_slicer_rt):

@@ -15,7 +15,7 @@ import vtk
 from pydicom.multival import MultiValue
 from vtk.util.numpy_support import numpy_to_vtk
 
-from SeedPlannerLib.anatomy.polygons import rasterise
+from SeedPlannerLib.anatomy.shapes.polygons import rasterise
 from support import dicom
 
 NAMES = slicer.vtkMRMLSubjectHierarchyConstants

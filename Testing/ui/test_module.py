@@ -13,9 +13,9 @@ from vtk.util.numpy_support import vtk_to_numpy
 
 from SeedPlannerLib import evaluate, load_plan, load_protocol
 from SeedPlannerLib.export.ownership import PLAN_FILES, RECORD
-from SeedPlannerLib.formats.seed_csv import seeds_to_csv
+from SeedPlannerLib.formats.seed_lists.seed_csv import seeds_to_csv
 from SeedPlannerLib.scene.headless import save_scene
-from SeedPlannerLib.scene.segments import add_segment, new_segmentation
+from SeedPlannerLib.scene.nodes.segments import add_segment, new_segmentation
 from support.operating_room import half_implanted
 from support.patients import move_seed
 

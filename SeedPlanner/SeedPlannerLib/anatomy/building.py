@@ -12,10 +12,10 @@ from ..errors import InputError, require_range
 from .case import Case, Study
 from .frame import Frame
 from .plausibility import contour_warnings, gland_warnings, hollow_warnings, rectum_warnings
-from .roi import Roi
 from .roles import NO_STRUCTURE, candidates, doubt_about, match_roles, possible_names, quoted, unknown_words
-from .sampling import sample
-from .structure import Structure
+from .shapes.roi import Roi
+from .shapes.sampling import sample
+from .shapes.structure import Structure
 from .urethra import ESTIMATED_NAME, estimated_urethra
 
 ESTIMATED_URETHRA_WARNING = (

@@ -14,11 +14,11 @@ from scipy import ndimage
 from ..choices import MAIN_ROLES, ROLES
 from .frame import Frame, Grid
 from .image import Image
-from .reslicing import resliced
-from .roi import Roi
 from .roles import find_name
-from .sampling import Samples, sample
-from .structure import Structure
+from .shapes.reslicing import resliced
+from .shapes.roi import Roi
+from .shapes.sampling import Samples, sample
+from .shapes.structure import Structure
 from .zones import JOINED_NAME
 
 GRID_MARGIN_MM = 20

@@ -5,10 +5,10 @@ from itertools import islice, pairwise
 import numpy as np
 
 from .frame import Frame
-from .islands import Island, islands_of
-from .polygons import boxes_that_meet, do_cross, signed_area_mm2
 from .roles import is_planning_target
-from .structure import Structure
+from .shapes.islands import Island, islands_of
+from .shapes.polygons import boxes_that_meet, do_cross, signed_area_mm2
+from .shapes.structure import Structure
 
 HOLLOW_SHARE = 0.3  # of the area within its largest outline
 _MOST_PAIRS = 2000  # of contours in a structure that are checked for crossing

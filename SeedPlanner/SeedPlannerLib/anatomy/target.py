@@ -9,8 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from .case import Case
-from .margins import Margins, distance_to, grow
 from .roles import is_planning_target
+from .shapes.margins import Margins, distance_to, grow
 
 HALVES = {"left": 1, "right": -1}  # along the planning frame's first axis
 HOLDS_GLAND = 0.9  # a target with this share of the gland in it is no partial one

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .structure import Slab, Structure
+from .shapes.structure import Slab, Structure
 
 ESTIMATED_NAME = "Urethra (estimated)"
 RADIUS_MM = 3.5  # wider than a catheter, since its place is uncertain

@@ -99,7 +99,7 @@ def roles_of(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _strength(text: str) -> dict[str, float]:
-    from ..formats.protocol_file import strength_setting  # here, so that --help does not wait for numpy
+    from ..formats.own.protocol_file import strength_setting  # here, so that --help does not wait for numpy
 
     try:
         return strength_setting(text)

@@ -14,21 +14,19 @@ from pathlib import Path
 from typing import Any
 
 from ..anatomy.case import Case
-from ..anatomy.phantoms import SyntheticPatient
 from ..errors import InputError
+from ..evaluation.dose_comparison import describe_comparison
 from ..evaluation.evaluation import Evaluation, evaluate
 from ..evaluation.result_tables import comparison_rows
 from ..export.alternatives import room_for_alternatives, save_alternatives
 from ..export.ownership import Room, require_folder, require_free_file
 from ..export.plan_files import save_files
-from ..export.recorded import evaluate_recorded
 from ..export.scene_process import SceneProcess
 from ..formats.dicom.files import in_ascii
-from ..formats.dicom.rtdose_reader import describe_comparison
 from ..formats.implants import load_plan
 from ..formats.inputs import Input, open_input, read_case
 from ..formats.output_folder import staged
-from ..formats.protocol_file import changed, listed_strengths_u, load_protocol, stated_settings
+from ..formats.own.protocol_file import changed, listed_strengths_u, load_protocol, stated_settings
 from ..implant.plan import Plan
 from ..implant.protocol import Protocol
 from ..implant.supply import Dates
@@ -36,6 +34,8 @@ from ..planning.planner import solve
 from ..planning.tradeoffs import alternatives
 from ..solver.mip import write_model
 from ..solver.watch import Watch
+from ..synthetic.phantoms import SyntheticPatient
+from ..workflows.recorded import evaluate_recorded
 from . import console
 from .arguments import roles_of, settings_of
 from .inspection import describe_input
@@ -56,7 +56,7 @@ def _with_scene(command: Callable[[Namespace], Result]) -> Callable[[Namespace],
 
 @_with_scene
 def demo_command(options: Namespace) -> Result:
-    from ..formats.demo import write_synthetic_case, write_synthetic_postplan
+    from ..synthetic.demo import write_synthetic_case, write_synthetic_postplan
 
     protocol = _checked_protocol(options)
     _room(options).require()
@@ -145,7 +145,7 @@ def alternatives_command(options: Namespace) -> Result:
 
 @_with_scene
 def postplan_command(options: Namespace) -> Result:
-    from ..formats.post_implant import find_with, followed, implant_protocol
+    from ..workflows.post_implant import find_with, followed, implant_protocol
 
     _room(options).require()
     settings = _protocol_settings(options)

@@ -5,9 +5,9 @@ from typing import Any
 
 from ..anatomy.case import Case
 from ..anatomy.frame import Frame
-from ..anatomy.roi import Roi
 from ..anatomy.roles import settle_roles
-from ..anatomy.structure import Structure
+from ..anatomy.shapes.roi import Roi
+from ..anatomy.shapes.structure import Structure
 from ..anatomy.urethra import ESTIMATED_NAME
 from ..errors import InputError, UnfinishedError
 from ..formats.dicom.files import reading, text_of

@@ -7,7 +7,7 @@ from typing import Any
 from ..export.extras import can_draw, missing_extra
 from ..export.ownership import Room
 from ..export.plan_files import write_json
-from ..formats.protocol_file import changed
+from ..formats.own.protocol_file import changed
 from ..implant.protocol import PaperSettings
 from ..paper.branch_and_bound import branch_and_bound
 from ..paper.exact import solve_exactly

@@ -5,10 +5,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ..delivery.implants import estimate_placement
 from ..export.ownership import require_free_file
 from ..formats.implants import load_plan
-from ..formats.protocol_file import load_protocol, save_protocol
-from ..postplan.implant import estimate_placement
+from ..formats.own.protocol_file import load_protocol, save_protocol
 from ..words import counted
 from . import console
 

@@ -10,12 +10,12 @@ from typing import Any
 
 from ..errors import UnfinishedError
 from ..evaluation.comparison import compare
-from ..export.batch import BatchProgress, run_batch
-from ..export.batch_rows import DONE, FAILED, NOT_DONE
 from ..export.comparison import room_for_comparison, write_comparison
 from ..formats.implants import load_plan
 from ..formats.inputs import read_case
-from ..formats.protocol_file import stated_settings
+from ..formats.own.protocol_file import stated_settings
+from ..workflows.batch import BatchProgress, run_batch
+from ..workflows.batch_rows import DONE, FAILED, NOT_DONE
 from . import console
 from .arguments import roles_of, settings_of
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..anatomy.polygons import distance_to_region
-from ..anatomy.structure import Structure
+from ..anatomy.shapes.polygons import distance_to_region
+from ..anatomy.shapes.structure import Structure
 from .regions import Regions
 
 SEED_HALF_LENGTH_MM, SEED_RADIUS_MM = 2.25, 0.4

@@ -10,8 +10,8 @@ import numpy as np
 from ..anatomy.case import Case
 from ..anatomy.neighbours import neighbouring_organs
 from ..anatomy.roles import is_planning_target
-from ..anatomy.sampling import Samples
-from ..anatomy.structure import Structure
+from ..anatomy.shapes.sampling import Samples
+from ..anatomy.shapes.structure import Structure
 from ..anatomy.target import FALL_OFF_MM, Target, half_named, planning_target
 from ..choices import MAIN_ROLES, ROLES
 from ..dose.metrics import NEIGHBOUR_METRICS, Metric, standard_metrics

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..anatomy.sampling import Samples, spread
+from ..anatomy.shapes.sampling import Samples, spread
 from ..dose.dvh import Dvh
 from ..dose.metrics import standard_metrics
 from ..implant.plan import Plan

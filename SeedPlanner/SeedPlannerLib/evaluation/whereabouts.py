@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..anatomy.case import Case
-from ..anatomy.sampling import Samples
+from ..anatomy.shapes.sampling import Samples
 from ..implant.goals import Goal
 
 THIRDS = ("apex", "mid-gland", "base")

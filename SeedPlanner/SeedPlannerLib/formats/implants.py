@@ -12,10 +12,10 @@ from ..implant.plan import Plan
 from ..implant.protocol import PRESCRIPTION_RANGE_GY, Protocol
 from .dicom.files import looks_like_dicom, reading
 from .dicom.rtplan_reader import read_rtplan
-from .plan_file import read_plan_json
-from .protocol_file import changed
+from .own.plan_file import read_plan_json
+from .own.protocol_file import changed
 from .recorded_settings import is_hole, model_notes, protocol_for, require_isotope, strength_notes, with_plate_of
-from .seed_list import is_seed_list, read_seed_list
+from .seed_lists.seed_list import is_seed_list, read_seed_list
 
 
 def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **settings: Any) -> Plan:

@@ -11,7 +11,7 @@ from typing import Any
 from .. import limits
 from ..anatomy.building import build_case
 from ..anatomy.case import Case, Study
-from ..anatomy.roi import Roi
+from ..anatomy.shapes.roi import Roi
 from ..errors import InputError, Question
 from .archive import Archive, ContoursInArchive, zip_holding
 from .dicom.dicomdir import is_dicomdir, listed_files
@@ -19,9 +19,9 @@ from .dicom.files import DicomFile, list_files, looks_like_dicom, read_header, r
 from .dicom.image_reader import with_images
 from .dicom.rtstruct_reader import read_structure_set
 from .dicom.seg_reader import read_segmentation
-from .mask_folder import read_mask_folder
-from .masks import read_masks
 from .overlay import require_image, with_overlay
+from .volumes.mask_folder import read_mask_folder
+from .volumes.masks import read_masks
 from .volumes.reader import is_volume_file
 
 _CHOICES = "a DICOM folder or its zip, an RT Structure Set, a DICOM SEG, or a NRRD, NIfTI or MetaImage mask"

@@ -11,7 +11,7 @@ from ..errors import InputError, Question
 from ..implant.plan import Seed
 from ..implant.plate import PLATES, STANDARD
 from ..implant.protocol import Protocol
-from .protocol_file import changed
+from .own.protocol_file import changed
 
 
 def with_plate_of(protocol: Protocol, labels: set[str]) -> Protocol:

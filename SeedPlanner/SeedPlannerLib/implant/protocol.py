@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from .. import limits
-from ..anatomy.margins import Margins
+from ..anatomy.shapes.margins import Margins
 from ..choices import FORMALISMS, HARD_RULE, METHODS, PAPER_MODELS, PAPER_SOURCE, PREFERENCES
 from ..dose.placement import PlacementError
 from ..dose.sources import ISOTOPES, Isotope, Source, load_source

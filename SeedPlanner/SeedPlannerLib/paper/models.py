@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..anatomy.margins import distance_to
+from ..anatomy.shapes.margins import distance_to
 from ..choices import PAPER_SOURCE
 from ..evaluation.regions import Regions
 from ..implant.plan import relative_gap

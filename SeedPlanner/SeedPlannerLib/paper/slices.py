@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..anatomy.sampling import spread
+from ..anatomy.shapes.sampling import spread
 from ..evaluation.regions import Regions
 from ..solver.annealing import Annealer
 from ..solver.conflicts import breach_lines, conflict

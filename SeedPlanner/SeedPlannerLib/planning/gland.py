@@ -14,12 +14,12 @@ from ..solver.conflicts import conflict
 from ..solver.problem import Problem, Solution
 from ..solver.relaxation import Relaxation
 from ..solver.watch import Watch
-from .budget import Budget
-from .goal_rows import calibrated
 from .job import Job
-from .priorities import Candidate
 from .remedies import Remedies
-from .search import COOL, GlandSearch
+from .searching.budget import Budget
+from .searching.goal_rows import calibrated
+from .searching.priorities import Candidate
+from .searching.search import COOL, GlandSearch
 
 _TIGHT_GY = 8.0
 _USUAL_SITES = 500

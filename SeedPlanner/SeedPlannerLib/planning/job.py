@@ -17,9 +17,9 @@ from ..implant.protocol import NeedleRules
 from ..implant.template import Template, as_point
 from ..solver.problem import DoseRows, Sites, Solution
 from ..solver.watch import Watch
-from .aims import Gauge
-from .cushion import ROBUST, SKETCH, USUAL, Cushion
 from .positioning import Positioner, template_warnings
+from .searching.aims import Gauge
+from .searching.cushion import ROBUST, SKETCH, USUAL, Cushion
 from .sites import Access, is_beside
 
 CHANGE_COST = 2.0  # in a replan, of each seed added or taken away

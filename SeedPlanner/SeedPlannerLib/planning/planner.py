@@ -12,10 +12,10 @@ from ..implant.protocol import AUTO, Protocol
 from ..paper.slices import solve_by_slices
 from ..solver.problem import Problem
 from ..solver.watch import Progress, Watch
-from .budget import ROBUST, STANDARD, Budget
 from .gland import solve_gland
 from .job import Job
 from .probe_angle import with_angle_chosen
+from .searching.budget import ROBUST, STANDARD, Budget
 
 
 def plan_implant(

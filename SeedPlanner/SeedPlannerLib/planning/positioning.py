@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..anatomy.case import Case
-from ..anatomy.margins import shell
-from ..anatomy.sampling import spread
+from ..anatomy.shapes.margins import shell
+from ..anatomy.shapes.sampling import spread
 from ..choices import OFF
 from ..implant.template import Template, as_point
 from .sites import Access

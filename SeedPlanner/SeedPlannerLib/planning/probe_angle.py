@@ -7,9 +7,9 @@ from ..errors import InfeasibleError
 from ..evaluation.regions import Regions
 from ..implant.protocol import AUTO, Protocol
 from ..solver.watch import Watch
-from .budget import Budget
 from .job import Job
-from .search import GlandSearch
+from .searching.budget import Budget
+from .searching.search import GlandSearch
 
 ANGLES_DEG, FINER_DEG = (0.0, 10.0, -10.0, 20.0, -20.0), 5.0
 COST_PER_DEG = 0.05  # so that the probe is not turned for nothing

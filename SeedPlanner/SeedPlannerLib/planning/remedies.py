@@ -18,10 +18,10 @@ from ..implant.goals import Goal
 from ..implant.plan import MissedGoal
 from ..implant.protocol import Protocol
 from ..solver.watch import Watch
-from .aims import Standing
-from .budget import Budget
-from .priorities import Candidate
-from .search import GlandSearch
+from .searching.aims import Standing
+from .searching.budget import Budget
+from .searching.priorities import Candidate
+from .searching.search import GlandSearch
 
 MOST_TRIALS, TRIAL_STAGES = 9, 7
 OUT_OF_REACH_MM = 7.0  # from the nearest site: farther than this, a point is covered only by overdosing the rest

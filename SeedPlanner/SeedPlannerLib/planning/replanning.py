@@ -22,9 +22,9 @@ from ..implant.template import Template, as_point
 from ..solver.problem import Solution
 from ..solver.watch import Progress, Watch
 from ..words import counted
-from .budget import Budget
 from .gland import solve_gland
 from .job import Job
+from .searching.budget import Budget
 
 BUDGET = Budget(templates=1, persistence=0, polish=3, simplex_iterations=1_600, nominal_s=3.0)
 

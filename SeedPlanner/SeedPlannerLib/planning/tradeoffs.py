@@ -15,10 +15,10 @@ from ..evaluation.regions import Regions
 from ..implant.plan import Plan
 from ..implant.protocol import Protocol
 from ..solver.watch import Progress, Watch
-from .budget import Budget
 from .gland import solve_gland
 from .job import Job
 from .probe_angle import with_angle_chosen
+from .searching.budget import Budget
 from .strengths import plans_by_strength
 
 _STANDARD = Budget(effort=0.7, templates=2, persistence=1, polish=3, simplex_iterations=400, tries_remedies=False)

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..appearance import isodose_colour
 from ..evaluation import implant_tables, result_tables
+from ..evaluation.dose_comparison import describe_comparison
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.hand_check import hand_check
-from ..formats.dicom.rtdose_reader import describe_comparison
 from ..implant.order import Order, order_warnings
 from ..implant.template import Template
 from . import theatre

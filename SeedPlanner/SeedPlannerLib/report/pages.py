@@ -37,7 +37,9 @@ def patient_line(case: Case) -> str:
 @cache
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
     )
     environment.filters["colour"] = lambda name: css(colour_of(name))
     # A style sheet knows no entities, so there every character of a user's text is given by its number.

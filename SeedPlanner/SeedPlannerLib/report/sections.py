@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..anatomy.frame import Grid
-from ..anatomy.structure import Structure
+from ..anatomy.shapes.structure import Structure
 from ..anatomy.target import half_named
 from ..appearance import TEMPLATE_COLOUR, colour_of, isodose_colour
 from ..evaluation.evaluation import Evaluation

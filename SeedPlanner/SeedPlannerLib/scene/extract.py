@@ -7,11 +7,11 @@ from typing import Any
 
 import slicer
 
-from .geometry import transforms_above
 from .headless import save_scene
-from .hierarchy import descendants, tree_of
-from .nodes import display_nodes, nodes_of_class, owned
-from .study_nodes import StudyNodes
+from .nodes.geometry import transforms_above
+from .nodes.hierarchy import descendants, tree_of
+from .nodes.records import display_nodes, nodes_of_class, owned
+from .nodes.study_nodes import StudyNodes
 from .workspace import Workspace
 
 _VIEW_CLASSES = ("vtkMRMLSliceNode", "vtkMRMLSliceCompositeNode", "vtkMRMLViewNode", "vtkMRMLCameraNode")

@@ -12,7 +12,7 @@ import slicer
 import vtk
 
 from ..errors import InputError
-from .views import VIEWS
+from .views.aiming import VIEWS
 
 VIEW_PIXELS = 700
 _LOGICS = {

@@ -15,7 +15,7 @@ from ..anatomy.case import ImageReference, Study
 from ..errors import InputError
 from ..formats.dicom.rtstruct_reader import STUDY_KEYWORDS
 from .dicom_database import file_of, files_of
-from .geometry import to_space
+from .nodes.geometry import to_space
 from .provenance import Provenance, image_references, provenance_of
 from .translation import _
 

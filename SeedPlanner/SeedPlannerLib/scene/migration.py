@@ -12,16 +12,16 @@ import numpy as np
 
 from ..anatomy.roles import NO_STRUCTURE
 from ..choices import MAIN_ROLES
-from ..formats.protocol_file import protocol_from_plain
+from ..formats.own.protocol_file import protocol_from_plain
 from ..implant.editing import common_motion
-from .case_nodes import originals_of, read_image, stored_study
-from .geometry import FLIP, voxel_to_ras
-from .hierarchy import file_under, item_of, new_study_item, nodes_under, remove, study_of_node, tree_of
-from .nodes import FORMAT_VERSION, Record, nodes_of_class, records
-from .plan_nodes import PlanNodes
-from .seed_nodes import point_positions_mm
-from .segments import segment_names
-from .study_nodes import TRADE_OFF, StudyNodes
+from .nodes.case_nodes import originals_of, read_image, stored_study
+from .nodes.geometry import FLIP, voxel_to_ras
+from .nodes.hierarchy import file_under, item_of, new_study_item, nodes_under, remove, study_of_node, tree_of
+from .nodes.plan_nodes import PlanNodes
+from .nodes.records import FORMAT_VERSION, Record, nodes_of_class, records
+from .nodes.seed_nodes import point_positions_mm
+from .nodes.segments import segment_names
+from .nodes.study_nodes import TRADE_OFF, StudyNodes
 
 _OLD_VERSIONS = ("1", "2")
 

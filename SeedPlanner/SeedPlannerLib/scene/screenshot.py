@@ -13,13 +13,13 @@ from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from ..about import DISCLAIMER
 from ..words import patient_text
-from .canvas import Canvas
-from .case_nodes import stored_study
 from .headless import VIEW_PIXELS, HeadlessSlicer
-from .marks import marks_of
-from .slice_overlay import SliceOverlay
-from .solid_overlay import SolidOverlay
-from .views import VIEWS
+from .nodes.case_nodes import stored_study
+from .views.aiming import VIEWS
+from .views.canvas import Canvas
+from .views.marks import marks_of
+from .views.slice_overlay import SliceOverlay
+from .views.solid_overlay import SolidOverlay
 from .workspace import Workspace
 
 _SLICE_MANAGERS = ("ModelSlice", "Markups", "ColorLegend")

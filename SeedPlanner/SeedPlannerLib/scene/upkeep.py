@@ -7,12 +7,12 @@ from itertools import count
 from typing import Any
 
 from ..anatomy.case import Study
-from .case_nodes import originals_of
-from .hierarchy import file_under, new_study_item, patient_item, remove, study_of_node, tree_of
 from .identity import patient_id_of
-from .nodes import nodes_of_class, records
-from .plan_nodes import PlanNodes
-from .study_nodes import StudyNodes
+from .nodes.case_nodes import originals_of
+from .nodes.hierarchy import file_under, new_study_item, patient_item, remove, study_of_node, tree_of
+from .nodes.plan_nodes import PlanNodes
+from .nodes.records import nodes_of_class, records
+from .nodes.study_nodes import StudyNodes
 
 _INPUTS = "structures", "image"
 

@@ -9,17 +9,17 @@ from typing import Any
 from ..anatomy.case import Case, Study
 from ..errors import InputError
 from ..implant.protocol import Protocol
-from .case_nodes import add_case
-from .hierarchy import file_under, new_study_item, remove, study_of_node
 from .identity import patient_id_of
 from .migration import migrate
-from .nodes import Record, new_record, records
-from .plan_nodes import PlanNodes
-from .showing import show_only
-from .study_nodes import StudyNodes, stored_protocol
-from .template_node import fit_axial_view
+from .nodes.case_nodes import add_case
+from .nodes.hierarchy import file_under, new_study_item, remove, study_of_node
+from .nodes.plan_nodes import PlanNodes
+from .nodes.records import Record, new_record, records
+from .nodes.study_nodes import StudyNodes, stored_protocol
+from .nodes.template_node import fit_axial_view
 from .upkeep import keep_whole
-from .views import VIEWS, aim_views, among_seeds_mm, jump_views, land_on_sites
+from .views.aiming import VIEWS, aim_views, among_seeds_mm, jump_views, land_on_sites
+from .views.showing import show_only
 
 
 class Workspace:

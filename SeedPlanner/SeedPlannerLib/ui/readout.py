@@ -5,13 +5,13 @@ import re
 from ..evaluation.result_tables import order_line, seeds_line
 from ..implant.order import Order
 from ..implant.plan import Seed
-from ..scene.plan_nodes import PlanNodes
-from ..scene.showing import intruders
+from ..scene.nodes.plan_nodes import PlanNodes
 from ..scene.translation import _
 from ..scene.upkeep import files_shared
+from ..scene.views.showing import intruders
 from ..words import counted
 from .field_list import source_title
-from .presenter import Presenter
+from .presenter.presenter import Presenter
 
 
 def patient_text(presenter: Presenter) -> str:

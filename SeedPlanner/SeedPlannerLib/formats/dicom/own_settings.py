@@ -10,8 +10,8 @@ from pydicom import Dataset
 from ...errors import InputError
 from ...implant.protocol import Protocol
 from ...implant.template import Template
-from ..plan_file import FORMAT_VERSION
-from ..records import from_plain, require_known_version
+from ..own.plan_file import FORMAT_VERSION
+from ..own.records import from_plain, require_known_version
 
 _GROUP, _CREATOR, _ELEMENT = 0x3001, "SeedPlanner", 0x01
 

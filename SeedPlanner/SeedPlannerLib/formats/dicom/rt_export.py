@@ -12,9 +12,9 @@ from pydicom.tag import Tag
 from pydicom.uid import RTDoseStorage
 
 from ...anatomy.case import GRID_MARGIN_MM, Study
-from ...anatomy.roi import Roi
 from ...anatomy.roles import candidates
-from ...anatomy.structure import Structure
+from ...anatomy.shapes.roi import Roi
+from ...anatomy.shapes.structure import Structure
 from ...evaluation.evaluation import Evaluation
 from ...evaluation.regions import EXPORTED_TARGET_NAME
 from .image_writer import label_image, write_images

@@ -15,7 +15,7 @@ import pydicom
 
 from ... import limits
 from ...anatomy.case import Study
-from ...anatomy.roi import Roi
+from ...anatomy.shapes.roi import Roi
 from ...errors import InputError
 from .files import is_uid, read_whole, reading, text_of
 from .image_references import with_stated_images

@@ -8,7 +8,7 @@ from pydicom import Dataset
 from pydicom.uid import ImplicitVRLittleEndian, RTStructureSetStorage
 
 from ...anatomy.case import ImageReference, Study
-from ...anatomy.roi import Roi
+from ...anatomy.shapes.roi import Roi
 from ...appearance import colour_of
 from .writing import RESEARCH_ONLY, decimals, item, new_object, short
 

@@ -17,7 +17,7 @@ from ... import limits
 from ...anatomy.case import Study
 from ...anatomy.zones import Patch
 from ...errors import InputError
-from ..masks import LabelMap
+from ..volumes.masks import LabelMap
 from ..volumes.volume import UNPLACED, affine, require_axes
 from .files import read_whole, reading, text_of
 from .rtstruct_reader import distinct_names, identity_of

@@ -1,0 +1,1 @@
+"""Contours, and the solids that they make. Nothing here knows which organ is which."""

@@ -1,0 +1,1 @@
+"""Seeds found on a post-implant CT."""

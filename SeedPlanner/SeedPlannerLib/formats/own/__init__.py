@@ -1,0 +1,1 @@
+"""SeedPlanner's own files: plan.json, protocols and the order."""

@@ -1,0 +1,1 @@
+"""Lists of seeds: CSV, Excel and Slicer's markups."""

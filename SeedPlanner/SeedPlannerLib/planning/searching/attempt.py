@@ -1,0 +1,132 @@
+"""One line of search: a template position, a concession, and goal weights that follow how the goals stand."""
+
+from __future__ import annotations
+
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from ...solver.annealing import Annealer
+from ...solver.problem import DoseRows, Problem
+from ...solver.watch import Watch
+from ..job import Job, Layout
+from .goal_rows import GoalRows, Pressure
+from .priorities import Candidate, Concession, Judge
+
+FIRST = Pressure(weight=5.0, lead_pct=2.0)
+LEAST = Pressure(weight=1.0, lead_pct=0.7)
+MOST = Pressure(weight=3000.0, lead_pct=5.0)
+MOST_INHERITED_WEIGHT = 30.0  # beyond it, the prices of needles and untidiness would count for nothing
+RISE, FALL = 1.5, 0.8  # of the weight, after a stage that misses the goal, or has over 1 % to spare
+SPARE_PCT = 0.4  # the room that the lead steers for
+IDLE_PCT = 10.0  # a goal with this much to spare, which has never been missed, gets no rows
+NEARLY_MET_PCT = 0.6
+DEAR = 1000.0
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A run of moves on one set of rows. `heat` is as for `Annealer.cool`, and `blur` and `detail` for `GoalRows`."""
+
+    moves: int
+    heat: float
+    blur: float
+    detail: float = 1.0
+
+
+def cooling(count: int, first: Stage, last: Stage) -> list[Stage]:
+    return [Stage(round(moves), *rest) for moves, *rest in np.geomspace(astuple(first), astuple(last), count).tolist()]
+
+
+class Attempt:
+    """Attributes:
+    now, best: the latest plan, and the best by rank.
+    conceded: the goals, by index, that are no longer pressed for, but only kept as near as the others allow.
+    has_cushion: whether what the goals leave over is spent on placement error.
+    """
+
+    def __init__(
+        self, job: Job, judge: Judge, layout: Layout, concession: Concession, start_mm: np.ndarray | None, stream: int
+    ) -> None:
+        self._job, self._judge, self.layout, self.concession = job, judge, layout, concession
+        self._rng, self.has_cushion = np.random.default_rng(stream), True
+        self.pressures = [replace(FIRST, weight=FIRST.weight * stress) for stress in judge.stresses]
+        self.conceded: set[int] = set()
+        self._once_missed: set[int] = set()
+        start = None if start_mm is None else layout.nearest(start_mm)
+        annealer = Annealer(self._problem(job.sketch.rows(layout.sites.positions_mm)), start, DEAR)
+        if start is None:
+            annealer.fill()
+        self.now = self.best = self._checked(annealer.best)
+
+    def inherit(self, other: Attempt) -> None:
+        """Take up what another attempt has learnt about the goals."""
+        scale = min(1, MOST_INHERITED_WEIGHT / max(p.weight / s for p, s in zip(other.pressures, self._judge.stresses)))
+        self.pressures = [
+            replace(p, weight=max(scale * p.weight, min(p.weight, FIRST.weight))) for p in other.pressures
+        ]
+        self.conceded, self._once_missed = set(other.conceded), set(other._once_missed)
+
+    @property
+    def promise(self) -> float:
+        """Orders attempts that are under way, lower being better: a little off its goals, one may yet meet them."""
+        return min(one.rank.cost + 4 * one.rank.lack_of_room_pct for one in (self.now, self.best))
+
+    def pressed_misses(self, candidate: Candidate) -> list[int]:
+        """Return the goals that are not conceded, and that a plan does not meet with room."""
+        return [k for k, pct in enumerate(candidate.standing.misses_pct) if pct > 0 and k not in self.conceded]
+
+    def run(self, stage: Stage, watch: Watch) -> None:
+        """Search on fresh rows, check the result, and let each goal's pressure follow."""
+        self.pressures = list(self.pressures)
+        for index in self.conceded:
+            lead_pct = FIRST.lead_pct - self.now.standing.misses_pct[index]
+            self.pressures[index] = Pressure(FIRST.weight * self._job.gauge.aims[index].importance, lead_pct)
+        per_seed = 10 * max(pressure.weight for pressure in self.pressures)  # of planes that must be even
+        annealer = Annealer(self._to_search(stage), self.now.chosen, per_seed, int(self._rng.integers(2**31)))
+        annealer.cool(stage.moves, stage.heat, stage.heat / 4, watch.must_stop)
+        self.now = self._checked(annealer.best)
+        self.best = min(self.best, self.now, key=lambda one: one.rank)
+        self._once_missed |= {index for index, pct in enumerate(self.now.standing.misses_pct) if pct > 0}
+        self.pressures = list(map(_adjusted, self.pressures, self.now.standing.misses_pct))
+
+    def mip(self, around: Candidate, stage: Stage) -> Problem:
+        """Return the MIP at the present weights. Its first groups of rows are the goals', in their order."""
+        builder = self.goal_rows(around, stage)
+        rows = [builder.for_mip(index, pressure) for index, pressure in enumerate(self.pressures)]
+        problem = self._problem(*rows, *(one.thinned(2) for one in self.layout.cushion), *builder.hard_rows())
+        tidiness = self._judge.tidiness(self.layout, self.concession).allowing(around.pattern, DEAR)
+        return replace(problem, tidiness=tidiness, known_plan=around.chosen)
+
+    def _to_search(self, stage: Stage) -> Problem:
+        builder, aims = self.goal_rows(self.now, stage), self._job.gauge.aims
+        watched = {k for k, pct in enumerate(self.now.standing.misses_pct) if pct > -IDLE_PCT} | self._once_missed
+        if not any(aims[index].goal.is_floor for index in watched):  # else nothing would keep the seeds in
+            watched = set(range(len(aims)))
+        rows = [builder.for_search(index, self.pressures[index]) for index in sorted(watched)]
+        return self._problem(*rows, *(self.layout.cushion if self.has_cushion else ()))
+
+    def goal_rows(self, around: Candidate, stage: Stage) -> GoalRows:
+        sites_mm = self.layout.sites.positions_mm
+        return GoalRows(self._job.gauge, sites_mm, around.chosen, around.standing, stage.blur, stage.detail, self._rng)
+
+    def _problem(self, *rows: DoseRows) -> Problem:
+        layout, tidiness = self.layout, self._judge.tidiness(self.layout, self.concession)
+        seed_costs = layout.seed_costs + layout.is_beside_fixed * min(tidiness.price("no_neighbours"), DEAR)
+        return Problem(layout.sites, rows, seed_costs, layout.needle_costs, self._job.rules, layout.offset, tidiness)
+
+    def _checked(self, chosen: np.ndarray) -> Candidate:
+        """Only a plan that may meet the goals that are pressed for is worth checking at every point."""
+        gauge, seeds_mm = self._job.gauge, self.layout.sites.positions_mm[chosen]
+        standing = gauge.standing(seeds_mm)
+        verdicts = enumerate(zip(gauge.met(standing), standing.misses_pct))
+        if all(is_met or pct < NEARLY_MET_PCT or index in self.conceded for index, (is_met, pct) in verdicts):
+            standing = gauge.confirmed(standing, seeds_mm)
+        return self._judge.candidate(self.layout, chosen, standing)
+
+
+def _adjusted(pressure: Pressure, miss_pct: float) -> Pressure:
+    """A goal that is missed pushes harder and from farther off. One with room eases."""
+    weight = pressure.weight * (RISE if miss_pct > 0 else FALL if miss_pct < -1 else 1)
+    lead_pct = pressure.lead_pct + 0.5 * min(max(miss_pct + SPARE_PCT, -1), 2)
+    return Pressure(min(max(weight, LEAST.weight), MOST.weight), min(max(lead_pct, LEAST.lead_pct), MOST.lead_pct))

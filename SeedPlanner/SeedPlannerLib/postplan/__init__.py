@@ -1,1 +1,0 @@
-"""Seeds found on a post-implant CT, and matched to the plan."""

@@ -1,0 +1,1 @@
+"""The nodes of cases and plans, and the records that they are drawn from."""

@@ -1,0 +1,1 @@
+"""What the views show, where they look, and what is drawn over them."""

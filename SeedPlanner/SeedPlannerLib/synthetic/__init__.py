@@ -1,0 +1,1 @@
+"""Made-up patients, implants and CTs: the demo, and data for tests."""

@@ -1,0 +1,224 @@
+"""The few calls that only the desktop application can answer. Testing/desktop runs them there."""
+
+from __future__ import annotations
+
+import html
+import shutil
+import subprocess
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import ctk
+import qt
+import slicer
+
+from ...errors import InputError, Question
+from ...export.ownership import AlreadyHeld
+from ...scene.translation import _
+from ..field_list import source_title
+from ..wording import for_panel
+
+REQUIREMENTS = Path(__file__).resolve().parents[3] / "Resources" / "requirements.txt"
+
+
+def install(packages: Sequence[str]) -> None:
+    """Offer to install packages, in the versions that requirements.txt gives. The caller checks whether they came."""
+    import slicer.packaging
+
+    wanted = [each for each in slicer.packaging.load_requirements(REQUIREMENTS) if each.name in packages]
+    try:
+        with cursor(qt.Qt.ArrowCursor):
+            slicer.packaging.pip_ensure(wanted, requester="SeedPlanner", skip_in_testing=False)
+    except (RuntimeError, subprocess.CalledProcessError):  # declined, or pip failed and has said why
+        return
+
+
+@contextmanager
+def cursor(shape: Any) -> Iterator[None]:
+    """Unlike slicer.util.WaitCursor, this handles no events, which would be lost while the panel is busy."""
+    qt.QApplication.setOverrideCursor(qt.QCursor(shape))
+    try:
+        yield
+    finally:
+        qt.QApplication.restoreOverrideCursor()
+
+
+def capture_views(path: Path) -> bool:
+    layout = slicer.app.layoutManager()
+    if layout is None:
+        return False
+    slicer.util.forceRenderAllViews()
+    return bool(ctk.ctkWidgetsUtils.grabWidget(layout.viewport()).save(str(path)))
+
+
+@contextmanager
+def views_held() -> Iterator[None]:
+    """Draw each view once at the end. Left alone, Slicer draws again and again while the nodes change."""
+    slicer.app.pauseRender()
+    try:
+        yield
+    finally:
+        slicer.app.resumeRender()
+
+
+def view_widgets() -> dict[Any, tuple[Any, Any]]:
+    """Return each slice view with its slider, and each 3D view with None, by their nodes."""
+    layout = slicer.app.layoutManager()
+    if layout is None:
+        return {}
+    flat = map(layout.sliceWidget, layout.sliceViewNames())
+    solid = map(layout.threeDWidget, range(layout.threeDViewCount))
+    found = {one.mrmlSliceNode(): (one.sliceView(), one.sliceController().sliceOffsetSlider()) for one in flat}
+    found |= {one.mrmlViewNode(): (one.threeDView(), None) for one in solid}
+    return {node: widgets for node, widgets in found.items() if node is not None}
+
+
+def show_layout(number: int) -> None:
+    """Return once the views have their new sizes."""
+    if (layout := slicer.app.layoutManager()) is not None and layout.layout != number:
+        layout.setLayout(number)
+        slicer.app.processEvents(qt.QEventLoop.ExcludeUserInputEvents)
+
+
+def hear_of_application(on_layout: Callable[..., object], on_module: Callable[[str], object]) -> Callable[[], object]:
+    """Return what ends it."""
+    window = slicer.util.mainWindow()
+    signals = [(slicer.app.layoutManager(), "layoutChanged(int)", on_layout)] if window else []
+    signals += [(window.moduleSelector(), "moduleSelected(QString)", on_module)] if window else []
+    for sender, signal, slot in signals:
+        sender.connect(signal, slot)
+    return lambda: [sender.disconnect(signal, slot) for sender, signal, slot in signals if sender]
+
+
+@contextmanager
+def room_for_panel() -> Iterator[None]:
+    """Put away Slicer's logo and fold its Data Probe. On a laptop they take a third of the panel's height."""
+    window = slicer.util.mainWindow()
+    logo, probe = (window and window.findChild("QWidget", name) for name in ("LogoLabel", "DataProbeCollapsibleWidget"))
+    was_shown, was_folded = logo and not logo.isHidden(), probe and probe.collapsed
+
+    def arrange(is_shown: bool, is_folded: bool) -> None:
+        if logo and probe:
+            logo.setVisible(is_shown)
+            probe.collapsed = is_folded
+
+    arrange(False, True)
+    try:
+        yield
+    finally:
+        arrange(was_shown, was_folded)
+
+
+@contextmanager
+def shortcut(keys: str, act: Callable[[], object]) -> Iterator[None]:
+    """A field that is being typed in keeps its own keys."""
+    if (window := slicer.util.mainWindow()) is None:
+        yield
+        return
+    made = qt.QShortcut(qt.QKeySequence(keys), window)
+    made.activated.connect(act)
+    try:
+        yield
+    finally:
+        if made:  # unless the window has gone
+            made.setEnabled(False)
+            made.deleteLater()
+
+
+def later(act: Callable[[], object]) -> None:
+    """Act once Slicer has dealt with the event in hand."""
+    qt.QTimer.singleShot(0, act)
+
+
+def open_module(name: str = "SeedPlanner") -> None:
+    if slicer.util.mainWindow() is not None:
+        slicer.util.selectModule(name)
+
+
+def open_module_after_loading() -> None:
+    """The DICOM browser handles events between two series, behind its progress dialog."""
+    if qt.QApplication.activeModalWidget() or qt.QApplication.overrideCursor():
+        qt.QTimer.singleShot(100, open_module_after_loading)
+    else:
+        open_module()
+
+
+def report_folder() -> Path:
+    return Path(slicer.app.temporaryPath, "SeedPlanner reports")
+
+
+def forget_reports() -> None:
+    """They name a patient, so they go with the scene. Those that a crash left go at the next start."""
+    shutil.rmtree(report_folder(), ignore_errors=True)
+
+
+def open_page(path: Path) -> None:
+    if not qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(str(path))):
+        raise InputError(_("No browser could be opened. The report is {path}").format(path=path))
+
+
+def show_chart(chart: Any) -> None:
+    if chart is None:
+        raise InputError(_("The chart was deleted. Recalculate restores a plan's own."))
+    slicer.modules.plots.logic().ShowChartInLayout(chart)
+
+
+@cursor(qt.Qt.ArrowCursor)
+def show_error(text: str, details: str = "") -> None:
+    more = {"detailedText": details} if details else {}
+    slicer.util.errorDisplay(as_html(text), windowTitle="SeedPlanner", **more)
+
+
+@cursor(qt.Qt.ArrowCursor)
+def confirm(text: str) -> bool:
+    return bool(slicer.util.confirmYesNoDisplay(as_html(text), windowTitle="SeedPlanner"))
+
+
+def as_html(text: str) -> str:
+    """A message box would take a structure named <b> for markup."""
+    return "<qt>" + html.escape(for_panel(text), quote=False).replace("\n", "<br>") + "</qt>"
+
+
+@cursor(qt.Qt.ArrowCursor)
+def ask_folder(title: str) -> str:
+    return str(qt.QFileDialog.getExistingDirectory(slicer.util.mainWindow(), title))
+
+
+@cursor(qt.Qt.ArrowCursor)
+def ask_file(title: str, kinds: str = "") -> str:
+    return str(qt.QFileDialog.getOpenFileName(slicer.util.mainWindow(), title, "", kinds))
+
+
+@cursor(qt.Qt.ArrowCursor)
+def ask_new_file(title: str, suggestion: str, kinds: str) -> str:
+    return str(qt.QFileDialog.getSaveFileName(slicer.util.mainWindow(), title, suggestion, kinds))
+
+
+@cursor(qt.Qt.ArrowCursor)
+def ask_choice(question: str, choices: Sequence[str]) -> str:
+    """Return the user's choice; empty if they cancel."""
+    dialog = qt.QInputDialog(slicer.util.mainWindow())
+    dialog.setWindowTitle("SeedPlanner")
+    dialog.setLabelText(as_html(question))
+    dialog.setComboBoxItems(list(choices))
+    choice = str(dialog.textValue()) if dialog.exec_() else ""
+    dialog.deleteLater()
+    return choice
+
+
+def write_to_folder(title: str, write: Callable[[str, bool], object]) -> None:
+    """Ask for a folder, and again before our own earlier files there are overwritten."""
+    if folder := ask_folder(title):
+        try:
+            write(folder, False)
+        except AlreadyHeld:
+            if confirm(_("{folder} already holds such files. Overwrite them?").format(folder=folder)):
+                write(folder, True)
+
+
+def ask_source(question: Question) -> str:
+    """Ask for a seed model by its readable name. Return its own; empty if the user cancels."""
+    names = {source_title(name): name for name in question.choices}
+    return names.get(ask_choice(question.question, list(names)), "")

@@ -1,0 +1,1 @@
+"""The module's state and decisions. It knows Slicer's scene, and no Qt."""

@@ -1,0 +1,1 @@
+"""The child process that solves. It knows neither Qt nor Slicer."""

@@ -1,0 +1,1 @@
+"""Whole jobs, from paths to results: scoring a recorded implant, finding seeds, and batches."""

@@ -1,0 +1,1 @@
+from support.module_fixtures import *  # noqa: F403
