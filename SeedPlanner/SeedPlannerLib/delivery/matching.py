@@ -1,7 +1,5 @@
 """The seeds found on a CT, matched to the planned ones, and whether the match can be trusted."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Dose-volume metrics by their clinical names."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Seed models: the TG-43 tables shipped in data/, and the point source of Meyer et al. (2001)."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass
 from functools import cache, cached_property

@@ -1,7 +1,5 @@
 """The total dose of a permanent implant, by TG-43. Points and seeds are in the planning frame."""
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

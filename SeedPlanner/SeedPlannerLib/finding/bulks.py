@@ -1,7 +1,5 @@
 """Bright things that are far larger than seeds: bones, contrast, and wide calcifications."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Telling a calcification, which is a dim ball, from the seeds that were fitted to it."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.optimize import least_squares
 

@@ -1,7 +1,5 @@
 """What one seed looks like on a scan, learnt from that scan."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

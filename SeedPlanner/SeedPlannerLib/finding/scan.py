@@ -1,7 +1,5 @@
 """The part of a CT that is searched for seeds, and whether it is fit for that."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise, product
 

@@ -1,7 +1,5 @@
 """How seeds look on a CT, as blurred lines, and the fit of a given number of them to a bright spot."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How many seeds a bright spot holds, and where each lies."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

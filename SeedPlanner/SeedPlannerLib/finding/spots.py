@@ -1,7 +1,5 @@
 """Bright spots on a CT: what stands out from its slice and is no part of a bone or a catheter."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

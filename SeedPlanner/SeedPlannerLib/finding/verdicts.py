@@ -1,7 +1,5 @@
 """Which bright spots are not seeds, and which seeds a person should look at."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

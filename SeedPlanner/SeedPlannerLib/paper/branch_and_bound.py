@@ -4,8 +4,6 @@ HiGHS's own MIP solver has no switch for node selection or branching direction. 
 cuts and no heuristics, so that the strategies alone make the difference.
 """
 
-from __future__ import annotations
-
 import heapq
 from dataclasses import dataclass, field
 from itertools import count

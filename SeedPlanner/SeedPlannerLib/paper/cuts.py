@@ -8,8 +8,6 @@ holds for every plan that keeps the hard rows and whose seeds cost at most `ceil
 with. HiGHS only suggests the weights, so no proof rests on its tolerances.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..solver.mip import Model

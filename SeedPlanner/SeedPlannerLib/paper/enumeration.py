@@ -3,8 +3,6 @@
 Most nodes get no LP. They are ruled out in one matrix product, by the cuts that the LPs of a few others gave.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

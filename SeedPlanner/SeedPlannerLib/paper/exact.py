@@ -1,7 +1,5 @@
 """Solving one plane to a proven gap: the LP's bound, a tabu search's plan, then a proof on the rows that matter."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The models of Meyer, D'Souza, Ferris and Thomadsen (2001), for their phantom and for a patient."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The paper's 3D method: each 5 mm plane in turn, given the dose from all the others, until the seeds settle."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Finding a problem's mirror symmetry in its numbers, and keeping one of each plan and its image."""
 
-from __future__ import annotations
-
 import numpy as np
 
 _PLACE_DECIMALS = 6

@@ -1,7 +1,5 @@
 """A tabu search over seed swaps, for one plane with no needle rules. It gives the proof its start."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Charts with two axes, and the dose-volume histogram. Sizes are millimetres on paper."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """summary.html: the cohort of a batch, from the rows of its summary.csv."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """comparison.html."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..appearance import DIFFERENCE_STOPS

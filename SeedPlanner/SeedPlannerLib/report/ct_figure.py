@@ -1,7 +1,5 @@
 """An implant's seeds over its CT, where a missed or an invented one shows at a glance."""
 
-from __future__ import annotations
-
 import io
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The picture of alternative plans. It does not use pyplot, so no window system is touched."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from matplotlib.figure import Figure

@@ -1,7 +1,5 @@
 """report.html: one file, with its pictures inside it."""
 
-from __future__ import annotations
-
 from dataclasses import asdict
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Filling in a page's template. Whatever is not a drawing is escaped."""
 
-from __future__ import annotations
-
 from datetime import datetime
 from functools import cache
 from pathlib import Path

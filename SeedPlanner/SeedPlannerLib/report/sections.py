@@ -1,7 +1,5 @@
 """Cuts through the gland, with the image, the outlines, the template and the isodose lines."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How to set the probe and the template, in words for the theatre."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

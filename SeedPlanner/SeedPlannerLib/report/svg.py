@@ -1,7 +1,5 @@
 """Drawings that go into a page as SVG: they print sharply, their text can be searched, and they take no time."""
 
-from __future__ import annotations
-
 import base64
 import io
 from collections.abc import Iterable

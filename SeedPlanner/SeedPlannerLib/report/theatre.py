@@ -1,7 +1,5 @@
 """The theatre sheet's template diagram and its needles, and the strands of the seed order."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The legal ways to load each needle."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache

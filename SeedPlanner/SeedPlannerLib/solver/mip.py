@@ -9,8 +9,6 @@ The slacks of a group with an allowance are charged together instead, through on
     costs . s - beyond <= allowance        beyond >= 0, at 1 in the objective
 """
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import highspy

@@ -4,8 +4,6 @@ Beside the sites' x and the needles' y, each hole has a binary z for each of its
 is a cost or an omission. A preference on the whole plan is a row with a priced column that lets it give way.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The LP relaxation, solved on the few rows that matter, and the lower bound that it proves."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .mip import Model, Status

@@ -1,7 +1,5 @@
 """A synthetic post-implant CT. It shares no code, and no shape of seed or blur, with the finder that it tests."""
 
-from __future__ import annotations
-
 from functools import cache
 from itertools import product
 

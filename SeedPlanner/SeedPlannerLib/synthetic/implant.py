@@ -1,7 +1,5 @@
 """A plan's seeds as an implant might leave them: displaced, tilted, and some of them touching."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..anatomy.frame import Frame

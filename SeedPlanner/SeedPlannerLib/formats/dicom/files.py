@@ -1,7 +1,5 @@
 """Finding DICOM files, and opening them so that a damaged one is named and never half read."""
 
-from __future__ import annotations
-
 import filecmp
 import io
 import os

@@ -1,7 +1,5 @@
 """Reading the DICOM images around the gland. A fault here costs the overlay and a warning, never the plan."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import groupby, product

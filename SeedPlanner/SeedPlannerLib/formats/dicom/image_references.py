@@ -1,7 +1,5 @@
 """The images that a structure set says it was drawn on. Exports refer to those, whatever lies in the folder."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """What an RT Plan has no attribute for, kept in a private block so that our export is scored as it was planned."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import asdict, dataclass
 

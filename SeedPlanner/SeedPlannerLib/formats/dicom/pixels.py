@@ -1,7 +1,5 @@
 """Decoding one DICOM frame to grey values."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The three DICOM objects of a plan, in the patient's study and referring to each other."""
 
-from __future__ import annotations
-
 import shutil
 from dataclasses import dataclass, replace
 from pathlib import Path

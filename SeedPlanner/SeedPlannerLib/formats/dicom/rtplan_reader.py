@@ -1,7 +1,5 @@
 """Reading the seeds of a permanent implant from an RT Plan."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """Writing the RT Plan of a permanent implant (PS3.3 C.8.8.15)."""
 
-from __future__ import annotations
-
 import math
 
 from pydicom import Dataset

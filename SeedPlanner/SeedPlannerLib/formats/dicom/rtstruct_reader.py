@@ -1,7 +1,5 @@
 """Reading an RT Structure Set."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Reading a DICOM Segmentation: binary, fractional or a label map. Each frame goes where it says that it lies."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Iterator

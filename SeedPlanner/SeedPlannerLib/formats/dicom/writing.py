@@ -1,7 +1,5 @@
 """What every DICOM object that SeedPlanner writes has in common."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime

@@ -1,7 +1,5 @@
 """A folder of masks: one file for each structure, or one label map; perhaps with the scan among them."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """From a label map to named regions."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Reading MetaImage, .mha and .mhd. Its coordinates are LPS, as ITK writes them."""
 
-from __future__ import annotations
-
 import io
 import math
 import re

@@ -3,8 +3,6 @@
 ITK is not used: it reads a.nii when asked for a.nii.gz, scales an sform by pixdim, and rejects one that is skewed.
 """
 
-from __future__ import annotations
-
 import gzip
 import io
 import math

@@ -1,7 +1,5 @@
 """Reading NRRD and Slicer's seg.nrrd, attached or detached."""
 
-from __future__ import annotations
-
 import re
 import tempfile
 from pathlib import Path

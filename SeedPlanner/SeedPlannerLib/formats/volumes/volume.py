@@ -1,7 +1,5 @@
 """What every volume format is read into, and the checks that they share."""
 
-from __future__ import annotations
-
 import io
 import math
 from collections.abc import Sequence
