@@ -32,12 +32,12 @@ def memory_mb(pid, kind):
     return sizes
 
 
-def measured(*arguments, environment=None):
+def measured(*arguments):
     """Run the command line. Return its JSON, with its wall time and the sum of its processes' peak memory added."""
     started, peaks_mb = time.perf_counter(), {}
     with tempfile.TemporaryFile() as output:
-        command, environment = [*COMMAND, *map(str, arguments), "--json"], environment or child_environment()
-        process = subprocess.Popen(command, env=environment, stdout=output, stderr=subprocess.DEVNULL)
+        command = [*COMMAND, *map(str, arguments), "--json"]
+        process = subprocess.Popen(command, env=child_environment(), stdout=output, stderr=subprocess.DEVNULL)
         while process.poll() is None:
             peaks_mb |= memory_mb(process.pid, "VmHWM")
             time.sleep(0.02)

@@ -1,9 +1,5 @@
 """Our counterparts of Tables I to IV and Figures 3 and 7 of Meyer et al. (2001)."""
 
-import json
-import os
-import subprocess
-import sys
 import time
 from dataclasses import replace
 
@@ -11,8 +7,7 @@ import highspy
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.measuring import IMAGES, table
-from benchmarks.steering import RELEASE, unpack_release
+from benchmarks.measuring import IMAGES, measured, table
 from SeedPlannerLib import InfeasibleError
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.evaluation.regions import Regions
@@ -24,10 +19,8 @@ from SeedPlannerLib.paper.strategies import STRATEGIES, Strategy
 from SeedPlannerLib.report.paper_figure import isodose_figure
 from SeedPlannerLib.solver.watch import Watch
 from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
-from support.reference import ROOT
 
 LIMIT_S = 20
-PROOFS = {"Model 1, proven optimum": ("--model", "1", "--gap", "0"), "Fewest seeds": ("--model", "seeds")}
 PAPER_TABLE_II = {1: "139.79, 288 s, 1865", 4: "139.11, 849 s, 8014", 5: "139.11, 871 s, 8014"}
 PAPER_TABLE_III = {
     1: "122 s, 1240",
@@ -96,31 +89,10 @@ def plain_model_1():
     return time.perf_counter() - started, highs.getInfo()
 
 
-def _beside_the_release(scratch):
-    """Run each long proof as a command: once from the release's source, and three times from today's."""
-    unpack_release(scratch)
-
-    def solved(root, options):
-        """`python -m` looks in its working folder first, so an installed copy cannot stand in."""
-        command = [sys.executable, "-m", "SeedPlannerLib", "phantom", *options, "--json"]
-        environment = os.environ | {"PYTHONPATH": str(root / "SeedPlanner")}
-        return json.loads(subprocess.check_output(command, cwd=root / "SeedPlanner", env=environment))
-
-    rows = []
-    for name, options in PROOFS.items():
-        then = solved(scratch, options)
-        now = sorted((solved(ROOT, options) for _ in range(3)), key=lambda found: found["solve_seconds"])[1]
-        rows.append(
-            {
-                "On the phantom": name,
-                f"Objective at {RELEASE}": f"{then['objective']:.2f}",
-                "Objective now": f"{now['objective']:.2f}",
-                f"Seconds at {RELEASE}": f"{then['solve_seconds']:.1f}",
-                "Seconds now (median of three)": f"{now['solve_seconds']:.2f}",
-                "Times faster": f"{then['solve_seconds'] / now['solve_seconds']:.0f}",
-            }
-        )
-    return table(rows)
+def _fewest_seeds():
+    runs = [measured("phantom", "--model", "seeds") for _ in range(3)]
+    seeds, seconds = runs[0]["objective"], np.median([run["solve_seconds"] for run in runs])
+    return f"Proving that the fewest seeds are {seeds:.0f} takes {seconds:.2f} s (median of three)."
 
 
 def speed(scratch):
@@ -139,7 +111,7 @@ def speed(scratch):
     isodose_figure(geometry, seeds_mm, protocol).savefig(IMAGES / "phantom.png", dpi=90)
     return {
         "paper-speed": table([{"Model 1 on the phantom": name} | _columns(found) for name, found in runs.items()])
-        + f"\n\n{_beside_the_release(scratch)}",
+        + f"\n\n{_fewest_seeds()}",
         "paper-ratio": f"- The paper's Model 1 reaches a proven 3 % gap {plain_s / ours['seconds']:.0f} times faster "
         "than its plain formulation in HiGHS.",
     }

@@ -1,36 +1,10 @@
-"""How well the goals steer the planner, how tidy its plans are on many glands, and its speed beside the release."""
-
-import compileall
-import io
-import json
-import os
-import shutil
-import subprocess
-import sys
-import time
-import zipfile
-from pathlib import Path
-from statistics import median
-
-import numpy as np
+"""How well the goals steer the planner: other protocols, halves of the gland, and the probe's angle."""
 
 from benchmarks.measuring import measured, needs_reference, synthetic_case, table
 from SeedPlannerLib import InfeasibleError, evaluate, load_protocol, plan_implant, read_case, save_plan
 from SeedPlannerLib.choices import shipped_protocols
 from support.plans import BARE
-from support.reference import CASES, COMMAND, REAL_CASES, ROOT, missed_by_referee, referee
-
-RELEASE = "f4b3138"
-TIMING = """
-import json, sys, time, SeedPlannerLib as sp
-case, met = sp.read_case(sys.argv[1]), []
-started = time.perf_counter()
-def look(progress):
-    if getattr(progress, "goals", None) and progress.goals_met == progress.goals:
-        met.append(time.perf_counter() - started)
-plan = sp.plan_implant(case, on_progress=look)
-print(json.dumps([plan.solver.solve_seconds, min(met, default=None), sp.__file__]))
-"""
+from support.reference import CASES, REAL_CASES, ROOT, missed_by_referee, referee
 
 
 def _scored(folder, protocol, scratch):
@@ -74,61 +48,6 @@ def protocols(scratch):
     return table(rows)
 
 
-def unpack_release(scratch):
-    archive = subprocess.run(
-        ["git", "archive", "--format=zip", RELEASE, "SeedPlanner"], cwd=ROOT, capture_output=True, check=True
-    )
-    with zipfile.ZipFile(io.BytesIO(archive.stdout)) as files:
-        files.extractall(scratch)
-
-
-@needs_reference
-def waiting(scratch):
-    """Both run from compiled files, as an installed package does."""
-    unpack_release(scratch)
-    shutil.copytree(ROOT / "SeedPlanner", scratch / "now" / "SeedPlanner")
-    compileall.compile_dir(scratch, quiet=2)
-    homes = [os.environ | {"PYTHONPATH": str(root / "SeedPlanner")} for root in (scratch, scratch / "now")]
-    folder, rows = CASES / "ct_phantom_60cc", []
-
-    def planned(environment, *flags):
-        out = scratch / "out"
-        shutil.rmtree(out, ignore_errors=True)
-        run = measured("plan", folder, "--out", out, *flags, environment=environment)
-        return run["seconds"] - run["solve_seconds"], run["seconds"]
-
-    def helped(environment):
-        started = time.perf_counter()
-        subprocess.run([*COMMAND, "--help"], env=environment, check=True, capture_output=True)
-        return (time.perf_counter() - started,) * 2
-
-    commands = {"plan --no-scene": lambda home: planned(home, "--no-scene"), "plan": planned, "--help": helped}
-    for name, run in commands.items():
-        then, now = np.median([[run(home) for home in homes] for _ in range(7)], axis=0)
-        row = {"Command": f"`{name}`", f"Outside the solve, {RELEASE}, s": f"{then[0]:.2f}"}
-        rows.append(row | {"Now": f"{now[0] / then[0]:.2f} x", "The whole command": f"{now[1] / then[1]:.2f} x"})
-    return table(rows)
-
-
-@needs_reference
-def release(scratch):
-    unpack_release(scratch)
-
-    def timed(root, folder):
-        environment = os.environ | {"PYTHONPATH": str(root / "SeedPlanner")}
-        *seconds, home = json.loads(subprocess.check_output([sys.executable, "-c", TIMING, folder], env=environment))
-        assert Path(home).is_relative_to(root)
-        return seconds
-
-    rows = []
-    for folder in [synthetic_case(scratch, 38, 0), *(CASES / name for name in REAL_CASES)]:
-        runs = [(timed(scratch, folder)[0], *timed(ROOT, folder)) for _ in range(3)]
-        then, now, first = map(median, zip(*runs))
-        row = {"Case": folder.name, f"{RELEASE}, s": f"{then:.1f}", "Solve": f"{now / then:.2f} x"}
-        rows.append(row | {"First plan that meets every goal": f"{first / then:.2f} x"})
-    return table(rows)
-
-
 @needs_reference
 def focal(scratch):
     rows = []
@@ -155,4 +74,4 @@ def focal(scratch):
     return {"halves": table(rows), "probe-angle": angle}
 
 
-BENCHMARKS = {"focal": focal, "reachable": reachable, "protocols": protocols, "release": release, "waiting": waiting}
+BENCHMARKS = {"focal": focal, "reachable": reachable, "protocols": protocols}
