@@ -108,9 +108,8 @@ def _learning(plans):
         row = {"Errors": name, "Implants used": span([each.implants for each in estimates], 0)}
         for setting, title in SETTINGS.items():
             row[title] = _cell([getattr(each.error, setting) for each in estimates], getattr(truth, setting))
-        for setting in ("seed_across_mm", "seed_along_mm"):  # what is returned if no error of finding is given
-            with_detection = np.hypot([getattr(each.error, setting) for each in estimates], DETECTION_MM)
-            row[f"{SETTINGS[setting]}, CT's error left in"] = _cell(with_detection, getattr(truth, setting))
+        with_detection = np.hypot([each.error.seed_across_mm for each in estimates], DETECTION_MM)
+        row["Seed across, CT's error left in"] = _cell(with_detection, truth.seed_across_mm)
         rows.append(row)
         covered += [[low <= getattr(truth, key) <= high for key, (low, high) in e.ranges.items()] for e in estimates]
     counts = ", ".join(f"{title.lower()} {count}" for title, count in zip(SETTINGS.values(), np.sum(covered, 0)))

@@ -60,14 +60,16 @@ def _solved(name, strategy=None, limit_s=LIMIT_S, **settings):
     return {"seconds": watch.seconds, "finished": not watch.interruption} | plane_summary(geometry, protocol, solution)
 
 
+def _effort(found):
+    seconds = f"{found['seconds']:.2f}" if found["finished"] else f"over {LIMIT_S}"
+    return {"Nodes": found.get("nodes", ""), "Seconds": seconds}
+
+
 def _columns(found):
     return {
         "Objective": f"{found['objective']:.2f}" if "objective" in found else "no plan",
-        "Bound": f"{found['lower_bound']:.2f}" if "objective" in found else "",
         "Gap %": f"{100 * found['gap']:.1f}" if "gap" in found else "",
-        "Nodes": found.get("nodes", ""),
-        "Seconds": f"{found['seconds']:.2f}" if found["finished"] else f"over {LIMIT_S}",
-    }
+    } | _effort(found)
 
 
 def plain_model_1():
@@ -118,11 +120,11 @@ def speed(scratch):
 
 
 def tables(scratch):
-    def by_strategy(model, paper, title):
+    def by_strategy(model, columns, paper, title):
         named = {**{f"Strategy {number}": one for number, one in STRATEGIES.items()}, "Default solver": None}
         return table(
             [
-                {"Solver": name} | _columns(_solved("slice", one, model=model)) | {title: paper.get(number, "")}
+                {"Solver": name} | columns(_solved("slice", one, model=model)) | {title: paper.get(number, "")}
                 for number, (name, one) in enumerate(named.items(), 1)
             ]
         )
@@ -149,8 +151,8 @@ def tables(scratch):
         "table-1": table(
             [{"Solver": name} | _columns(_solved("slice", one, model="1")) for name, one in variants.items()]
         ),
-        "table-2": by_strategy("1", PAPER_TABLE_II, "Paper: objective, time, nodes"),
-        "table-3": by_strategy("2", PAPER_TABLE_III, "Paper: time, nodes"),
+        "table-2": by_strategy("1", _columns, PAPER_TABLE_II, "Paper: objective, time, nodes"),
+        "table-3": by_strategy("2", _effort, PAPER_TABLE_III, "Paper: time, nodes"),
         "table-4": table(doses),
     }
 

@@ -22,7 +22,6 @@ def _dose_columns(score):
         "V150 %": f"{score['V150']:.0f}",
         "V200 %": f"{score['V200']:.0f}",
         "Urethra D10 %": f"{score['urethra_D10']:.0f}",
-        "D30 %": f"{score['urethra_D30']:.0f}",
         "Rectum V100 cc": f"{score['rectum_V100_cc']:.2f}",
         "V100 p5 %": f"{score['shaken_V100_p5']:.1f}",
     }
@@ -30,7 +29,6 @@ def _dose_columns(score):
 
 def _pattern_columns(score):
     return {
-        "Adjacent pairs": score["adjacent_pairs"],
         "Special needles %": f"{score['special_needles_pct']:.0f}",
         "Longest gap mm": f"{score['longest_gap_mm']:.0f}",
         "Kinds of train": score["kinds_of_train"],
@@ -43,13 +41,15 @@ def gland(scratch):
     folders = [CASES / name for name in REAL_CASES]
     folders += [synthetic_case(scratch, cc, variant) for variant, cc in enumerate(range(20, 81, 10), 11)]
     found = [_planned(folder, scratch) for folder in folders]
-    assert not any(score["single_seed_needles"] or score["back_to_back"] for _, score in found)
+    assert not any(
+        score["single_seed_needles"] or score["back_to_back"] or score["adjacent_pairs"] for _, score in found
+    )
     rows = [
         {"Case": folder.name, "Seeds": score["seeds"]}
         | {"Needles (limit)": f"{score['needles']} ({int(20 + score['prostate_cc'] / 6)})"}
         | _dose_columns(score)
         | {"Gap %": f"{100 * ours['gap']:.0f}", "Solve s": f"{ours['solve_seconds']:.1f}"}
-        | {"Command s": f"{ours['seconds']:.1f}", "MB": f"{ours['megabytes']:.0f}"}
+        | {"Command s": f"{ours['seconds']:.1f}"}
         for folder, (ours, score) in zip(folders, found)
     ]
     volumes, doses = [], []
@@ -79,7 +79,7 @@ def _real_cases(scratch, *options):
         ours, score = _planned(CASES / name, scratch, *options)
         row = {"Case": name, "Seeds": score["seeds"], "Needles": score["needles"]} | _dose_columns(score)
         row |= {"Gap %": f"{100 * ours['gap']:.0f}"} if "gap" in ours else {}
-        rows.append(row | {"Solve s": f"{ours['solve_seconds']:.1f}", "Command s": f"{ours['seconds']:.1f}"})
+        rows.append(row | {"Solve s": f"{ours['solve_seconds']:.1f}"})
     return table(rows)
 
 

@@ -21,13 +21,12 @@ def _scored(case, truth):
     found = detect_seeds(case)
     seconds = time.process_time() - started
     errors_mm = scans.matches(found, truth)[1]
-    d90_pct, v100_points = scans.dose_errors(case, found, truth)
+    d90_pct = scans.dose_errors(case, found, truth)[0]
     counts = {"true": len(truth.seeds), "found": len(found.seeds), "matched": len(errors_mm)}
     return counts | {
         "doubted": sum(bool(seed.doubt) for seed in found.seeds),
         "error_mm": errors_mm.mean(),
         "d90_pct": d90_pct,
-        "v100_points": v100_points,
         "trusted": found.is_reliable,
         "seconds": seconds,
     }
@@ -38,15 +37,13 @@ def _row(scores, **labels):
     true, found, matched, doubted, trusted = (
         sum(score[key] for score in scores) for key in ("true", "found", "matched", "doubted", "trusted")
     )
-    d90_pct, v100_points = (max((score[key] for score in scores), key=abs) for key in ("d90_pct", "v100_points"))
+    d90_pct = max((score["d90_pct"] for score in scores), key=abs)
     return labels | {
         "Found": f"{found} for {true}",
         "Recall, %": f"{100 * matched / true:.1f}",
-        "Precision, %": f"{100 * matched / found:.1f}",
         "Doubted": doubted,
         "Mean error, mm": f"{np.mean([score['error_mm'] for score in scores]):.2f}",
         "D90, %": f"{d90_pct:+.1f}",
-        "V100, points": f"{v100_points:+.1f}",
         "Trusted": f"{trusted} of {len(scores)}" if len(scores) > 1 else ("yes" if trusted else "no"),
         "CPU, s": span([score["seconds"] for score in scores]),
     }

@@ -1,6 +1,6 @@
 """How well the goals steer the planner: other protocols, halves of the gland, and the probe's angle."""
 
-from benchmarks.measuring import measured, needs_reference, synthetic_case, table
+from benchmarks.measuring import measured, needs_reference, span, synthetic_case, table
 from SeedPlannerLib import InfeasibleError, evaluate, load_protocol, plan_implant, read_case, save_plan
 from SeedPlannerLib.choices import shipped_protocols
 from support.plans import BARE
@@ -20,32 +20,37 @@ def _scored(folder, protocol, scratch):
     return found.plan, missed
 
 
+def _verdict(count, failures):
+    return " ".join([f"{count - len(failures)} of {count} plans meet every goal.", *failures])
+
+
 @needs_reference
 def reachable(scratch):
-    rows = {}
-    for path in sorted((CASES.parent / "reachable").glob("*.toml")):
-        name, kind = path.stem.split("-")
-        soft, cells = load_protocol(path), []
-        for protocol in (soft, load_protocol(path, goals=[f"{goal} hard" for goal in soft.goals])):
+    paths, failures, seconds = sorted((CASES.parent / "reachable").glob("*.toml")), [], []
+    for path in paths:
+        soft = load_protocol(path)
+        hard = load_protocol(path, goals=[f"{goal} hard" for goal in soft.goals])
+        for kind, protocol in (("soft", soft), ("hard", hard)):
             try:
-                plan, missed = _scored(CASES / name, protocol, scratch)
-                cells.append(f"{'missed ' + '; '.join(missed) if missed else 'met'}, {plan.solver.solve_seconds:.1f} s")
+                plan, missed = _scored(CASES / path.stem.split("-")[0], protocol, scratch)
             except InfeasibleError:
-                cells.append("no plan")
-        rows.setdefault(name, {"Case": name})[kind.replace("_", " ").capitalize()] = " / ".join(cells)
-    return table(list(rows.values()))
+                failures.append(f"{path.stem}, {kind}, has no plan.")
+                continue
+            seconds.append(plan.solver.solve_seconds)
+            if missed:
+                failures.append(f"{path.stem}, {kind}, misses {'; '.join(missed)}.")
+    return f"{_verdict(2 * len(paths), failures)} They take {span(seconds)} s."
 
 
 @needs_reference
 def protocols(scratch):
     folders = {"demo": synthetic_case(scratch, 38, 0)} | {name: CASES / name for name in REAL_CASES}
-    rows = []
-    for path in [*shipped_protocols(), *sorted(ROOT.glob("Resources/Protocols/*.toml"))]:
-        rows.append({"Protocol": getattr(path, "name", path)})
+    paths, failures = [*shipped_protocols(), *sorted(ROOT.glob("Resources/Protocols/*.toml"))], []
+    for path in paths:
         for name, folder in folders.items():
-            plan, missed = _scored(folder, load_protocol(path), scratch)
-            rows[-1][name] = f"{'missed ' + '; '.join(missed) if missed else 'met'}, {len(plan.needles)}"
-    return table(rows)
+            if missed := _scored(folder, load_protocol(path), scratch)[1]:
+                failures.append(f"{getattr(path, 'name', path)} on {name} misses {'; '.join(missed)}.")
+    return _verdict(len(paths) * len(folders), failures)
 
 
 @needs_reference
