@@ -55,7 +55,7 @@ def synthetic_ct(
     for centre_mm in gland_mm[rng.integers(len(gland_mm), size=calcifications)]:
         radius_mm = rng.uniform(*CALCIFICATION_RADIUS_MM)
         hu_mm3 = rng.uniform(*CALCIFICATION_HU) * 4 / 3 * np.pi * radius_mm**3
-        ball = _lattice((1, 1, 1), 0.2)
+        ball = np.array(list(product(np.linspace(-1, 1, 11), repeat=3)))
         ball = ball[np.linalg.norm(ball, axis=1) <= 1]
         _add_points(hu, axes_mm, centre_mm + radius_mm * ball, np.full(len(ball), hu_mm3 / len(ball)), None)
     points_mm, shares = _capsule()
@@ -69,21 +69,13 @@ def synthetic_ct(
 
 def mask_on(image: Image, structure: Structure, frame: Frame) -> np.ndarray:
     """Return which voxels of an image lie in a structure of `frame`."""
-    low_mm, high_mm = structure.bounds_mm
-    x_mm, y_mm = (np.arange(low_mm[k] - _RASTER_MM, high_mm[k] + 2 * _RASTER_MM, _RASTER_MM) for k in (0, 1))
-    inside = np.array([slab.inside(x_mm, y_mm) for slab in structure.slabs])
-    floors_mm, tops_mm = np.transpose([(slab.low_mm, slab.high_mm) for slab in structure.slabs])
     corners_mm = frame.to_patient(list(product(*structure.bounds_mm.T)))
     corners = transformed(np.linalg.inv(image.voxel_to_patient), corners_mm)[:, ::-1]
     ends = np.clip([np.floor(corners.min(axis=0)), np.ceil(corners.max(axis=0)) + 1], 0, image.voxels.shape)
     box = tuple(map(slice, *ends.astype(int)))
     points_mm = frame.from_patient(transformed(image.voxel_to_patient, np.moveaxis(np.mgrid[box][::-1], 0, -1)))
-    x, y, z = np.moveaxis(points_mm, -1, 0)
-    slab = np.maximum(np.searchsorted(floors_mm, z, side="right") - 1, 0)
-    column = np.rint((x - x_mm[0]) / _RASTER_MM).astype(int).clip(0, len(x_mm) - 1)
-    row = np.rint((y - y_mm[0]) / _RASTER_MM).astype(int).clip(0, len(y_mm) - 1)
     mask = np.zeros(image.voxels.shape, bool)
-    mask[box] = inside[slab, row, column] & (floors_mm[slab] <= z) & (z < tops_mm[slab])
+    mask[box] = structure.inside_test(_RASTER_MM)(points_mm)
     return mask
 
 
@@ -97,10 +89,6 @@ def _add_pubic_bones(hu: np.ndarray, axes_mm: list[np.ndarray], gland_corners_mm
         radius_mm = np.hypot(radius_mm, max(z_mm - middle_mm[2] - BONE_RADIUS_MM, 0))
         outer, inner = (np.clip(mm - radius_mm + 0.5, 0, 1) for mm in (BONE_RADIUS_MM, BONE_RADIUS_MM - CORTEX_MM))
         plane += outer * (CORTEX_HU - plane) + inner * (MARROW_HU - CORTEX_HU)
-
-
-def _lattice(half_mm: tuple[float, float, float], step_mm: float) -> np.ndarray:
-    return np.array(list(product(*(np.linspace(-mm, mm, round(2 * mm / step_mm) + 1) for mm in half_mm))))
 
 
 @cache

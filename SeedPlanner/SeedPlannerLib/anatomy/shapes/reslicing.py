@@ -17,11 +17,7 @@ _AS_IS = Frame(np.zeros(3), np.eye(3))
 def resliced(structure: Structure, old: Frame, new: Frame) -> Structure:
     """Return a structure of the frame `old` as slabs of the frame `new`, true to within about a pixel."""
     pixel_mm = 0.25 if structure.volume_cc < 10 else 0.5 if structure.volume_cc < 150 else 1.0
-    low_mm, high_mm = structure.bounds_mm
-    x_mm, y_mm = (np.arange(low_mm[k] - pixel_mm, high_mm[k] + 2 * pixel_mm, pixel_mm) for k in (0, 1))
-    inside = np.array([slab.inside(x_mm, y_mm) for slab in structure.slabs])
-    floors_mm, tops_mm = np.transpose([(slab.low_mm, slab.high_mm) for slab in structure.slabs])
-
+    is_inside = structure.inside_test(pixel_mm)
     corners_mm = new.from_patient(old.to_patient(list(product(*structure.bounds_mm.T))))
     first_mm = np.floor(np.maximum(corners_mm.min(axis=0), REACH_MM[0])) - 1
     last_mm, steps_mm = np.minimum(corners_mm.max(axis=0), REACH_MM[1]) + 1, np.array([pixel_mm, pixel_mm, PLANE_MM])
@@ -30,11 +26,7 @@ def resliced(structure: Structure, old: Frame, new: Frame) -> Structure:
     plane_mm, normal = old.from_patient(new.to_patient(plane_mm)), old.axes @ new.axes[2]
     mask = np.zeros((len(along), len(up), len(across)), bool)
     for layer, z_mm in zip(mask, along):
-        x, y, z = np.moveaxis(plane_mm + z_mm * normal, -1, 0)
-        slab = np.maximum(np.searchsorted(floors_mm, z, side="right") - 1, 0)
-        column = np.rint((x - x_mm[0]) / pixel_mm).astype(int).clip(0, len(x_mm) - 1)
-        row = np.rint((y - y_mm[0]) / pixel_mm).astype(int).clip(0, len(y_mm) - 1)
-        layer[:] = inside[slab, row, column] & (floors_mm[slab] <= z) & (z < tops_mm[slab])
+        layer[:] = is_inside(plane_mm + z_mm * normal)
     if not mask.any():  # it is out of reach, or thinner than a plane: each slab moves with its centre
         shifts_mm = [new.from_patient(old.to_patient(slab.centre_mm)) - slab.centre_mm for slab in structure.slabs]
         moved = [

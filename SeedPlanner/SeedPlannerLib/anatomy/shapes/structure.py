@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -117,6 +118,22 @@ class Structure:
             if layers.any():
                 mask[layers] = slab.inside(grid.x_mm, grid.y_mm)
         return mask
+
+    def inside_test(self, pixel_mm: float) -> Callable[[np.ndarray], np.ndarray]:
+        """Return a function that says which points, on any lattice or none, lie inside, to within about a pixel."""
+        low_mm, high_mm = self.bounds_mm
+        x_mm, y_mm = (np.arange(low_mm[k] - pixel_mm, high_mm[k] + 2 * pixel_mm, pixel_mm) for k in (0, 1))
+        inside = np.array([slab.inside(x_mm, y_mm) for slab in self.slabs])
+        floors_mm, tops_mm = np.transpose([(slab.low_mm, slab.high_mm) for slab in self.slabs])
+
+        def is_inside(points_mm: np.ndarray) -> np.ndarray:
+            x, y, z = np.moveaxis(points_mm, -1, 0)
+            slab = np.maximum(np.searchsorted(floors_mm, z, side="right") - 1, 0)
+            column = np.rint((x - x_mm[0]) / pixel_mm).astype(int).clip(0, len(x_mm) - 1)
+            row = np.rint((y - y_mm[0]) / pixel_mm).astype(int).clip(0, len(y_mm) - 1)
+            return inside[slab, row, column] & (floors_mm[slab] <= z) & (z < tops_mm[slab])
+
+        return is_inside
 
 
 def _planes(roi: Roi, frame: Frame) -> list[tuple[float, tuple[np.ndarray, ...]]]:
