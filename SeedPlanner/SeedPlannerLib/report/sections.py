@@ -83,7 +83,8 @@ class Section(Drawing):
         for name, structure in outlined(self._evaluation):
             self.outline(self._cut_of(structure), colour_of(name), 0.55, class_=name)
         grid, view = self._evaluation.case.grid, self._view
-        x, y = (_on_paper_mm(grid, axis) for axis in (view.across, view.down))
+        on_paper_mm = grid.x_mm, grid.y_mm, -grid.z_mm[::-1]
+        x, y = on_paper_mm[view.across], on_paper_mm[view.down]
         points_mm = view.in_frame(x, y, self._at_mm - _INSIDE_MM)
         lines = contours(x, y, grid.lookup(self._evaluation.regions.mask("target"), points_mm), 0.5)
         self.lines(lines, "black", 0.85, opacity=0.6, stroke_dasharray=TARGET_DASHES)
@@ -191,10 +192,6 @@ def _isodose_section(evaluation: Evaluation, view: View, at_mm: float, title: st
     section.add_seeds()
     section.add_captions()
     return section
-
-
-def _on_paper_mm(grid: Grid, axis: int) -> np.ndarray:
-    return (grid.x_mm, grid.y_mm, -grid.z_mm[::-1])[axis]
 
 
 def _template_marks(evaluation: Evaluation) -> list[list[tuple[float, str, int]]]:

@@ -70,7 +70,8 @@ class Model:
             rows.append(({len(self.costs): -1}, problem.rows[group].allowance))
             self.names.append(f"beyond_{group}")
             self.costs, self.uppers = np.append(self.costs, 1.0), np.append(self.uppers, np.inf)
-        self._add_columns(self.costs, self.uppers)
+        count, none = len(self.costs), np.zeros(0, np.int32)
+        self.highs.addCols(count, self.costs, np.zeros(count), self.uppers, 0, none, none, np.zeros(0))
         if integer:
             columns = np.flatnonzero(is_integer).astype(np.int32)
             kinds = np.full(len(columns), highspy.HighsVarType.kInteger.value, np.uint8)
@@ -149,10 +150,6 @@ class Model:
             return
         if self.highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS {self.highs.version()} refuses the option {name} = {value!r}")
-
-    def _add_columns(self, costs: np.ndarray, upper: float | np.ndarray) -> None:
-        count, none = len(costs), np.zeros(0, np.int32)
-        self.highs.addCols(count, costs, np.zeros(count), np.full(count, upper), 0, none, none, np.zeros(0))
 
     def _add_rows(self, matrix: sparse.csr_array, upper: np.ndarray, equations: int = 0) -> None:
         lower = np.where(np.arange(len(upper)) < equations, upper, -highspy.kHighsInf)

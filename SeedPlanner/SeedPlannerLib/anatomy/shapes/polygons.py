@@ -133,12 +133,8 @@ def keyholed(polygons: Sequence[np.ndarray]) -> list[np.ndarray]:
     holes, joined = holes_of(polygons), dict(enumerate(polygons))
     for inner, outer in holes.items():
         hole, rim = joined.pop(inner), joined[outer]
-        hole = hole[::-1] if _is_anticlockwise(hole) == _is_anticlockwise(rim) else hole
+        hole = hole[::-1] if (signed_area_mm2(hole) > 0) == (signed_area_mm2(rim) > 0) else hole
         distances, nearest = KDTree(rim).query(hole)
         start, door = int(distances.argmin()), int(nearest[distances.argmin()])
         joined[outer] = np.vstack([rim[: door + 1], hole[start:], hole[: start + 1], rim[door:]])
     return list(joined.values())
-
-
-def _is_anticlockwise(polygon: np.ndarray) -> bool:
-    return signed_area_mm2(polygon) > 0
