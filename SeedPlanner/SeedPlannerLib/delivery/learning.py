@@ -5,7 +5,7 @@ makes each error look smaller than it is.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -41,7 +41,7 @@ class PlacementEstimate:
     error: PlacementError
     implants: int
     warnings: tuple[str, ...]
-    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    ranges: dict[str, tuple[float, float]]
 
 
 def estimate_error(implants: Sequence[Implant], detection_mm: float = 0.0) -> PlacementEstimate:
