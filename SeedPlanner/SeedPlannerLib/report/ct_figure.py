@@ -59,10 +59,8 @@ def _far_from_gland_and_seeds(evaluation: Evaluation, seeds_mm: np.ndarray) -> n
         np.reshape([s.position_mm for s in finding.rejected] if finding else [], (-1, 3))
     )
     is_near = case.gland_mask.copy()
-    for mm in np.vstack([seeds_mm, spots_mm]):
-        is_near[tuple(np.clip(np.rint(mm - case.grid.first_mm).astype(int)[::-1], 0, np.array(is_near.shape) - 1))] = (
-            True
-        )
+    indices = np.rint(np.vstack([seeds_mm, spots_mm]) - case.grid.first_mm).astype(int)[:, ::-1]
+    is_near[tuple(np.clip(indices, 0, np.array(is_near.shape) - 1).T)] = True
     return np.asarray(ndimage.distance_transform_edt(~is_near) > _AROUND_MM)
 
 

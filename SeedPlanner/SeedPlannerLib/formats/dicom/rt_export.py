@@ -93,11 +93,8 @@ def _exported_target(evaluation: Evaluation) -> list[ExportedRoi]:
     target = Roi.from_mask(EXPORTED_TARGET_NAME, mask[layers], matrix)
     if target.is_empty:
         return []
-    return [
-        ExportedRoi(
-            Structure.from_roi(target, case.frame).to_roi(case.frame), "target", "Grown by the protocol's margins"
-        )
-    ]
+    keyholed = Structure.from_roi(target, case.frame).to_roi(case.frame)
+    return [ExportedRoi(keyholed, "target", "Grown by the protocol's margins")]
 
 
 def _grid_points_mm(evaluation: Evaluation) -> np.ndarray:
@@ -115,10 +112,8 @@ def _dose_on_the_contours_planes_gy(evaluation: Evaluation) -> np.ndarray:
 
 
 def _rt_dose(evaluation: Evaluation, study: Study, plan: Dataset, description: str) -> Dataset:
-    dataset, dose_gy = (
-        new_object(study, RTDoseStorage, "RTDOSE", 903, description),
-        _dose_on_the_contours_planes_gy(evaluation),
-    )
+    dataset = new_object(study, RTDoseStorage, "RTDOSE", 903, description)
+    dose_gy = _dose_on_the_contours_planes_gy(evaluation)
     drawn = evaluation.case.as_drawn
     step_gy = np.ceil(1e4 * dose_gy.max() / (2**16 - 1)) / 1e4  # 16 bits, since dciodvfy cannot check 32
     add_pixels(

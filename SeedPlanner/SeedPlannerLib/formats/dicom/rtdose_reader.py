@@ -42,10 +42,8 @@ def _has_same_seeds(file: DicomFile, plan: Plan) -> bool:
     except InputError:
         return False
     theirs_mm = np.array([seed.position_mm for seed in seeds])
-    (apart_mm, nearest), (back_mm, _) = (
-        KDTree(theirs_mm).query(plan.positions_mm),
-        KDTree(plan.positions_mm).query(theirs_mm),
-    )
+    apart_mm, nearest = KDTree(theirs_mm).query(plan.positions_mm)
+    back_mm, _ = KDTree(plan.positions_mm).query(theirs_mm)
     is_as_strong = np.allclose([seeds[k].strength_u for k in nearest], plan.strengths_u, rtol=0.01)
     return len(seeds) == len(plan.seeds) and max(apart_mm.max(), back_mm.max()) < _SAME_SEED_MM and is_as_strong
 

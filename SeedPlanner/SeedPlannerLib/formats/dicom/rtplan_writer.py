@@ -23,6 +23,7 @@ def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descripti
         return seed.strength_u, seed.strength_at or (f"{plan.strength_date}000000" if plan.strength_date else now)
 
     kinds = sorted(set(map(kind, plan.seeds)))
+    length = {"ActiveSourceLength": decimals(10 * model.active_length_cm)[0]} if isinstance(model, LineSource) else {}
     sources = [
         item(
             SourceNumber=number,
@@ -35,11 +36,7 @@ def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descripti
             SourceStrength=decimals(strength_u, 9)[0],  # the standard asks it of beta sources alone; dciodvfy, of all
             SourceStrengthReferenceDate=when[:8],
             SourceStrengthReferenceTime=when[8:],
-            **(
-                {"ActiveSourceLength": decimals(10 * model.active_length_cm)[0]}
-                if isinstance(model, LineSource)
-                else {}
-            ),
+            **length,
         )
         for number, (strength_u, when) in enumerate(kinds, 1)
     ]
@@ -94,7 +91,8 @@ def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descripti
 
 
 def _channel(number: int, needle: int, seed: Seed, source_number: int, mean_life_s: float) -> Dataset:
-    position = decimals(seed.position_mm)
+    position, axis = decimals(seed.position_mm), seed.direction
+    orientation = {"ControlPointOrientation": [part / math.hypot(*axis) for part in axis]} if axis else {}
     return item(
         ChannelNumber=number,
         ChannelLength=None,
@@ -115,11 +113,7 @@ def _channel(number: int, needle: int, seed: Seed, source_number: int, mean_life
                 ControlPointRelativePosition="0",
                 ControlPoint3DPosition=position,
                 CumulativeTimeWeight=weight,
-                **(
-                    {"ControlPointOrientation": [part / math.hypot(*seed.direction) for part in seed.direction]}
-                    if seed.direction
-                    else {}
-                ),
+                **orientation,
             )
             for index, weight in enumerate(("0", "100"))
         ],

@@ -113,9 +113,8 @@ def identity_of(dataset: pydicom.Dataset, frame_uid: str) -> tuple[Study, list[s
         is_bad_uid = key.endswith("UID") and not is_uid(text)
         if text and (is_bad_uid or (key.endswith(("Date", "Time")) and re.search(r"[^\d.:/-]", text))):
             kind, remedy = ("UID", "get a new one") if is_bad_uid else (key[-4:].lower(), "leave it empty")
-            notes += [f"The structures' {key} is '{text[:40]}', which is not a {kind}. Exports {remedy}."] * (
-                key != "SOPInstanceUID"
-            )
+            if key != "SOPInstanceUID":
+                notes.append(f"The structures' {key} is '{text[:40]}', which is not a {kind}. Exports {remedy}.")
             values[key] = ""
     return Study(values), notes
 

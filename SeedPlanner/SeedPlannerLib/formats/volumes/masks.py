@@ -114,9 +114,8 @@ def _from_label_names(
     elif set(names) - {0} == set(range(1, layers + (background is None))) and background in (None, layers - 1):
         first = 1
     else:
-        notes += [f"The mask's {len(names)} label names do not fit its {layers} layers, and are not used."] * bool(
-            names
-        )
+        if names:
+            notes.append(f"The mask's {len(names)} label names do not fit its {layers} layers, and are not used.")
         return []
     return [(names[layer + first], layer, label) for layer, label in found if layer + first in names]
 
