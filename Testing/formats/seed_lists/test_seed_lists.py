@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from SeedPlannerLib import InputError, load_plan, load_protocol
-from SeedPlannerLib.formats.seed_lists.seed_csv import seeds_to_csv
+from SeedPlannerLib.formats.seed_lists.writer import seeds_to_csv
 from SeedPlannerLib.implant.plan import Plan, Seed
 
 GRID = "".join(f"{x},{y},{z},0.5\n" for x, y, z in itertools.product((-10, 0, 10), repeat=3))
@@ -89,6 +89,7 @@ def test_a_remark_about_something_else_changes_nothing_and_is_named(read, remark
         ("n,X (mm),y,z,u\n1,1,2,3,0.5\n2,,,,0.5", r"line 3.*'X \(mm\)' is empty"),
         ('x,y,z,u,note\n1,2,3,0.5,"deep\n4,5,6,0.5,\n', "line 2.*quotation mark"),
         ("x,y,z,u\n1,2,4²,0.5", "not a number"),
+        ("label,l,p,s,defined\nF-1,1,2,3,1\nSigned", "line 3: The column 'l' is empty"),
         ("x,y,z,u\n" + "# remark\n" * 6000, "Too many rows"),
         ("x,y,z,u\n1,2,3,0.5\n" + "# remark\n" * 1001, "Too many lines of text"),
         ("x,y,z,u\n" + ("a," * 200 + "\n") * 600, "Too many cells"),

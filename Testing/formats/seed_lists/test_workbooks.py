@@ -82,4 +82,4 @@ def test_a_missing_library_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match=r"needs openpyxl.*\[xlsx\]") as error:
         load_plan(tmp_path / "list.xlsx")
-    assert for_panel(str(error.value)).endswith("open it again and agree to the installation")
+    assert for_panel(error.value).endswith("open it again and agree to the installation.")

@@ -1,6 +1,4 @@
-"""Slicer's point lists as seed lists: .mrk.json, .fcsv and the table that the Markups module exports."""
-
-from __future__ import annotations
+"""Stage 1 for Slicer's point lists: .mrk.json, .fcsv and the table that the Markups module exports."""
 
 import json
 import re
@@ -10,9 +8,8 @@ from typing import Any
 
 from ... import limits
 from ...errors import InputError
-from .seed_rows import is_mark, left_out
-from .seed_table import Described, Row, Table
-from .seed_words import MM_PER_UNIT, NUMBER, frames_in, quoted, unit_of
+from .cells import Described, Row, Table, quoted
+from .words import GONE, MM_PER_UNIT, NUMBER, frames_in, plain, unit_of
 
 _FCSV = ("id", "x", "y", "z", "ow", "ox", "oy", "oz", "vis", "sel", "lock", "label", "desc", "associatednodeid")
 _FCSV_UNTITLED = ("positionStatus", "autoCreated")
@@ -20,6 +17,7 @@ _EXPORTED = {"label", "defined", "selected", "visible", "locked", "description"}
 _STANDARD = {*_FCSV, *map(str.lower, _FCSV_UNTITLED), *_EXPORTED} - {"x", "y", "z"}
 _NOT_PLACED = {"positionstatus": {"0", "1", "3", "undefined", "preview", "missing"}, "defined": {"0", "false"}}
 _PLACED = {"positionstatus": {"", "2", "defined"}, "defined": {"", "1", "true"}}
+_NO_SEED = re.compile(rf"{GONE}|mean|average|total")  # a label that marks its row
 _DESCRIPTION = re.compile(rf"({NUMBER}) ?(U|mCi)\b[,;]? ?(implanted$)?(.*)", re.DOTALL)
 
 
@@ -88,10 +86,10 @@ def _seeds_only(table: Table) -> Table:
             described[row.number] = Described(label, strength, unit_of(match[2]) or "U", bool(match[3]))
             rest = match[4]
         kept = {title: cells[title] for title, usual in _PLACED.items() if cells.get(title, "").lower() not in usual}
-        kept |= {"desc": rest, "description": rest, "label": label if is_mark(label) else ""}
+        kept |= {"desc": rest, "description": rest, "label": label if _NO_SEED.fullmatch(plain(label)) else ""}
         shown = [kept.get(title, "") if title in _STANDARD else cell for title, cell in zip(titles, row.cells)]
         rows.append(Row.of(row.number, [*shown, *row.cells[len(titles) :]]))
     if unplaced and not rows:
         raise InputError(f"{table.path} lists no seeds: none of its points is placed. Place them, and save it again.")
-    notes = (*table.notes, *left_out(table, unplaced, "points that are not placed"))
+    notes = (*table.notes, *table.left_out(unplaced, "points that are not placed"))
     return replace(table, below=tuple(rows), notes=notes, described=described)

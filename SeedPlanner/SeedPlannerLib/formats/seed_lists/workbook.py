@@ -1,6 +1,4 @@
-"""A seed list in an Excel workbook. It needs the extra `xlsx`."""
-
-from __future__ import annotations
+"""Stage 1 for an Excel workbook. It needs the extra `xlsx`."""
 
 import io
 import re
@@ -13,10 +11,9 @@ from typing import Any
 
 from ... import limits
 from ...errors import InputError
-from .seed_columns import header_columns
-from .seed_rows import left_out
-from .seed_table import HEADER_WITHIN_ROWS, MOST_COLUMNS, MOST_ROWS, Row, Table
-from .seed_words import listed, quoted, unit_of
+from ...notices import Remedy
+from .cells import HEADER_WITHIN_ROWS, MOST_COLUMNS, MOST_ROWS, Row, Table, coordinate_columns, listed, quoted
+from .words import unit_of
 
 UNPACKED_BYTES = 16 * 1024**2
 MOST_SHEETS = 50
@@ -67,15 +64,13 @@ def _require_small_workbook(path: Path, data: bytes) -> None:
         raise InputError(f"{path} is an incomplete workbook: it holds no sheet. {_SAVE_AGAIN}")
 
 
-def _sheets(path: Path, data: bytes) -> Iterator[tuple[str, list[Row], list[Row]]]:
+def _sheets(path: Path, data: bytes) -> Iterator[tuple[str, list[Row], set[Row]]]:
     """Yield each sheet's name, its rows, and those of them that are struck through."""
     try:
         from openpyxl import load_workbook
     except ImportError:
-        raise InputError(
-            f"{path} is an Excel workbook, and reading one needs openpyxl. Save it as CSV, or "
-            'run in SeedPlanner\'s folder: pip install ".[xlsx]"'
-        ) from None
+        cause = f"{path} is an Excel workbook, and reading one needs openpyxl."
+        raise InputError(cause, remedy=Remedy.INSTALL_XLSX) from None
     results, formulas = (
         load_workbook(io.BytesIO(data), read_only=True, data_only=only, keep_links=False) for only in (True, False)
     )
@@ -84,7 +79,7 @@ def _sheets(path: Path, data: bytes) -> Iterator[tuple[str, list[Row], list[Row]
     for sheet, typed in zip(results.worksheets, formulas.worksheets):
         sheet.reset_dimensions()  # some programs state too small a size
         typed.reset_dimensions()
-        rows, struck = [], []
+        rows, struck = [], set()
         for number, (cells, as_typed) in enumerate(zip(sheet.iter_rows(), typed.iter_rows()), 1):
             count += 1 + len(cells)
             limits.require_at_most(count, MOST_CELLS, f"cells in {path}")
@@ -93,7 +88,7 @@ def _sheets(path: Path, data: bytes) -> Iterator[tuple[str, list[Row], list[Row]
                 limits.require_at_most(len(rows), MOST_ROWS, f"rows in the sheet {quoted(sheet.title)} of {path}")
                 numbers = [cell for cell in cells if isinstance(cell.value, int | float)]
                 if sum(bool(cell.font.strike) for cell in numbers) >= 3:
-                    struck.append(row)
+                    struck.add(row)
         yield sheet.title, rows, struck
 
 
@@ -107,14 +102,13 @@ def _text(cell: Any, as_typed: Any) -> str:
     return f"{cell.value!r} {shown}" if unit_of(shown) else repr(cell.value)
 
 
-def _table(path: Path, rows: list[Row], struck: list[Row]) -> Table | None:
+def _table(path: Path, rows: list[Row], struck: set[Row]) -> Table | None:
     for index, header in enumerate(rows[:HEADER_WITHIN_ROWS]):
-        if header_columns(header.cells[:MOST_COLUMNS]):
-            gone = [row for row in struck if row.number > header.number]
-            numbers = {row.number for row in gone}
-            below = tuple(row for row in rows[index + 1 :] if row.number not in numbers)
+        if coordinate_columns(header.cells):
+            below = tuple(row for row in rows[index + 1 :] if row not in struck)
             width = max(len(row.cells) for row in (header, *below))
             limits.require_at_most(width, MOST_COLUMNS, f"columns in {path}")
             table = Table(path, tuple(rows[:index]), header, below, width, "row")
-            return replace(table, notes=tuple(left_out(table, gone, "struck through")))
+            gone = [row for row in rows[index + 1 :] if row in struck]
+            return replace(table, notes=tuple(table.left_out(gone, "struck through")))
     return None
