@@ -117,20 +117,19 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/own/plan_file.py
   SeedPlannerLib/formats/own/protocol_file.py
   SeedPlannerLib/formats/own/records.py
+  SeedPlannerLib/formats/own/stored_notices.py
   SeedPlannerLib/formats/own/typed_toml.py
   SeedPlannerLib/formats/recorded_settings.py
   SeedPlannerLib/formats/seed_lists/__init__.py
+  SeedPlannerLib/formats/seed_lists/cells.py
+  SeedPlannerLib/formats/seed_lists/header.py
   SeedPlannerLib/formats/seed_lists/markups.py
-  SeedPlannerLib/formats/seed_lists/seed_checks.py
-  SeedPlannerLib/formats/seed_lists/seed_columns.py
-  SeedPlannerLib/formats/seed_lists/seed_csv.py
-  SeedPlannerLib/formats/seed_lists/seed_list.py
-  SeedPlannerLib/formats/seed_lists/seed_rows.py
-  SeedPlannerLib/formats/seed_lists/seed_statements.py
-  SeedPlannerLib/formats/seed_lists/seed_table.py
-  SeedPlannerLib/formats/seed_lists/seed_values.py
-  SeedPlannerLib/formats/seed_lists/seed_words.py
+  SeedPlannerLib/formats/seed_lists/reader.py
+  SeedPlannerLib/formats/seed_lists/seeds.py
+  SeedPlannerLib/formats/seed_lists/statements.py
+  SeedPlannerLib/formats/seed_lists/words.py
   SeedPlannerLib/formats/seed_lists/workbook.py
+  SeedPlannerLib/formats/seed_lists/writer.py
   SeedPlannerLib/formats/text.py
   SeedPlannerLib/formats/volumes/__init__.py
   SeedPlannerLib/formats/volumes/data_files.py
@@ -155,6 +154,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/implant/supply.py
   SeedPlannerLib/implant/template.py
   SeedPlannerLib/limits.py
+  SeedPlannerLib/notices.py
   SeedPlannerLib/paper/__init__.py
   SeedPlannerLib/paper/branch_and_bound.py
   SeedPlannerLib/paper/cuts.py

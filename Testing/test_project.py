@@ -18,6 +18,7 @@ from support.reference import ROOT
 MODULE, PACKAGE = ROOT / "SeedPlanner", ROOT / "SeedPlanner" / "SeedPlannerLib"
 LAYERS = [
     "about",
+    "notices",
     "errors",
     "limits",
     "words",

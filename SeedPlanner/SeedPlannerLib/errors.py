@@ -4,13 +4,19 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
+from .notices import Remedy
+
 _ON_WINDOWS = os.name == "nt"
 _SHARING_VIOLATION = 32  # Windows's own number for the error
 _LONGEST_WINDOWS_PATH = 247  # of a folder, unless long paths are enabled; a file's may be 259
 
 
 class SeedPlannerError(Exception):
-    """Base of every error whose message is written for the user."""
+    """Base of every error whose message is written for the user. The `remedy`, which `facts` fill in, follows the cause."""
+
+    def __init__(self, cause: str, remedy: Remedy | None = None, **facts: str) -> None:
+        super().__init__(f"{cause} {remedy.value.format(**facts)}" if remedy else cause)
+        self.remedy, self.facts = remedy, facts
 
 
 class InputError(SeedPlannerError):
@@ -23,8 +29,11 @@ class Question(InputError):
     `subject` is a role, "input", "source" or "planned".
     """
 
-    def __init__(self, subject: str, question: str, choices: Sequence[str], how_to_answer: str) -> None:
-        super().__init__(f"{question} {how_to_answer}")
+    def __init__(self, subject: str, question: str, choices: Sequence[str], how: str | Remedy) -> None:
+        if isinstance(how, Remedy):
+            super().__init__(question, how, role=subject, names=", ".join(choices))
+        else:
+            super().__init__(f"{question} {how}")
         self.subject, self.question, self.choices = subject, question, list(choices)
 
 

@@ -10,7 +10,7 @@ from SeedPlannerLib import load_plan, load_protocol
 from SeedPlannerLib.child_process import child_environment
 from SeedPlannerLib.cli.arguments import parse, settings_of
 from SeedPlannerLib.formats.own.plan_file import plan_to_json
-from SeedPlannerLib.formats.seed_lists.seed_csv import seeds_to_csv
+from SeedPlannerLib.formats.seed_lists.writer import seeds_to_csv
 from SeedPlannerLib.implant.protocol import NeedleRules
 from support.dicom import PLANES, box_anatomy, circle, write_structures
 from support.operating_room import half_implanted

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import re
+
 import numpy as np
 import pytest
 
@@ -33,9 +35,8 @@ def test_a_drawn_arch_is_avoided_in_all_its_parts_and_its_shadow_is_given(small_
     rois = [*small_case.rois, half("Pubic arch L", 1), half("Pubic arch R", -1)]
     case = build_case(rois)
     through = {hole for hole, mm in depths_mm(small_plan).items() if mm > -1}
-    assert through and all(
-        f"({hole}) passes within" in " ".join(evaluate(case, small_plan).warnings) for hole in through
-    )
+    said = " ".join(line for line in evaluate(case, small_plan).warnings if "mm of 'Pubic arch" in line)
+    assert through and through <= set(re.findall(r"\((.*?)\)", said))
     found = evaluate(case, quick_plan(case))
     assert max(depths_mm(found.plan).values()) < -1 and "arch" not in found.structures
     gland_mm = case.frame.to_patient(case.samples("prostate").points_mm)
@@ -65,7 +66,8 @@ def test_each_needle_that_meets_bone_on_a_ct_is_warned_of_and_a_bright_speck_is_
     matrix[:3, 3] = -40, -80, -80
     clear_mm = min((seed.position_mm for seed in small_plan.seeds), key=lambda mm: depth_in_bone_mm(*mm[:2]))
     case = replace(small_case, image=Image(ct_values(x_mm, y_mm, z_mm, clear_mm), matrix, "CT"))
-    warned = {line.split("(")[1].split(")")[0] for line in evaluate(case, small_plan).warnings if "meets bone" in line}
+    (said,) = (line for line in evaluate(case, small_plan).warnings if "bone" in line)
+    warned = set(re.findall(r"\((.*?)\)", said))
     depths = depths_mm(small_plan)
     assert (
         set() < {hole for hole, mm in depths.items() if mm > 0} <= warned <= {h for h, mm in depths.items() if mm > -1}

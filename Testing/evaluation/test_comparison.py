@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from SeedPlannerLib import InputError, Plan, compare, evaluate, save_comparison
-from SeedPlannerLib.formats.seed_lists.seed_csv import seeds_to_csv
+from SeedPlannerLib.formats.seed_lists.writer import seeds_to_csv
 from support.pages import HOSTILE, drawings, shows_as_text
 from support.plans import scattered_plan
 

@@ -60,7 +60,7 @@ def test_one_seed_in_a_box_covers_a_sphere():
 def test_following_an_edit_gives_what_a_fresh_evaluation_does(small_case, small_plan):
     seeds = [*small_plan.seeds[2:], Seed(tuple(np.add(small_plan.seeds[0].position_mm, 1.3)), 0.8)]
     quick, fresh = (
-        evaluate(small_case, small_plan).after_edit(seeds),
+        evaluate(small_case, small_plan).with_plan(small_plan.with_seeds(seeds)),
         evaluate(small_case, small_plan.with_seeds(seeds)),
     )
     assert quick.dose_gy == pytest.approx(fresh.dose_gy, abs=0.01)

@@ -173,8 +173,8 @@ def test_the_files_of_each_format_version_open_whole(version):
 
 
 def test_a_plan_of_a_newer_version_is_refused(small_plan):
-    with pytest.raises(InputError, match=r"format version 4.*Update SeedPlanner"):
-        plan_from_json(plan_to_json(small_plan).replace('"format_version": 3', '"format_version": 4'), "plan.json")
+    with pytest.raises(InputError, match=r"format version 5.*Update SeedPlanner"):
+        plan_from_json(plan_to_json(small_plan).replace('"format_version": 4', '"format_version": 5'), "plan.json")
 
 
 def test_a_found_implant_of_format_version_3_opens_whole():

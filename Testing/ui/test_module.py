@@ -13,7 +13,7 @@ from vtk.util.numpy_support import vtk_to_numpy
 
 from SeedPlannerLib import evaluate, load_plan, load_protocol
 from SeedPlannerLib.export.ownership import PLAN_FILES, RECORD
-from SeedPlannerLib.formats.seed_lists.seed_csv import seeds_to_csv
+from SeedPlannerLib.formats.seed_lists.writer import seeds_to_csv
 from SeedPlannerLib.scene.headless import save_scene
 from SeedPlannerLib.scene.nodes.segments import add_segment, new_segmentation
 from support.operating_room import half_implanted
@@ -251,7 +251,7 @@ def test_the_panel_warns_of_bone_on_a_ct(planned):
     volume.SetAttribute("SeedPlanner.Modality", "CT")
     planned.follow()
     said = planned["Warnings"].text + planned["Plan text"].text
-    assert said.count("meets bone") == len(planned.presenter.current.plan.needles)
+    assert said.count("bone on the CT") == 1 and f"{len(planned.presenter.current.plan.needles)} needles meet" in said
 
 
 def test_a_change_to_the_bladder_dates_a_plan_whose_goals_do_not_name_it(with_plan):

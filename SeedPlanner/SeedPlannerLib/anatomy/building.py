@@ -9,6 +9,7 @@ import numpy as np
 from .. import limits
 from ..choices import MAIN_ROLES
 from ..errors import InputError, require_range
+from ..notices import Notice, Remedy, Severity
 from .case import Case, Study
 from .frame import Frame
 from .plausibility import contour_warnings, gland_warnings, hollow_warnings, rectum_warnings
@@ -54,16 +55,14 @@ def build_case(
         urethra = estimated_urethra(prostate, urethra if covered else None)
     if urethra is not None and urethra.name == ESTIMATED_NAME:  # also one that an earlier run exported
         is_estimated = True
-        notes.append(ESTIMATED_URETHRA_WARNING)
+        notes.append(Notice("estimated urethra", ESTIMATED_URETHRA_WARNING, Severity.SERIOUS))
     elif urethra is None:
-        notes.append("No urethra is drawn. Planning needs one: choose it with --urethra, or use --estimate-urethra.")
+        notes.append(Notice("no urethra", "No urethra is drawn, and planning needs one.", remedy=Remedy.CHOOSE_URETHRA))
     elif not covered:
         raise InputError(f"The urethra '{urethra.name}' lies wholly outside the gland '{prostate.name}'.")
     elif covered < 0.9:
-        notes.append(
-            f"The urethra is drawn over only {covered:.0%} of the gland's length; the rest of it is not protected. "
-            "--estimate-urethra extends it."
-        )
+        text = f"The urethra is drawn over only {covered:.0%} of the gland's length; the rest of it is not protected."
+        notes.append(Notice("short urethra", text, remedy=Remedy.EXTEND_URETHRA))
     notes += rectum_warnings(rectum, prostate) + gland_warnings(prostate, frame)
     for one in filter(None, (prostate, urethra, rectum)):
         is_from_mask = one.name not in drawn or drawn[one.name].thickness_mm is not None

@@ -4,6 +4,7 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from ..notices import Notice, Severity
 from .frame import Frame
 from .roles import is_planning_target
 from .shapes.islands import Island, islands_of
@@ -43,7 +44,8 @@ def rectum_warnings(rectum: Structure | None, prostate: Structure) -> list[str]:
     if filled < 0.7 or depth_mm < 0.45 * width_mm:
         notes.append(f"The rectum '{rectum.name}' appears to be only a wall. It is used as drawn.")
     if slab.centre_mm[1] < prostate.centre_mm[1]:
-        notes.append("The rectum lies ANTERIOR to the gland. The patient's orientation in the input is probably wrong.")
+        text = "The rectum lies ANTERIOR to the gland. The patient's orientation in the input is probably wrong."
+        notes.append(Notice("orientation", text, Severity.GRAVE))
     return notes
 
 

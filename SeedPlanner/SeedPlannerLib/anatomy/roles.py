@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..choices import MAIN_ROLES, ROLES
 from ..errors import InputError, Question
+from ..notices import Remedy
 from .vocabulary import (
     DOSES,
     FILLERS,
@@ -143,7 +144,7 @@ def settle_roles(
 
 
 def _question(role: str, names: Sequence[str], free: Sequence[str]) -> Question | None:
-    how = f"Choose with --{role} NAME."
+    how = Remedy.CHOOSE_ROLE
     if tied := candidates(free, role):
         return Question(role, f"Which is the {role}: {quoted(tied)}?", tied, how)
     if doubtful := possible_names(free, role):

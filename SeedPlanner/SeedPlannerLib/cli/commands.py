@@ -135,8 +135,7 @@ def alternatives_command(options: Namespace) -> Result:
         found = alternatives(
             case, protocol, on_progress=watcher.show, should_stop=watcher.should_stop, strengths_u=strengths_u
         )
-    for one in found:
-        one.plan = _dated(one.plan, options)
+    found = [one.with_plan(_dated(one.plan, options)) for one in found]
     result = save_alternatives(found, room, options.scene, bool(strengths_u))
     console.warn(result["warnings"])
     table = console.table(comparison_rows(found, bool(strengths_u)))

@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..implant.findings import Delivery, Planned, PlannedFigure, PlannedSeed
 from ..implant.plan import Plan
 from ..implant.template import as_point
+from ..notices import Notice, other_patient
 from .learning import PlacementEstimate, estimate_error
 from .matching import match_seeds
 
@@ -90,9 +91,10 @@ def _record_of(planned: Plan, figures: Figures) -> Planned:
 
 
 def _about(planned: Plan, found: Plan) -> list[str]:
-    notes, (theirs, ours) = [], (plan.case.patient_id if plan.case else "" for plan in (planned, found))
+    notes: list[str] = []
+    theirs, ours = (plan.case.patient_id if plan.case else "" for plan in (planned, found))
     if theirs and ours and theirs != ours:
-        notes.append(f"The plan is of ANOTHER PATIENT: '{theirs}', not '{ours}'.")
+        notes.append(other_patient("The plan", theirs, ours))
     if (count := found.finding and found.finding.expected_count) not in (None, len(planned.seeds)):
         notes.append(f"{count} seeds were implanted, and the plan has {len(planned.seeds)}.")
     if not np.allclose(planned.strengths_u, found.usual_strength_u):
@@ -101,7 +103,8 @@ def _about(planned: Plan, found: Plan) -> list[str]:
             f"The plan's seeds are of {strengths} U. Every seed found is taken as {found.usual_strength_u:.4g} U."
         )
     # What a reader has assumed of another system's file holds here too. A planner's own warnings do not.
-    return notes + [f"Of the plan: {line}" for line in planned.warnings if planned.template is None]
+    theirs_too = map(Notice.of, planned.warnings if planned.template is None else ())
+    return notes + [one.saying(f"Of the plan: {one.statement}") for one in theirs_too]
 
 
 def _rows(matrix: np.ndarray) -> Any:

@@ -14,6 +14,7 @@ from ..anatomy.frame import transformed
 from ..anatomy.image import Image
 from ..implant.plan import Plan
 from ..implant.template import Template
+from ..notices import Notice, Remedy, Severity
 from .obstacles import SEED_HALF_LENGTH_MM, Obstacle
 
 BONE_HU = 200.0
@@ -60,7 +61,7 @@ def _deepest_mm(case: Case, lines_mm: np.ndarray, clearance_mm: float) -> np.nda
     return np.min([np.full(len(lines_mm), np.inf), *limits_mm], axis=0)
 
 
-def bone_warnings(case: Case, plan: Plan) -> list[str]:
+def bone_warnings(case: Case, plan: Plan) -> list[Notice]:
     """Follow each needle through the CT, as far down as that was read, up to its deepest seed."""
     image = case.image
     if case.arches or plan.template is None or image is None or image.modality != "CT":
@@ -79,8 +80,10 @@ def bone_warnings(case: Case, plan: Plan) -> list[str]:
         if (image.voxels[voxels] >= BONE_HU).any() and (is_hit := _is_bone(image, voxels)).any():
             below_mm = apex_mm - points_mm[is_inside][is_hit, 2].min()
             where = f"{abs(below_mm):.0f} mm {'below' if below_mm >= 0 else 'above'} the apex"
-            notes.append(f"{needle} meets bone on the CT, {where}.")
-    return notes + ["To keep needles from bone, draw the pubic arch, block holes or turn the probe."] * bool(notes)
+            text, many = f"{needle} meets bone on the CT, {where}.", "needles meet bone on the CT"
+            subject = f"{needle.name}, {where}"
+            notes.append(Notice("bone", text, Severity.SERIOUS, Remedy.AVOID_BONE, subject=subject, plural=many))
+    return notes
 
 
 def _is_bone(image: Image, voxels: tuple[np.ndarray, ...]) -> np.ndarray:

@@ -18,7 +18,8 @@ from ..dose.dvh import Dvh
 from ..errors import InputError
 from ..implant.goals import Goal
 from ..implant.order import Order, order_warnings
-from ..implant.plan import CaseRecord, MissedGoal, Plan, Seed, require_seeds_near_gland
+from ..implant.plan import CaseRecord, Kind, MissedGoal, Plan, Seed, require_seeds_near_gland
+from ..notices import Notice, Severity, other_patient, told_once
 from .arch import ArchShadow, arch_shadow, bone_warnings
 from .delivered import as_planned, delivery_summary
 from .implant_review import ImplantReview, review_implant
@@ -27,6 +28,8 @@ from .regions import Regions
 from .robustness import PlacementStudy, study_placement, underdose_probability
 from .rule_check import broken_rules
 from .whereabouts import where_missed
+
+_OF_THE_SEEDS = {"dose_gy", "_doses_gy", "dvhs", "structures", "placement", "underdose_probability", "implant"}
 
 
 @dataclass(frozen=True)
@@ -51,9 +54,10 @@ class GoalResult:
         return f"{self.value:.{digits}f} {self.goal.unit}"
 
     @property
-    def warning(self) -> str:
+    def warning(self) -> Notice:
         advice = f" {self.cause.advice}" if self.cause else ""
-        return f"Goal missed: {self.goal} (it is {self.value_text}). There is {self.where}.{advice}"
+        text = f"Goal missed: {self.goal} (it is {self.value_text}). There is {self.where}.{advice}"
+        return Notice("missed goal", text, Severity.SERIOUS)
 
     def summary(self) -> dict[str, Any]:
         summary = {"goal": str(self.goal), "value": round(self.value, 3), "met": bool(self.is_met)}
@@ -64,8 +68,9 @@ class GoalResult:
         return summary
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """The result of `evaluate`. Each attribute is worked out when it is first read.
+    """The result of `evaluate`. It never changes. Each attribute is worked out when it is first read.
 
     Attributes:
         case, plan: what was evaluated.
@@ -75,13 +80,17 @@ class Evaluation:
         order: the strands, loose seeds and spares to order; take its `summary()`. None for an implant.
         implant: coverage by sector, stray seeds and the contour's effect; take its `summary()`. None for a plan.
         delivery: planned against delivered, as in the JSON. None unless the seeds were found with their plan.
-        warnings: missed goals first, then broken needle rules, then the plan's and the case's own.
+        warnings: the gravest first, such as another patient's plan; then missed goals and broken rules; then the rest.
         dose_gy: the dose on the 1 mm grid, indexed [k, j, i].
         voxel_to_patient: the 4 x 4 matrix from that grid's (i, j, k) to LPS millimetres.
     """
 
-    def __init__(self, regions: Regions, plan: Plan) -> None:
-        self.case, self.plan, self.regions = regions.case, plan, regions
+    regions: Regions
+    plan: Plan
+
+    @property
+    def case(self) -> Case:
+        return self.regions.case
 
     @cached_property
     def dose_gy(self) -> np.ndarray:
@@ -146,13 +155,13 @@ class Evaluation:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        notes = [result.warning for result in self.goals if not result.is_met]
+        notes: list[str] = [result.warning for result in self.goals if not result.is_met]
         notes += order_warnings(self.plan) + _finding_warnings(self.plan)
         notes += self.regions.warnings + broken_rules(self.regions, self.plan, self.pattern)
         notes += bone_warnings(self.case, self.plan)
         if self.plan.protocol.source == PAPER_SOURCE:
             notes.append("The source is the paper's, with constants from before 1999. It is not meant for patients.")
-        return tuple(dict.fromkeys((*notes, *self.plan.warnings, *self.case.warnings)))
+        return told_once((*notes, *self.plan.warnings, *self.case.warnings))
 
     @cached_property
     def placement(self) -> PlacementStudy:
@@ -220,7 +229,7 @@ class Evaluation:
 
     def _placement_summary(self) -> dict[str, Any]:
         """Seeds that were found lie where they lie. A recorded implant has these keys, since it may be a pre-plan."""
-        if self.plan.finding is not None:
+        if self.plan.kind is Kind.FOUND:
             return {"placement_error": {}, "needle_ranking": []}
         needles, gains = self.plan.needles, self.placement.needle_gains_pct
         ranking = [
@@ -229,21 +238,25 @@ class Evaluation:
         ]
         return {"placement_error": self.placement.metrics, "needle_ranking": ranking}
 
-    def after_edit(self, seeds: Sequence[Seed]) -> Evaluation:
-        """Return the evaluation of the same plan with other seeds, working out only the dose of those that differ."""
-        edited = Evaluation(self.regions, self.plan.with_seeds(seeds))
-        before, after = Counter(self.plan.seeds), Counter(seeds)
+    def with_plan(self, plan: Plan) -> Evaluation:
+        """Return the evaluation of another plan of the same protocol. Only seeds that differ are worked out."""
+        other = Evaluation(self.regions, plan)
+        known = vars(other)  # where a cached property keeps its value
+        if plan.seeds == self.plan.seeds:
+            known.update({name: vars(self)[name] for name in vars(self).keys() & _OF_THE_SEEDS})
+            return other
+        before, after = Counter(self.plan.seeds), Counter(plan.seeds)
         added, removed = list((after - before).elements()), list((before - after).elements())
         seeds_mm, strengths_u, axes = self._in_frame(added + removed)
         strengths_u[len(added) :] *= -1
-        if len(strengths_u) < len(seeds):
+        if len(strengths_u) < len(plan.seeds):
             kernel = self.plan.protocol.kernel
-            edited.dose_gy = self.dose_gy + kernel.grid_dose_gy(self.case.grid, seeds_mm, strengths_u, axes)
-            edited._doses_gy = {
+            known["dose_gy"] = self.dose_gy + kernel.grid_dose_gy(self.case.grid, seeds_mm, strengths_u, axes)
+            known["_doses_gy"] = {
                 name: gy + kernel.dose_gy(self.regions.scored_points(name).points_mm, seeds_mm, strengths_u, axes)
                 for name, gy in self._doses_gy.items()
             }
-        return edited
+        return other
 
     @cached_property
     def _doses_gy(self) -> dict[str, np.ndarray]:
@@ -307,8 +320,9 @@ def evaluate(case: Case, plan: Plan) -> Evaluation:
         elif not earlier.fingerprint and len({earlier.structure_set_uid, record.structure_set_uid} - {""}) > 1:
             notes.append("The RT Plan refers to another structure set than this one.")
         if earlier.patient_id and record.patient_id and earlier.patient_id != record.patient_id:
-            notes.append(f"The plan is of ANOTHER PATIENT: '{earlier.patient_id}', not '{record.patient_id}'.")
+            notes.append(other_patient("The plan", earlier.patient_id, record.patient_id))
         elif len({earlier.frame_of_reference_uid, record.frame_of_reference_uid} - {""}) > 1:
-            notes.append("The plan is in another frame of reference than the contours. Check that they are registered.")
+            text = "The plan is in another frame of reference than the contours. Check that they are registered."
+            notes.append(Notice("other frame", text, Severity.GRAVE))
         plan = replace(plan, warnings=tuple(dict.fromkeys((*notes, *plan.warnings))))
     return Evaluation(regions, replace(plan, case=record))

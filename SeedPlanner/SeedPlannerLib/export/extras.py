@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from importlib.util import find_spec
 
+from ..notices import Notice, Remedy
+
 DRAWING_PACKAGES = ("jinja2", "matplotlib")
 
 
@@ -12,4 +14,4 @@ def can_draw() -> bool:
 
 
 def missing_extra(files: str, extra: str) -> str:
-    return f'Not written: {files}. To get it, run in SeedPlanner\'s folder: pip install ".[{extra}]"'
+    return Notice("missing extra", f"Not written: {files}.", remedy=Remedy.INSTALL, extra=extra)

@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..formats.dicom.rt_export import LABEL_FOLDER
 from ..formats.output_folder import files_below, staged
 from ..formats.text import read_text
+from ..notices import Remedy
 from .unrecorded import is_our_dicom, is_unrecorded_output
 
 RECORD = "seedplanner-files.json"
@@ -61,9 +62,7 @@ class Room:
         for name in ours:
             require_not_input(self.folder / name, self.inputs)
         if ours and not self.force:
-            raise AlreadyHeld(
-                f"{self.folder} already holds {ours[0]}. Choose another folder, or overwrite it with --force."
-            )
+            raise AlreadyHeld(f"{self.folder} already holds {ours[0]}.", Remedy.OVERWRITE, what="folder")
         return ours
 
     def is_whole(self) -> bool:
@@ -130,7 +129,7 @@ def require_free_file(path: Path, force: bool, inputs: Sequence[Path]) -> None:
     """Refuse a single file that the user has named, if it is an input, or is there and not to be overwritten."""
     require_not_input(path, inputs)
     if path.exists() and not force:
-        raise InputError(f"{path} exists. Choose another name, or overwrite it with --force.")
+        raise InputError(f"{path} exists.", Remedy.OVERWRITE, what="name")
 
 
 def require_not_input(path: Path, inputs: Sequence[Path]) -> None:

@@ -13,7 +13,7 @@ from ..evaluation.evaluation import Evaluation
 from ..formats.dicom.rt_export import write_dicom
 from ..formats.own.order_csv import order_to_csv
 from ..formats.own.plan_file import plan_to_json
-from ..formats.seed_lists.seed_csv import seeds_to_csv
+from ..formats.seed_lists.writer import seeds_to_csv
 from .extras import can_draw, missing_extra
 from .ownership import Room
 from .scene_process import SceneProcess

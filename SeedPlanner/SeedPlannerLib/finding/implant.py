@@ -13,9 +13,10 @@ from ..anatomy.case import Case
 from ..errors import InputError, require_range
 from ..evaluation.regions import Regions
 from ..implant.findings import BrightSpot, Finding
-from ..implant.plan import CaseRecord, Plan, Seed
+from ..implant.plan import CaseRecord, Kind, Plan, Seed
 from ..implant.protocol import Protocol
 from ..implant.template import as_point
+from ..notices import Notice, Severity
 from .detection import detect_seeds
 
 
@@ -37,8 +38,10 @@ def found_implant(case: Case, protocol: Protocol, expected: int | None) -> Plan:
         for one in found.seeds
     ]
     protocol, notes = _fitted_to(case, protocol)
+    severity = Severity.CAUTION if found.is_reliable else Severity.GRAVE
+    warnings = (*(Notice("scan", line, severity) for line in found.warnings), *notes)
     plan = Plan(
-        tuple(seeds), protocol.resolved(), CaseRecord.of(case), warnings=(*found.warnings, *notes), finding=finding
+        tuple(seeds), protocol.resolved(), CaseRecord.of(case), warnings=warnings, finding=finding, kind=Kind.FOUND
     )
     return plan.with_seeds([plan.seeds[index] for needle in plan.needles for index in needle.seeds])  # as in seeds.csv
 

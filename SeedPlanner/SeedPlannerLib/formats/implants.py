@@ -8,14 +8,15 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..implant.plan import Plan
+from ..implant.plan import Kind, Plan
 from ..implant.protocol import PRESCRIPTION_RANGE_GY, Protocol
+from ..notices import Notice, Remedy
 from .dicom.files import looks_like_dicom, reading
 from .dicom.rtplan_reader import read_rtplan
 from .own.plan_file import read_plan_json
 from .own.protocol_file import changed
 from .recorded_settings import is_hole, model_notes, protocol_for, require_isotope, strength_notes, with_plate_of
-from .seed_lists.seed_list import is_seed_list, read_seed_list
+from .seed_lists.reader import is_seed_list, read_seed_list
 
 
 def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **settings: Any) -> Plan:
@@ -93,8 +94,16 @@ def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]
         notes.append("The RT Plan was changed after SeedPlanner wrote it, so its goals and margins are not used.")
     if protocol.prescription_gy is None:
         stated = "the prescriptions " + ", ".join(f"{gy:g}" for gy in stated_gy[:5]) if stated_gy else "no prescription"
-        notes.append(f"The RT Plan states {stated}; {protocol.rx_gy:g} Gy is assumed. Set it with --rx.")
-    return Plan(seeds, protocol.resolved(), implant.case, warnings=tuple(notes), strength_date=implant.strength_date)
+        text = f"The RT Plan states {stated}; {protocol.rx_gy:g} Gy is assumed."
+        notes.append(Notice("assumed dose", text, remedy=Remedy.SET_DOSE))
+    return Plan(
+        seeds,
+        protocol.resolved(),
+        implant.case,
+        warnings=tuple(notes),
+        strength_date=implant.strength_date,
+        kind=Kind.RECORDED,
+    )
 
 
 def is_plan_json(path: Path) -> bool:

@@ -11,6 +11,7 @@ from ..errors import InputError, Question
 from ..implant.plan import Seed
 from ..implant.plate import PLATES, STANDARD
 from ..implant.protocol import Protocol
+from ..notices import Remedy
 from .own.protocol_file import changed
 
 
@@ -51,9 +52,7 @@ def protocol_for(
     settings = {key: value for key, value in recorded.items() if value is not None} | settings
     if "source" not in settings:
         names = [name for name in source_names() if name.startswith(isotope.replace("-", ""))]
-        raise Question(
-            "source", f"{path} names no seed model that is known.", names, f"Choose with --source: {', '.join(names)}."
-        )
+        raise Question("source", f"{path} names no seed model that is known.", names, Remedy.CHOOSE_SOURCE)
     return changed(Protocol(), settings)
 
 

@@ -117,7 +117,7 @@ def carried(plan: Plan, motion: np.ndarray) -> Plan:
     if (template := plan.template) is not None:
         frame = Frame(transformed(motion, template.origin_mm), template.frame.axes @ motion[:3, :3].T)
         template = Template.at(frame, (0, 0, 0), template.plate)
-    return replace(plan.with_seeds(seeds), template=template, finding=finding)
+    return replace(plan.with_seeds(seeds), kind=plan.kind, template=template, finding=finding)
 
 
 def _template_of(plan: Plan) -> Template:

@@ -6,6 +6,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+from ..notices import Notice, Remedy, Severity
 from .loading_table import SEED, SPACER, loading_table
 from .plan import Plan
 from .supply import Ordered
@@ -116,16 +117,18 @@ def order_warnings(plan: Plan) -> list[str]:
     if ordered is None:
         return notes
     if (short := len(plan.seeds) - ordered.seeds) > 0:
-        notes.append(
+        text = (
             f"MORE SEEDS THAN WERE ORDERED: this plan needs {len(plan.seeds)}, which is {short} more than the "
-            f"{ordered.seeds} ordered for the earlier plan, spares included. Order more, or replan with --max-seeds."
+            f"{ordered.seeds} ordered for the earlier plan, spares included."
         )
+        notes.append(Notice("too few ordered", text, Severity.GRAVE, Remedy.ORDER_MORE))
     wanted_u = {seed.strength_u for seed in plan.seeds if not seed.implanted}
     others_u = [u for u in wanted_u if all(abs(u - had) > 1e-4 for had in ordered.strengths_u)]
     if wanted_u and (others_u or plan.protocol.source != ordered.source):
         wanted, had = (" and ".join(f"{u:.4g}" for u in sorted(each)) for each in (wanted_u, ordered.strengths_u))
-        notes.append(
+        text = (
             f"OTHER SEEDS THAN WERE ORDERED: this plan needs {plan.protocol.source} of {wanted} U, and the earlier "
             f"plan's order is {ordered.source} of {had} U."
         )
+        notes.append(Notice("others ordered", text, Severity.GRAVE))
     return notes

@@ -8,6 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from enum import StrEnum
 from functools import cached_property
 from statistics import mode
 
@@ -72,8 +73,12 @@ class Needle:
     hole: str | None
     seeds: tuple[int, ...]
 
+    @property
+    def name(self) -> str:
+        return f"{self.number} ({self.hole or 'no hole'})"
+
     def __str__(self) -> str:
-        return f"Needle {self.number} ({self.hole or 'no hole'})"
+        return f"Needle {self.name}"
 
 
 @dataclass(frozen=True)
@@ -149,11 +154,29 @@ class CaseRecord:
         return Frame(np.array(self.gland_centre_mm), Frame.along(self.needle_axis).axes)
 
 
+class Kind(StrEnum):
+    """How a plan came to be. The last two are implants: their seeds lie where they lie, in no template."""
+
+    PLANNED, REPLANNED, EDITED, RECORDED, FOUND = "planned", "replanned", "edited", "recorded", "found"
+
+
+# What each kind may carry beside its seeds, protocol, case, warnings and the date of its strengths.
+_PARTS = {
+    Kind.PLANNED: {"template", "dates", "solver"},
+    Kind.REPLANNED: {"template", "dates", "solver", "changes", "ordered"},
+    Kind.EDITED: {"template", "dates", "ordered"},
+    Kind.RECORDED: set(),
+    Kind.FOUND: {"finding", "planned", "delivery"},
+}
+
+
 @dataclass(frozen=True)
 class Plan:
     """An implant, planned or recorded.
 
     Attributes:
+        kind: "planned", "replanned", "edited", "recorded" or "found". If it is not given, or does not allow the
+            other arguments, it is the kind that they show.
         seeds: each `Seed`.
         protocol: the settings, with every default filled in.
         solver: objective, lower_bound, gap, solve_seconds and stop_reason; None for an imported or edited plan.
@@ -177,6 +200,7 @@ class Plan:
     delivery: Delivery | None = None
     dates: Dates | None = None
     ordered: Ordered | None = None
+    kind: Kind = Kind.PLANNED
 
     def __post_init__(self) -> None:
         limits.require_at_most(len(self.seeds), limits.SEEDS, "seeds")
@@ -189,11 +213,19 @@ class Plan:
         if self.dates is not None:
             self.dates.decay_factor(self.protocol.seed_model)
         object.__setattr__(self, "seeds", tuple(seed.on(self.plate) for seed in self.seeds))
+        object.__setattr__(self, "kind", self._fitting_kind())
+
+    def _fitting_kind(self) -> Kind:
+        parts = {name for names in _PARTS.values() for name in names if getattr(self, name)}
+        if self.template is None and all(seed.implanted or not seed.hole for seed in self.seeds):
+            return Kind.FOUND if parts & _PARTS[Kind.FOUND] else Kind.RECORDED
+        if not self.is_implant and parts <= _PARTS[self.kind]:
+            return Kind(self.kind)
+        return Kind.REPLANNED if parts & {"changes", "ordered"} else Kind.PLANNED
 
     @property
     def is_implant(self) -> bool:
-        """Whether the seeds were recorded or found, and not planned into holes."""
-        return self.template is None and all(seed.implanted or not seed.hole for seed in self.seeds)
+        return self.kind in (Kind.RECORDED, Kind.FOUND)
 
     @property
     def identifier(self) -> str:
@@ -270,7 +302,8 @@ class Plan:
 
     def with_seeds(self, seeds: Sequence[Seed]) -> Plan:
         """Return the plan with other seeds. It no longer claims the solver's gap, or its match to a plan."""
-        return replace(self, seeds=tuple(seeds), solver=None, changes=(), delivery=None)
+        kind = self.kind if self.is_implant else Kind.EDITED
+        return replace(self, kind=kind, seeds=tuple(seeds), solver=None, changes=(), delivery=None)
 
     def with_dates(self, implant: date | str | None, assay: date | str | None = None) -> Plan:
         """Return the plan with the day of its implant, and the day of assay or delivery for which seeds are ordered.

@@ -12,9 +12,10 @@ import numpy as np
 from ..errors import InfeasibleError, InputError
 from ..evaluation.loading_pattern import gland_planes, pattern_of
 from ..evaluation.regions import Regions
-from ..implant.plan import CaseRecord, Plan, Seed, SolverRecord
+from ..implant.plan import CaseRecord, Kind, Plan, Seed, SolverRecord
 from ..implant.protocol import NeedleRules
 from ..implant.template import Template, as_point
+from ..notices import Remedy
 from ..solver.problem import DoseRows, Sites, Solution
 from ..solver.watch import Watch
 from .positioning import Positioner, template_warnings
@@ -64,8 +65,7 @@ class Job:
         case = self.regions.case
         if case.urethra is None:
             raise InputError(
-                "The case has no urethra, so needles and dose cannot be kept from it. "
-                "Draw one, choose it with --urethra NAME, or accept an estimate with --estimate-urethra."
+                "The case has no urethra, so needles and dose cannot be kept from it.", Remedy.CHOOSE_URETHRA
             )
         if case.frame.tilt_deg > _STEEPEST_TILT_DEG:
             raise InputError(
@@ -181,7 +181,9 @@ class Job:
         notes = template_warnings(case, template)
         if watch.interruption:
             notes.append(f"The search was {watch.interruption}. This is its best plan so far, and a rerun may differ.")
-        return Plan(seeds, self.regions.resolved, CaseRecord.of(case), template, record, tuple(notes))
+        return Plan(
+            seeds, self.regions.resolved, CaseRecord.of(case), template, record, tuple(notes), kind=Kind.PLANNED
+        )
 
     @cached_property
     def _access(self) -> Access:

@@ -16,9 +16,10 @@ from ..errors import InfeasibleError, InputError
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.regions import Regions
 from ..implant.order import as_ordered
-from ..implant.plan import Plan, Seed, require_seeds_near_gland
+from ..implant.plan import Kind, Plan, Seed, require_seeds_near_gland
 from ..implant.protocol import AUTO, Protocol
 from ..implant.template import Template, as_point
+from ..notices import Notice, Remedy, Severity, other_patient
 from ..solver.problem import Solution
 from ..solver.watch import Progress, Watch
 from ..words import counted
@@ -79,11 +80,12 @@ def replan(
         budget = replace(BUDGET, tries_remedies=not implanted)  # in theatre, nobody waits for trials
         plan, _ = solve_gland(job, budget.scaled_to(protocol.time_limit_s), watch)
     if implanted and len(plan.seeds) > len(earlier.seeds):
-        notes.append(
+        text = (
             f"The implant needs {counted(len(plan.seeds) - len(earlier.seeds), 'seed')} more than the earlier plan, of "
-            f"{protocol.needles.max_seeds} taken to be on hand in all. If fewer are, say so with --max-seeds."
+            f"{protocol.needles.max_seeds} taken to be on hand in all."
         )
-    plan = replace(plan, dates=earlier.dates, ordered=as_ordered(earlier))
+        notes.append(Notice("more seeds", text, remedy=Remedy.STATE_STOCK))
+    plan = replace(plan, kind=Kind.REPLANNED, dates=earlier.dates, ordered=as_ordered(earlier))
     return replace(plan, warnings=(*notes, *plan.warnings), changes=_changes(earlier, plan))
 
 
@@ -92,13 +94,11 @@ def _carried_to(case: Case, earlier: Plan) -> tuple[Plan, list[str]]:
     record, template = earlier.case, earlier.template
     if record is None or template is None:
         raise InputError("The earlier plan has no template. Replanning needs a plan.json that SeedPlanner planned.")
-    notes = []
+    notes: list[str] = []
     ids = {record.patient_id, case.study.get("PatientID")}
     is_unnamed_and_its_export = "" in ids and max(ids).startswith(MADE_UP_ID)
     if len(ids) > 1 and not is_unnamed_and_its_export:
-        notes.append(
-            f"The earlier plan is of ANOTHER PATIENT: '{record.patient_id}', not '{case.study.get('PatientID')}'."
-        )
+        notes.append(other_patient("The earlier plan", record.patient_id, case.study.get("PatientID")))
     new = case.frame.moved_to(case.prostate.centre_mm)
     # An RT Plan holds our template, but not the gland's centre. Its seeds show whether the gland is still there.
     centre_mm = record.gland_centre_mm if record.fingerprint else earlier.positions_mm.mean(axis=0)
@@ -140,11 +140,12 @@ def _fixed_seeds(
     locked -= {seed.hole for seed in fixed}
     were_implanted = {seed.hole for seed in earlier.seeds if seed.implanted and seed.hole}
     if left_out := were_implanted - {seed.hole for seed in fixed} - locked:
-        notes.append(
+        text = (
             f"IMPLANTED NEEDLES ARE LEFT OUT: the earlier plan has {', '.join(sorted(left_out))} as "
             "implanted, and the list does not. Their dose is not counted, and their holes may be loaded again. "
             "List every seed that is in the patient."
         )
+        notes.append(Notice("implanted needles left out", text, Severity.GRAVE))
     listed, planned = (Counter(seed.hole for seed in seeds) for seeds in (fixed, earlier.seeds))
     if short := [f"{hole} ({count} of {planned[hole]})" for hole, count in listed.items() if count < planned[hole]]:
         notes.append(

@@ -84,8 +84,7 @@ def alternatives(
         try_to_add("most robust", replace(most, robust=True, needles=cheap), _ROBUST)
     if whole.interruption:
         note = f"The search for alternatives was {whole.interruption}, so there may be fewer than usual."
-        for one in found:
-            one.plan = one.plan.with_warnings([note])
+        found = [one.with_plan(one.plan.with_warnings([note])) for one in found]
     return undominated(found)
 
 

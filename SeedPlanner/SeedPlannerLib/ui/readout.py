@@ -1,10 +1,10 @@
 """What the panel says about the presenter's state, as plain text and rows."""
 
-import re
-
 from ..evaluation.result_tables import order_line, seeds_line
+from ..formats.own.stored_notices import notices_from
 from ..implant.order import Order
 from ..implant.plan import Seed
+from ..notices import told_once
 from ..scene.nodes.plan_nodes import PlanNodes
 from ..scene.translation import _
 from ..scene.upkeep import files_shared
@@ -12,6 +12,7 @@ from ..scene.views.showing import intruders
 from ..words import counted
 from .field_list import source_title
 from .presenter.presenter import Presenter
+from .wording import for_panel
 
 
 def patient_text(presenter: Presenter) -> str:
@@ -48,7 +49,7 @@ def case_text(presenter: Presenter) -> str:
 def progress_text(presenter: Presenter) -> str:
     job, study = presenter.job, presenter.solver.study
     if job is None or study is None or study.scene is None:
-        return presenter.notices.text
+        return presenter.news.text
     return job.progress if study == presenter.workspace.study else _("Planning {case}").format(case=study.title)
 
 
@@ -126,13 +127,11 @@ def first_warning_text(presenter: Presenter) -> str:
 
 
 def _warnings(presenter: Presenter) -> list[str]:
-    """A plan's warnings include its case's. Those that shout, as of another patient, come first."""
+    """A plan's warnings include its case's."""
     nodes = presenter.workspace.current_plan
     if nodes is not None and nodes.is_scored:
-        warnings = nodes.read("warnings", [])
-    else:
-        warnings = [] if presenter.cases.problem else list(presenter.cases.case.warnings)
-    return sorted(warnings, key=lambda line: not re.search(r"\b[A-Z]{7,}\b|cannot be trusted", line))
+        return list(map(for_panel, notices_from(nodes.read("warnings", []))))
+    return [] if presenter.cases.problem else list(map(for_panel, told_once(presenter.cases.case.warnings)))
 
 
 def implant_text(presenter: Presenter) -> str:

@@ -1,28 +1,33 @@
-"""The library's messages in the module's terms. They, and the plans that store them, give remedies as flags."""
+"""Notices and errors in the module's terms. The library gives its remedies in the command line's."""
 
-import re
+from ..errors import SeedPlannerError
+from ..notices import Notice, Remedy
 
-_REMEDIES = {
-    r"choose it with --urethra, or use --estimate-urethra": "choose its segment under Case, or have it estimated",
-    r"choose it with --urethra NAME, or accept an estimate with --estimate-urethra": (
-        "choose its segment under Case, or have it estimated there"
-    ),
-    r"--estimate-urethra extends it": "To extend it, tick Estimate under Case",
-    r"Choose with --(prostate|urethra|rectum|bladder|arch) NAME": r"Choose the \1 under Case",
-    r"Choose with --source": "Choose a source",
-    r"say so with --max-seeds": "say so in Most seeds, under More",
-    r"replan with --max-seeds": "replan with Most seeds, under More",
-    r"Give --source and --strength, or --planned": "Choose the plan, or set both under Prescription",
-    r"Set it with --rx": "Set the dose under Prescription, and open it again",
-    r"or give --strength": "or set the strength under Prescription",
-    r"(by another version|than .*)\. Choose another folder, or overwrite it with --force": r"\1. Choose another folder",
-    r"overwrite it with --force": "agree to overwrite it",
-    r"or run in SeedPlanner's folder: pip install \S+": "or open it again and agree to the installation",
-    r"To get it, run in SeedPlanner's folder: pip install \S+": "To get it, export again and agree to the installation",
+REMEDIES = {
+    Remedy.CHOOSE_ROLE: "Choose the {role} under Case.",
+    Remedy.CHOOSE_URETHRA: "Draw one, choose its segment under Case, or have it estimated there.",
+    Remedy.EXTEND_URETHRA: "To extend it, tick Estimate under Case.",
+    Remedy.CHOOSE_SOURCE: "Choose a source: {names}.",
+    Remedy.STATE_SEEDS: "Choose the plan, or set both under Prescription.",
+    Remedy.GIVE_STRENGTH: "Add a column strength_u, or set the strength under Prescription.",
+    Remedy.SET_DOSE: "Set the dose under Prescription, and open it again.",
+    Remedy.STATE_STOCK: "If fewer are, say so in Most seeds, under More.",
+    Remedy.ORDER_MORE: "Order more, or replan with Most seeds, under More.",
+    Remedy.AVOID_BONE: "To keep needles from bone, draw the pubic arch, block holes under Needles, or turn the probe.",
+    Remedy.OVERWRITE: "Choose another {what}.",
+    Remedy.INSTALL: "To get it, export again and agree to the installation.",
+    Remedy.INSTALL_XLSX: "Save it as CSV, or open it again and agree to the installation.",
 }
 
 
-def for_panel(text: str) -> str:
-    for remedy, replacement in _REMEDIES.items():
-        text = re.sub(remedy, replacement, text)
+def for_panel(told: str | BaseException) -> str:
+    """An error may quote the one that caused it, remedy and all."""
+    if isinstance(told, str):
+        notice = Notice.of(told)
+        return f"{notice.statement} {REMEDIES[notice.remedy].format(**notice.facts)}" if notice.remedy else str(notice)
+    text, cause = str(told), told
+    while isinstance(cause, SeedPlannerError):
+        if cause.remedy is not None:
+            text = text.replace(cause.remedy.value.format(**cause.facts), REMEDIES[cause.remedy].format(**cause.facts))
+        cause = cause.__context__  # type: ignore[assignment]
     return text

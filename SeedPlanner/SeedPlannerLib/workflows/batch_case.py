@@ -24,6 +24,7 @@ from ..formats.inputs import open_input
 from ..formats.output_folder import remove_leftovers
 from ..formats.own.protocol_file import protocol_from_plain
 from ..formats.text import read_text
+from ..notices import Remedy
 from .batch_rows import Row, failed_row, row_of
 from .recorded import evaluate_recorded
 
@@ -78,9 +79,7 @@ class BatchCase:
             return None
         if changed and not self.force:
             what = "other settings, or by another version" if "recipe" in changed else f"other files than {self.path}"
-            raise InputError(
-                f"{self.folder} was made with {what}. Choose another folder, or overwrite it with --force."
-            )
+            raise InputError(f"{self.folder} was made with {what}.", Remedy.OVERWRITE, what="folder")
         with suppress(InputError):
             if not changed and self.room.is_whole():
                 return row | self.heading

@@ -21,6 +21,7 @@ from ..formats.own.protocol_file import changed
 from ..formats.text import read_text
 from ..implant.plan import Plan
 from ..implant.protocol import Protocol
+from ..notices import Notice, Remedy
 
 _FROM_THE_PLAN = ("source", "prescription_gy", "formalism", "anisotropy_constant", "target", "boost", "margins")
 
@@ -89,11 +90,10 @@ def implant_protocol(plan: Followed | None, settings: Mapping[str, Any]) -> tupl
     )
     if lacking:
         cause = f"A CT does not show the {' or the '.join(lacking)}, and neither is ever assumed."
-        raise Question("planned", cause, [], "Give --source and --strength, or --planned.")
+        raise Question("planned", cause, [], Remedy.STATE_SEEDS)
     protocol = changed(Protocol(), stated)
-    return protocol, [f"No prescription is stated; {protocol.rx_gy:g} Gy is assumed. Set it with --rx."] * (
-        protocol.prescription_gy is None
-    )
+    text = f"No prescription is stated; {protocol.rx_gy:g} Gy is assumed."
+    return protocol, [Notice("assumed dose", text, remedy=Remedy.SET_DOSE)] if protocol.prescription_gy is None else []
 
 
 def _compared(structures: Any) -> Figures:

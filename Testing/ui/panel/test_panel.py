@@ -7,12 +7,13 @@ import pytest
 import slicer
 import vtk
 
-from SeedPlannerLib import load_protocol
+from SeedPlannerLib import InputError, load_protocol
+from SeedPlannerLib.notices import Remedy
 from SeedPlannerLib.scene.screenshot import slice_view
 from SeedPlannerLib.ui import field_list
 from SeedPlannerLib.ui.presenter import packages
 from SeedPlannerLib.ui.presenter.presenter import Presenter
-from SeedPlannerLib.ui.wording import for_panel
+from SeedPlannerLib.ui.wording import REMEDIES, for_panel
 from support.desktop import QT
 from support.dicom import PLANES, box_anatomy, rt_plan, save, square, structure_set, write_structures
 from support.patients import bring_in, move_seed
@@ -76,7 +77,7 @@ def test_the_centres_protocol_outlasts_the_scene_and_the_run_and_what_is_typed_d
     memory = slicer.app.userSettings()
     assert Presenter(module.scene, memory=memory).protocol == load_protocol("Pd103_boost")
     module.settings.update(dict.fromkeys(module.settings, '{"source": "lost"}'))
-    assert "THE DEFAULTS APPLY" in Presenter(module.scene, memory=memory).notices.text
+    assert "THE DEFAULTS APPLY" in Presenter(module.scene, memory=memory).news.text
 
 
 def test_every_setting_has_a_field_with_a_tooltip(module):
@@ -267,12 +268,24 @@ def messages_in(path):
             yield node.value
 
 
-def test_no_message_that_can_reach_the_panel_names_a_flag_or_pip():
-    paths = [path for path in PACKAGE.rglob("*.py") if path.parent.name != "cli" and path.name != "wording.py"]
-    left = [
-        text for path in paths for text in messages_in(path) if re.search(r" --[a-z]|^--[a-z]|pip ", for_panel(text))
-    ]
+def test_flags_and_pip_are_named_only_by_remedies_and_the_panel_has_its_own_words_for_each():
+    def with_flags(texts):
+        return [text for text in texts if re.search(r" --[a-z]|^--[a-z]|pip ", text)]
+
+    paths = [path for path in PACKAGE.rglob("*.py") if path.parent.name != "cli" and path.name != "notices.py"]
+    left = with_flags(text for path in paths for text in messages_in(path))
     assert [text for text in left if "--plan" not in text] == []  # those two are raised for `evaluate` alone
+    assert set(REMEDIES) == set(Remedy) and with_flags(REMEDIES.values()) == []
+
+
+def test_an_error_that_quotes_another_has_the_panels_remedy_too():
+    with pytest.raises(InputError) as caught:
+        try:
+            raise InputError("It exists.", Remedy.OVERWRITE, what="name")
+        except InputError as error:
+            raise InputError(f"a --force.csv: {error}") from None
+    assert str(caught.value) == "a --force.csv: It exists. Choose another name, or overwrite it with --force."
+    assert for_panel(caught.value) == "a --force.csv: It exists. Choose another name."
 
 
 def test_what_the_files_leave_open_is_asked(module, tmp_path):

@@ -89,7 +89,7 @@ def test_a_structure_set_is_offered_only_if_it_has_a_prostate(store, names, is_o
 def test_a_whole_study_gives_one_patient_and_says_what_was_left_out(module, store):
     store("MR", HDR)
     assert load([IMAGES, STRUCTURES, PLAN]) == [True] * 3 and cases_in(module) == 1
-    assert module.presenter.notices.text == "The study's RTPLAN is of no seed implant, and was left out."
+    assert module.presenter.news.text == "The study's RTPLAN is of no seed implant, and was left out."
     tree = module.scene.GetSubjectHierarchyNode()  # where Slicer's own readers would file another series
     assert tree.GetItemByUID("DICOM", "1.2.1.2") == module.presenter.workspace.study.item
 

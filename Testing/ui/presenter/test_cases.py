@@ -287,13 +287,13 @@ def test_a_segmentation_as_slicerrt_loads_it_is_exported_in_its_own_study(module
         )
 
 
-@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3", "v4"])
 def test_the_scene_of_each_format_version_opens_whole_and_can_be_edited(module, version):
     module.host.open(FIXTURES / version / "scene.mrb")
     before = {node.GetName() for node in module.scene.GetNodes() if node.IsA("vtkMRMLStorableNode")}
     module.follow()
     assert before - {node.GetName() for node in module.scene.GetNodes()} <= {"Template"}
-    beside = FIXTURES / min(version, "v2")  # version 3's scene holds version 2's plan
+    beside = FIXTURES / min(version, "v2")  # later scenes hold version 2's plan
     assert module.presenter.current.plan == load_plan(beside / "plan.json")
     assert module.presenter.protocol == load_protocol(beside / "protocol.toml")
     assert module["Out of date"].text == module["Problems"].text == ""
@@ -303,6 +303,23 @@ def test_the_scene_of_each_format_version_opens_whole_and_can_be_edited(module, 
     move_seed(module, 0, (0, 0, -5))
     assert module.presenter.current.plan.solver is None and "adjacent pairs" in module["Plan text"].text
     assert module.presenter.current.record.GetParameter("format_version") == "4"
+
+
+@pytest.mark.parametrize("was_hardened", [True, False])
+def test_an_old_scene_saved_before_its_plan_had_followed_keeps_a_hardened_transform_and_loses_a_pan(
+    module, was_hardened
+):
+    module.host.open(FIXTURES / "v3" / "scene.mrb")
+    seeds, transform = module.scene.GetFirstNodeByClass("vtkMRMLMarkupsNode"), new_transform(module.scene, (0, 0, 3))
+    if was_hardened:
+        transform_study(seeds, transform)
+        harden_study(seeds)
+    else:
+        seeds.ApplyTransform(transform.GetTransformToParent())
+    module.follow()
+    stored_mm = load_plan(FIXTURES / "v2" / "plan.json").positions_mm
+    assert module.presenter.current.plan.positions_mm == pytest.approx(stored_mm + (0, 0, 3 * was_hardened))
+    assert_shown_is_scored(module)
 
 
 def test_two_old_scenes_become_two_cases_and_a_plan_that_had_lost_its_case_is_offered_to_neither(module):

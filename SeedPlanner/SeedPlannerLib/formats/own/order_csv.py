@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...implant.order import Order
-from ..seed_lists.seed_csv import OWN_NOTE
+from ..seed_lists.writer import OWN_NOTE
 from ..text import csv_text
 
 

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from ...about import DISCLAIMER, VERSION
 from ...errors import InputError
-from ...implant.plan import Plan
+from ...implant.plan import Kind, Plan
 from ..text import read_text
 from .records import from_plain, require_known_version
+from .stored_notices import notices_from, to_plain
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _FOR_READERS_ONLY = ("software", "disclaimer", "coordinates", "results")
 
 
@@ -25,7 +26,12 @@ def plan_to_json(plan: Plan, results: dict[str, Any] | None = None) -> str:
         "disclaimer": DISCLAIMER,
         "coordinates": "DICOM patient coordinates (LPS), mm",
     }
-    return json.dumps(head | asdict(plan) | {"results": results}, indent=1, allow_nan=False) + "\n"
+    return (
+        json.dumps(
+            head | asdict(plan) | {"notices": to_plain(plan.warnings), "results": results}, indent=1, allow_nan=False
+        )
+        + "\n"
+    )
 
 
 def plan_from_json(text: str, origin: str) -> Plan:
@@ -33,8 +39,16 @@ def plan_from_json(text: str, origin: str) -> Plan:
         values = json.loads(text)
         if not isinstance(values, dict) or "format_version" not in values:
             raise InputError("It is not a SeedPlanner plan: it has no format_version.")
-        require_known_version(values.pop("format_version"), FORMAT_VERSION)
-        return from_plain(Plan, {key: value for key, value in values.items() if key not in _FOR_READERS_ONLY})
+        require_known_version(version := values.pop("format_version"), FORMAT_VERSION)
+        notices = {str(one): one for one in notices_from(values.pop("notices", ()))}
+        if version < 4 and values.get("template") and not values.get("solver"):  # they did not state their kind
+            values["kind"] = Kind.EDITED
+        plan = from_plain(Plan, {key: value for key, value in values.items() if key not in _FOR_READERS_ONLY})
+        if version >= 4 and values.get("kind") != plan.kind:
+            raise InputError(
+                f"It says that its kind is {values.get('kind')!r}, but holds what a {plan.kind} plan does."
+            )
+        return replace(plan, warnings=tuple(notices.get(str(one), one) for one in notices_from(plan.warnings)))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{origin} is damaged or incomplete: {error}.") from None
     except InputError as error:

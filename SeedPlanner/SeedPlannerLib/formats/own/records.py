@@ -4,11 +4,12 @@ import difflib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, fields, is_dataclass
+from enum import EnumMeta
 from functools import cache
 from types import UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
-from ...errors import InputError
+from ...errors import InputError, require_choice
 
 Record = TypeVar("Record")
 _types_of: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
@@ -59,6 +60,9 @@ def _converted(kind: Any, value: Any, where: str) -> Any:
         return int(value)
     if kind is str and (isinstance(value, str) or type(value) is int):
         return str(value)
+    if isinstance(kind, EnumMeta):
+        require_choice(where, str(value), list(kind))
+        return kind(value)
     if kind is bool and isinstance(value, bool):
         return value
     raise InputError(f"{where} is {_shown(value)}, and must be {_KINDS[kind]}.")

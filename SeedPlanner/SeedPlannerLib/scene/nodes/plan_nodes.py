@@ -18,6 +18,7 @@ from ...evaluation.evaluation import Evaluation
 from ...evaluation.implant_review import ImplantReview
 from ...evaluation.result_tables import goal_rows, needle_rows, placement_rows, probe_line, solver_line, target_line
 from ...formats.own.plan_file import plan_from_json, plan_to_json
+from ...formats.own.stored_notices import to_plain
 from ...implant.plan import Plan
 from ...implant.protocol import Protocol
 from .digests import digest
@@ -153,7 +154,7 @@ class PlanNodes(Record):
         is_new_anatomy = self.read("shown", {}).get("contours") != stamp["contours"]
         is_new_anatomy = is_new_anatomy or "derived structures" in self.altered_roles
         self.write("shown", {})  # a fault half-way leaves it to be shown again
-        self.write("warnings", evaluation.warnings)
+        self.write("warnings", to_plain(evaluation.warnings))
         self.write("proof", solver_line(evaluation.plan))
         self.write("pattern", evaluation.pattern and f"Pattern: {evaluation.pattern}")
         self.write("arch", evaluation.arch and f"Pubic arch: {evaluation.arch}")

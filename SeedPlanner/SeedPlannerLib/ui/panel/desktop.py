@@ -18,7 +18,6 @@ from ...errors import InputError, Question
 from ...export.ownership import AlreadyHeld
 from ...scene.translation import _
 from ..field_list import source_title
-from ..wording import for_panel
 
 REQUIREMENTS = Path(__file__).resolve().parents[3] / "Resources" / "requirements.txt"
 
@@ -178,7 +177,7 @@ def confirm(text: str) -> bool:
 
 def as_html(text: str) -> str:
     """A message box would take a structure named <b> for markup."""
-    return "<qt>" + html.escape(for_panel(text), quote=False).replace("\n", "<br>") + "</qt>"
+    return "<qt>" + html.escape(text, quote=False).replace("\n", "<br>") + "</qt>"
 
 
 @cursor(qt.Qt.ArrowCursor)

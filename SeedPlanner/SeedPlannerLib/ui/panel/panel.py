@@ -14,6 +14,7 @@ from ...scene.changes import SceneWatch
 from ...scene.translation import _
 from .. import readout
 from ..presenter.presenter import Presenter
+from ..wording import for_panel
 from . import desktop
 from .case_tab import CaseTab
 from .implant_tab import ImplantTab
@@ -46,7 +47,7 @@ class Panel:
         self._add_tabs(layout)
         self._watch = SceneWatch(presenter.workspace.scene, self._schedule)
         self._stop_hearing = desktop.hear_of_application(self._schedule, self._module_chosen)
-        presenter.notices.on_news = self._schedule
+        presenter.news.on_news = self._schedule
         desktop.forget_reports()
         self._schedule()
 
@@ -67,7 +68,7 @@ class Panel:
         self.exit()
         self._watch.close()
         self._stop_hearing()
-        self.presenter.notices.on_news = None
+        self.presenter.news.on_news = None
         self._timer.stop()
         self._progress_timer.stop()
         self.views.close()
@@ -131,7 +132,7 @@ class Panel:
                     act()
                 is_accepted = True
             except SeedPlannerError as error:
-                desktop.show_error(str(error))
+                desktop.show_error(for_panel(error))
             except Exception as error:
                 desktop.show_error(_fault_text(error), traceback.format_exc())
             finally:
@@ -155,7 +156,7 @@ class Panel:
                     self._revision = presenter.revision
                     self.form.refresh(everything)
         except SeedPlannerError as error:  # a scene from a newer release, or a damaged one
-            self._say(str(error))
+            self._say(for_panel(error))
         except Exception as error:
             self._say(_fault_text(error))
             if self._fault != (details := traceback.format_exc()):  # once, not at every event
@@ -182,7 +183,7 @@ class Panel:
         self._known = {each for one in workspace.studies for each in (one, *one.plans)}
 
     def _say(self, text: str) -> None:
-        self.presenter.notices.say(text)
+        self.presenter.news.say(text)
         self.form.show_text("Progress", text)
 
 

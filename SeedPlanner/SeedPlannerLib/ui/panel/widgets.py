@@ -10,7 +10,6 @@ import ctk
 import qt
 import slicer
 
-from ..wording import for_panel
 from .spin_box import InputFilter, new_spin_box, show_number
 from .tables import fill_table, new_table
 
@@ -146,7 +145,7 @@ class Form:
     def show_text(self, name: str, text: str) -> None:
         """Set a label ahead of the next refresh."""
         self._shown[self._texts[name]] = text
-        self.widgets[name].setText(for_panel(text))
+        self.widgets[name].setText(text)
         self.widgets[name].setVisible(bool(text))
 
     def line(self, name: str, tooltip: str, read: Callable[[], str], act: Callable[[str], object]) -> Any:

@@ -12,6 +12,7 @@ from DICOMLib import DICOMLoadable, DICOMPlugin  # type: ignore[import-not-found
 from ...errors import SeedPlannerError
 from ...scene.dicom_database import TAGS
 from ...scene.translation import _
+from ..wording import for_panel
 
 if TYPE_CHECKING:
     from .dicom_offers import Offer
@@ -64,9 +65,9 @@ class SeedPlannerDICOMPlugin(DICOMPlugin):
                 return None
             if offer.kind == "other":
                 text = _("The study's {kind} is of no seed implant, and was left out.").format(kind=offer.label)
-                presenter.notices.say(presenter.notices.text.replace(text, "").strip(), text)
+                presenter.news.say(presenter.news.text.replace(text, "").strip(), text)
         except SeedPlannerError as error:
-            desktop.show_error(str(error))
+            desktop.show_error(for_panel(error))
             return None
         desktop.later(desktop.open_module_after_loading)
         return presenter.workspace.node("structures")

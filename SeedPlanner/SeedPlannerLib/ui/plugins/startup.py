@@ -7,6 +7,7 @@ from pathlib import Path
 import slicer
 
 from ...scene.translation import _
+from ..wording import for_panel
 
 OLDEST_SLICER = (5, 12)
 LAYOUT = 1251  # any number that no other layout has
@@ -108,4 +109,4 @@ def _load_sample(source: object) -> None:
         slicer.util.getModuleLogic("SeedPlanner").presenter.load_demo()
         desktop.later(desktop.open_module_after_loading)
     except SeedPlannerError as error:
-        desktop.show_error(str(error))
+        desktop.show_error(for_panel(error))

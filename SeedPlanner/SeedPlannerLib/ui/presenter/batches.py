@@ -7,6 +7,7 @@ from pathlib import Path
 from ...errors import InputError, SeedPlannerError
 from ...export.extras import DRAWING_PACKAGES
 from ...scene.translation import _
+from ..wording import for_panel
 from ..worker.requests import BatchRequest
 from .packages import Installer, has_packages
 from .solve_job import SolveJob, worker_command
@@ -53,7 +54,7 @@ class Batcher:
                 summary = _("See summary.html and summary.csv in {folder}").format(folder=job.request.folder)
                 self._outcome = " ".join([*job.result(), summary])
             except SeedPlannerError as error:
-                self._outcome = str(error)
+                self._outcome = for_panel(error)
                 raise
 
 

@@ -17,6 +17,7 @@ from ...scene.nodes.study_nodes import StudyNodes
 from ...scene.translation import _
 from ...scene.workspace import Workspace
 from ...words import patient_text
+from ..wording import for_panel
 
 
 class Cases:
@@ -54,7 +55,7 @@ class Cases:
         try:
             self.case  # noqa: B018
         except SeedPlannerError as error:
-            return error.question if isinstance(error, Question) else str(error)
+            return error.question if isinstance(error, Question) else for_panel(error)
         return ""
 
     @property

@@ -23,7 +23,7 @@ from ...scene.translation import _
 from ...scene.views.aiming import VIEWS, jump_views
 from ...scene.views.placing import is_placing_in, place_in_new_list
 from ...scene.workspace import Workspace
-from .news import Notices
+from .news import News
 from .plans import Plans
 from .template import TemplateTool
 
@@ -47,8 +47,8 @@ class Editor:
         is_adding: whether the user has asked to place a seed, and not some other point.
     """
 
-    def __init__(self, workspace: Workspace, notices: Notices, plans: Plans, template: TemplateTool) -> None:
-        self._workspace, self._notices, self._plans, self._template = workspace, notices, plans, template
+    def __init__(self, workspace: Workspace, news: News, plans: Plans, template: TemplateTool) -> None:
+        self._workspace, self._news, self._plans, self._template = workspace, news, plans, template
         self.hole: str | None = None
         self.is_moving = self.is_adding = False
         self._histories: dict[PlanNodes, _History] = {}
@@ -191,7 +191,7 @@ class Editor:
         if (node := nodes.node("seeds")) is not None and not _are_at(point_positions_mm(node), nodes.plan.positions_mm):
             write_seeds(node, nodes.plan.seeds)
             text = _("The points of {name} in the scene were not its seeds, and have been put right.")
-            self._notices.say(text.format(name=nodes.name))
+            self._news.say(text.format(name=nodes.name))
 
     def _follow_hardening(self, nodes: PlanNodes) -> None:
         """A transform that is hardened on a study moves the dose with the points. No gesture does."""
@@ -220,12 +220,12 @@ class Editor:
         node, plan, is_dragging = nodes.node("seeds"), nodes.plan, self._drag.is_dragging
         seeds = read_seeds(node, plan, self._workspace.read("snap", True))
         if self._have_moved_together(plan, point_positions_mm(node)):
-            self._notices.say(_("Seeds move one at a time, so these were put back. To move them all, plan again."))
+            self._news.say(_("Seeds move one at a time, so these were put back. To move them all, plan again."))
             write_seeds(node, plan.seeds)
         elif not editing.lands_on_another(plan.seeds, seeds):
             self.set_seeds(seeds)
         elif not is_dragging:
-            self._notices.say(_("Another seed lies there already, so this one was put back."))
+            self._news.say(_("Another seed lies there already, so this one was put back."))
             if self._is_mid_drag:
                 self._put(*self._history.undo.pop())
         if not is_dragging:

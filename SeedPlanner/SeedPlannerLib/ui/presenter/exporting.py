@@ -15,7 +15,7 @@ from ...scene.extract import save_case
 from ...scene.translation import _
 from ...scene.workspace import Workspace
 from .follower import Follower
-from .news import Notices
+from .news import News
 from .packages import Installer, has_packages
 from .plans import Plans
 
@@ -29,13 +29,13 @@ class Exporter:
     def __init__(
         self,
         workspace: Workspace,
-        notices: Notices,
+        news: News,
         plans: Plans,
         follower: Follower,
         install: Installer | None,
         capture_views: Callable[[Path], bool] | None,
     ) -> None:
-        self._workspace, self._notices, self._plans, self._follower = workspace, notices, plans, follower
+        self._workspace, self._news, self._plans, self._follower = workspace, news, plans, follower
         self._install, self._capture_views = install, capture_views
 
     def export(self, folder: Path, force: bool) -> None:
@@ -52,7 +52,7 @@ class Exporter:
                 notes.append(_("views.png was not written, as the views could not be captured."))
 
         notes = save_files(evaluation, Room.for_plan(folder, force, report=True, scene=True), write_more=write_scene)
-        self._notices.say(_("{name} was written to {folder}.").format(name=nodes.name, folder=folder), *notes)
+        self._news.say(_("{name} was written to {folder}.").format(name=nodes.name, folder=folder), *notes)
 
     def write_report(self, folder: Path) -> Path:
         """Write the report alone, to be read at once. A plan's opens at its theatre sheet."""
@@ -63,7 +63,7 @@ class Exporter:
         evaluation = self._as_shown()
         path = folder / f"plan-{evaluation.plan.identifier}.html"
         write_whole(path, Report(evaluation).html() + _TO_THEATRE * (evaluation.plan.template is not None))
-        self._notices.say(_("The report is open in your browser. To keep it, press Export."))
+        self._news.say(_("The report is open in your browser. To keep it, press Export."))
         return path
 
     def _as_shown(self) -> Evaluation:

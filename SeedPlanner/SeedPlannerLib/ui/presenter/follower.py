@@ -7,10 +7,11 @@ from ...scene.nodes.study_nodes import StudyNodes
 from ...scene.translation import _
 from ...scene.views.showing import intruders
 from ...scene.workspace import Workspace
+from ..wording import for_panel
 from .cases import Cases
 from .comparing import Comparer
 from .editor import Editor
-from .news import Notices
+from .news import News
 from .plans import Plans
 from .template import TemplateTool
 
@@ -26,14 +27,14 @@ class Follower:
     def __init__(
         self,
         workspace: Workspace,
-        notices: Notices,
+        news: News,
         cases: Cases,
         plans: Plans,
         editor: Editor,
         template: TemplateTool,
         comparer: Comparer,
     ) -> None:
-        self._workspace, self._notices, self._cases = workspace, notices, cases
+        self._workspace, self._news, self._cases = workspace, news, cases
         self._plans, self._editor, self._template, self._comparer = plans, editor, template, comparer
         self._seen: dict[str, object] = {}
         self._study: StudyNodes | None = None
@@ -50,19 +51,19 @@ class Follower:
                 self._follow_out_of_date()
             self._follow_views(with_contours)
         except SeedPlannerError as error:  # a scene from a newer release, or a damaged one
-            self._notices.say(str(error))
-        self._seen["news"] = self._notices.text, progress, self._workspace.revision
+            self._news.say(for_panel(error))
+        self._seen["news"] = self._news.text, progress, self._workspace.revision
         self.revision += self._seen != before
 
     def follow_scene(self) -> None:
         """Bring the records up to date with what was loaded, moved, deleted or dragged."""
         for name in self._workspace.tidy():
-            self._notices.say(_("'{name}' belongs to its own case, and was put back there.").format(name=name))
+            self._news.say(_("'{name}' belongs to its own case, and was put back there.").format(name=name))
         if any([study.follow_transforms() for study in self._workspace.studies]):  # noqa: C419 (each must follow)
-            self._notices.say(_("A plan moves only with its structures, and only rigidly. Transform the whole study."))
+            self._news.say(_("A plan moves only with its structures, and only rigidly. Transform the whole study."))
         if self._workspace.study is None and self._study and self._study.scene is None and self._workspace.studies:
             self._workspace.switch_to(self._workspace.studies[-1])
-            self._notices.say(_("The case that was open has been deleted. THIS IS ANOTHER."))
+            self._news.say(_("The case that was open has been deleted. THIS IS ANOTHER."))
         self._study = self._workspace.study
         self._editor.follow()
 

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 from ...scene.workspace import Workspace
+from ..wording import for_panel
 
 
-class Notices:
+class News:
     """A message lasts only while the scene and the case that it is about are open.
 
     Attributes:
@@ -20,7 +21,7 @@ class Notices:
 
     def say(self, *sentences: str) -> None:
         before = self.text
-        self._text, self._about = " ".join(filter(None, sentences)), self._now()
+        self._text, self._about = " ".join(map(for_panel, filter(None, sentences))), self._now()
         if self.on_news is not None and (self._text != before or not sentences):
             self.on_news()
 

@@ -22,15 +22,16 @@ from ...scene.nodes.plan_nodes import PlanNodes, obstacles_fingerprint
 from ...scene.translation import _
 from ...scene.workspace import Workspace
 from ...workflows.recorded import compare_with_own_dose
+from ..wording import for_panel
 from .cases import Cases
-from .news import Notices
+from .news import News
 
 
 class Plans:
     """A plan's record is the truth. Its score follows from the record and the contours, and never alters either."""
 
-    def __init__(self, workspace: Workspace, cases: Cases, notices: Notices) -> None:
-        self._workspace, self._cases, self._notices = workspace, cases, notices
+    def __init__(self, workspace: Workspace, cases: Cases, news: News) -> None:
+        self._workspace, self._cases, self._news = workspace, cases, news
         self._scored: tuple[Case, Plan, Evaluation] | None = None
         self._causes: tuple[object, str] = None, ""
 
@@ -47,8 +48,7 @@ class Plans:
         if self._scored is None or self._scored[:2] != (case, plan):
             evaluation = evaluate(case, plan)
             if self._scored is not None and self._scored[0] is case and self._scored[1].protocol == plan.protocol:
-                checked, evaluation = evaluation.plan, self._scored[2].after_edit(plan.seeds)
-                evaluation.plan = checked
+                evaluation = self._scored[2].with_plan(evaluation.plan)
             self._scored = case, plan, evaluation
         return self._scored[2]
 
@@ -61,7 +61,7 @@ class Plans:
             self.evaluation.dose_gy  # noqa: B018 (ready for the first edit)
         except SeedPlannerError as error:
             self._scored = None
-            nodes.write("unscored", self._cases.problem or str(error))
+            nodes.write("unscored", self._cases.problem or for_panel(error))
 
     def select(self, name: str) -> None:
         self._workspace.select(self.named(name))
@@ -98,7 +98,7 @@ class Plans:
         nodes = self._cases.study.add_plan(evaluation, None, _("Implant"))
         self._scored = self._cases.case, nodes.plan, evaluation
         ready = _("{name} is ready.").format(name=nodes.name)
-        self._notices.say(ready, *notes, describe_comparison(comparison) if comparison else "")
+        self._news.say(ready, *notes, describe_comparison(comparison) if comparison else "")
 
     def recalculate(self) -> None:
         """Simulate the panel's placement error, match an implant to its plan again, and restore deleted nodes."""

@@ -29,6 +29,7 @@ from ...scene.workspace import Workspace
 from ...synthetic.demo import write_synthetic_case, write_synthetic_postplan
 from ...synthetic.phantoms import DEMO_PATIENT_ID, SyntheticPatient
 from ...workflows.post_implant import Followed, followed, implant_protocol
+from ..wording import for_panel
 from ..worker.requests import BatchRequest, Request
 from .batches import Batcher, cases_in
 from .cases import Cases
@@ -36,7 +37,7 @@ from .comparing import Comparer
 from .editor import Editor
 from .exporting import Exporter
 from .follower import Follower
-from .news import Notices
+from .news import News
 from .packages import Installer, has_packages
 from .plans import Plans
 from .review import Review
@@ -64,20 +65,20 @@ class Presenter:
     ) -> None:
         self._install, self._hold_views = install, hold_views
         self.workspace = workspace = Workspace(scene)
-        self.notices = Notices(workspace)
+        self.news = News(workspace)
         self.cases = Cases(workspace)
-        self.settings = Settings(workspace, self.notices, self.cases, memory)
+        self.settings = Settings(workspace, self.news, self.cases, memory)
         self.template = TemplateTool(workspace, self.cases, self.settings)
-        self.plans = Plans(workspace, self.cases, self.notices)
-        self.editor = Editor(workspace, self.notices, self.plans, self.template)
+        self.plans = Plans(workspace, self.cases, self.news)
+        self.editor = Editor(workspace, self.news, self.plans, self.template)
         self.review = Review(workspace, self.editor)
-        self.solver = Solver(workspace, self.notices, install)
+        self.solver = Solver(workspace, self.news, install)
         self.comparer = Comparer(workspace, self.cases, self.plans)
         self.batcher = Batcher(install)
         self._follower = Follower(
-            workspace, self.notices, self.cases, self.plans, self.editor, self.template, self.comparer
+            workspace, self.news, self.cases, self.plans, self.editor, self.template, self.comparer
         )
-        self.exporter = Exporter(workspace, self.notices, self.plans, self._follower, install, capture_views)
+        self.exporter = Exporter(workspace, self.news, self.plans, self._follower, install, capture_views)
 
     def update(self, with_contours: bool = True) -> None:
         """Follow the worker and the scene. Without `with_contours`, a change of contours waits for later."""
@@ -87,7 +88,7 @@ class Presenter:
             try:
                 self.solver.follow()
             except SeedPlannerError as error:
-                self.notices.say(str(error))
+                self.news.say(for_panel(error))
             with suppress(SeedPlannerError):  # it shows in the batch's own text
                 self.batcher.follow()
             self._follower.follow(with_contours, (self.job, self.batcher.job, self.batcher.text))
@@ -196,7 +197,7 @@ class Presenter:
         settings = self.plans.stated_dose if evaluate else asdict(self.protocol)
         inputs = cases_in(Path(cases), Path(folder))
         self.batcher.start(BatchRequest(inputs, Path(folder), evaluate, estimate_urethra, settings))
-        self.notices.say()
+        self.news.say()
 
     def start_replan(self, implanted_csv: AnyPath | None = None) -> None:
         """Adapt the current plan to the contours and settings as they are now, keeping its locked needles."""
@@ -224,7 +225,7 @@ class Presenter:
         estimate = estimate_placement(implants)
         self.change(placement={key: round(mm, 2) for key, mm in asdict(estimate.error).items() if key != "trials"})
         text = _("The placement error, under More, is now that of {used} of the folder's {all} plans.")
-        self.notices.say(text.format(used=estimate.implants, all=len(plans)), *estimate.warnings)
+        self.news.say(text.format(used=estimate.implants, all=len(plans)), *estimate.warnings)
 
     def stop(self) -> None:
         """End the solve early, keeping its best plan so far."""
@@ -260,7 +261,7 @@ class Presenter:
         has_packages(DRAWING_PACKAGES, self._install)
         self._follower.follow(True, None)
         notes = save_comparison(self.comparer.comparison(), folder, force=force)
-        self.notices.say(_("The comparison was written to {folder}.").format(folder=folder), *notes)
+        self.news.say(_("The comparison was written to {folder}.").format(folder=folder), *notes)
 
     def load_needle(self, hole: str, retraction_mm: float, train: str) -> None:
         """Put a needle in a hole, in place of any that is there. `train` is as in the loading table: "S-S-S"."""

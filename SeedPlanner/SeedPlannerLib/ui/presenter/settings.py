@@ -16,8 +16,9 @@ from ...implant.protocol import Protocol
 from ...scene.translation import _
 from ...scene.workspace import Workspace
 from ..fields import Field
+from ..wording import for_panel
 from .cases import Cases
-from .news import Notices
+from .news import News
 
 _CENTRE = "SeedPlanner/Protocol"
 
@@ -37,14 +38,14 @@ class Settings:
     new scene starts from it. What is typed for one patient is not kept.
     """
 
-    def __init__(self, workspace: Workspace, notices: Notices, cases: Cases, memory: Memory | None) -> None:
+    def __init__(self, workspace: Workspace, news: News, cases: Cases, memory: Memory | None) -> None:
         self._workspace, self._cases, self._memory = workspace, cases, memory
         try:
             if text := memory and memory.value(_CENTRE, ""):
                 workspace.first_protocol = protocol_from_plain(json.loads(text))
         except (InputError, ValueError, TypeError) as error:
-            notices.say(
-                _("Your centre's protocol could not be read, so THE DEFAULTS APPLY. Load it again."), str(error)
+            news.say(
+                _("Your centre's protocol could not be read, so THE DEFAULTS APPLY. Load it again."), for_panel(error)
             )
         self._draft: tuple[object, str, str] | None = None  # what it was typed over, the text, and its fault
 
@@ -128,7 +129,7 @@ class Settings:
         try:
             self.change(goals=[line for line in text.splitlines() if line.strip()] or None)
         except InputError as error:
-            self._draft = self._typed_over(), text, str(error)
+            self._draft = self._typed_over(), text, for_panel(error)
 
     def require_readable_goals(self) -> None:
         if self.goal_fault:

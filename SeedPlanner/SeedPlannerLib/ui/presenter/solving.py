@@ -16,7 +16,7 @@ from ...scene.nodes.study_nodes import StudyNodes
 from ...scene.translation import _
 from ...scene.workspace import Workspace
 from ..worker.requests import Request
-from .news import Notices
+from .news import News
 from .packages import Installer, has_packages
 from .solve_job import SolveJob, worker_command
 
@@ -29,8 +29,8 @@ class Solver:
         study: the case that it is for, which need not stay the current one.
     """
 
-    def __init__(self, workspace: Workspace, notices: Notices, install: Installer | None) -> None:
-        self._workspace, self._notices, self._install = workspace, notices, install
+    def __init__(self, workspace: Workspace, news: News, install: Installer | None) -> None:
+        self._workspace, self._news, self._install = workspace, news, install
         self.command = worker_command()
         self.job: SolveJob[Request] | None = None
         self.study: StudyNodes | None = None
@@ -41,7 +41,7 @@ class Solver:
         if request.kind != "find" and not has_packages(["highspy"], self._install):
             raise InputError(_("Planning needs the Python package highspy. Press Plan, and agree to install it."))
         self.job, self.study = SolveJob(request, self.command), self._workspace.study
-        self._notices.say()
+        self._news.say()
 
     def stop(self) -> None:
         if self.job is not None:
@@ -71,9 +71,9 @@ class Solver:
         ]
         settings = None if job.request.kind == "find" else job.request.protocol
         if study.current_plan and (dates := study.current_plan.plan.dates):
-            for evaluation in found:
+            for index, one in enumerate(found):
                 with suppress(InputError):  # an implant has no order, and another isotope needs other dates
-                    evaluation.plan = evaluation.plan.with_dates(dates.implant, dates.assay)
+                    found[index] = one.with_plan(one.plan.with_dates(dates.implant, dates.assay))
         simulates = not job.is_stopping or job.request.kind == "alternatives"
         plans = [study.add_plan(evaluation, settings, name, simulates) for evaluation in found]
         first = min(plans, key=lambda nodes: (nodes.goals_missed, nodes.plan.protocol.robust, -len(nodes.plan.needles)))
@@ -87,11 +87,11 @@ class Solver:
             ready = _("{name} of another case is ready: {case}")
         elif job.is_stopping and job.request.kind != "find":
             ready = _("The search was stopped early. {name} is its best so far; a whole search may do much better.")
-        self._notices.say(ready.format(name=first.name, case=study.title))
+        self._news.say(ready.format(name=first.name, case=study.title))
 
     def _rescue(self, found: Sequence[Evaluation]) -> None:
         folder = Path(tempfile.mkdtemp(prefix="seedplanner-rescued-"))
         for number, evaluation in enumerate(found, 1):
             write_whole(folder / f"plan_{number}.json", plan_to_json(evaluation.plan))
         text = _("A case was closed or deleted during its solve. Its best plan is saved in {folder}")
-        self._notices.say(text.format(folder=folder))
+        self._news.say(text.format(folder=folder))

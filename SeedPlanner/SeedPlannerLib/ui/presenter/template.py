@@ -17,6 +17,7 @@ from ...planning.sites import Access
 from ...scene.nodes.digests import digest
 from ...scene.translation import _
 from ...scene.workspace import Workspace
+from ..wording import for_panel
 from .cases import Cases
 from .settings import Settings
 
@@ -47,7 +48,7 @@ class TemplateTool:
         try:
             self._drawn = None if self._cases.problem or (nodes and nodes.plan.is_implant) else self.placed()
         except SeedPlannerError as error:
-            self.problem = str(error)
+            self.problem = for_panel(error)
         if study is not None:
             study.show_template(*self._drawn or (None, None))
         self._seen = state, self._on_show()

@@ -17,6 +17,7 @@ from ...errors import SeedPlannerError
 from ...evaluation.evaluation import Evaluation, evaluate
 from ...implant.plan import Plan
 from ...solver.watch import Progress
+from ..wording import for_panel
 from .requests import ERROR, KEEP_GOING, PROGRESS, REQUEST, RESULT, BatchRequest, Request
 
 _HEARTBEAT_S = 0.5
@@ -46,7 +47,7 @@ def work(folder: Path) -> None:
             evaluation.work_out_everything(simulates=not should_stop())  # so that Slicer has only to show it
         (folder / RESULT).write_bytes(pickle.dumps(found))
     except SeedPlannerError as error:
-        (folder / ERROR).write_text(str(error), encoding="utf-8")
+        (folder / ERROR).write_text(for_panel(error), encoding="utf-8")
 
 
 def _end_with_slicer(folder: Path) -> None:
@@ -80,7 +81,7 @@ def _batch(request: BatchRequest, report: Callable[[object], None], should_stop:
         should_stop=should_stop,
         **request.settings,
     )
-    return [str(batch), *batch.warnings]
+    return [str(batch), *map(for_panel, batch.warnings)]
 
 
 def _found(request: Request) -> list[Evaluation]:
