@@ -1,7 +1,5 @@
 """From named regions to a case: their roles, the planning frame, and what the user should know."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The planning target: the gland, a PTV, a half or a lesion, with the margins that suit it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

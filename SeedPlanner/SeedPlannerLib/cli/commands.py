@@ -3,8 +3,6 @@
 What only one command needs, and is slow to load, is imported within it.
 """
 
-from __future__ import annotations
-
 import shutil
 import tempfile
 from argparse import Namespace

@@ -1,7 +1,5 @@
 """Text for a person at a terminal. Results go to stdout; progress and warnings to stderr."""
 
-from __future__ import annotations
-
 import signal
 import sys
 import threading

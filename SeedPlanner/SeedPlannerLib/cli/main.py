@@ -1,7 +1,5 @@
 """The `seedplanner` command."""
 
-from __future__ import annotations
-
 import gc
 import glob
 import io

@@ -1,7 +1,5 @@
 """The commands compare and batch."""
 
-from __future__ import annotations
-
 import shutil
 import sys
 from argparse import Namespace

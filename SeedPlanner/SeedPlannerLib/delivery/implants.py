@@ -1,7 +1,5 @@
 """An implant with the plan that it followed, and from such implants to the centre's placement error."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The pubic arch: what a drawn one shadows, and the bone on a CT where none is drawn."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any

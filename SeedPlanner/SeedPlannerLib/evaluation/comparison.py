@@ -1,7 +1,5 @@
 """Two or more plans or implants on one case, side by side."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property

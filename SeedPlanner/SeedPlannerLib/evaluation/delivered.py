@@ -1,7 +1,5 @@
 """Planned against delivered: how far needles and seeds strayed, and what that did to the dose."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What is asked of an implant, and not of a plan: where it is cold, what strayed, and how much the contour matters."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass
 from itertools import product
 from typing import Any

@@ -1,7 +1,5 @@
 """A plan's loading pattern: its figures, and the preferences that it gives up."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """What placement error does to a plan, by simulation on draws that no optimiser has seen."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Saving a set of alternative plans."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any

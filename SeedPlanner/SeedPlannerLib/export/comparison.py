@@ -1,7 +1,5 @@
 """Saving a comparison of plans."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path

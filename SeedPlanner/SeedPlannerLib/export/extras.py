@@ -1,7 +1,5 @@
 """The outputs that need an optional library, and what is said when it is missing."""
 
-from __future__ import annotations
-
 from importlib.util import find_spec
 
 from ..notices import Notice, Remedy

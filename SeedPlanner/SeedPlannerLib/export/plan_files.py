@@ -1,7 +1,5 @@
 """Saving a plan: the files that the command line, the module and the API all write."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor

@@ -1,7 +1,5 @@
 """Finding the seeds on a post-implant CT, from the image and the contours alone."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From a post-implant CT to a plan of the seeds as they lie."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """A zip, unpacked into a temporary folder that lasts as long as the `Archive`, and that no message names."""
 
-from __future__ import annotations
-
 import os
 import re
 import shutil

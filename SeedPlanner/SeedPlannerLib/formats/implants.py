@@ -1,7 +1,5 @@
 """Opening a plan from any of the three forms that it takes: plan.json, an RT Plan or a list of seeds."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path

@@ -1,7 +1,5 @@
 """An image that the user gives with the structures. A fault in it costs the overlay and a warning, never the plan."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import product
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Settling what a file of seeds records against what the user states."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 from typing import Any

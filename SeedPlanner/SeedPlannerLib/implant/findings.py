@@ -1,7 +1,5 @@
 """What a plan keeps of a post-implant CT beside its seeds: what else was seen there, and what had been planned."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from ..errors import InputError

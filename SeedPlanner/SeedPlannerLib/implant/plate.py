@@ -1,7 +1,5 @@
 """The template's plate: its columns, its rows, their pitch, and the names of its holes."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Solving the whole gland: the search finds the plan, and HiGHS bounds the model that its weights arrive at."""
 
-from __future__ import annotations
-
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 

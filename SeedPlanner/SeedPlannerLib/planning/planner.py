@@ -1,7 +1,5 @@
 """From a case and a protocol to a plan."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 

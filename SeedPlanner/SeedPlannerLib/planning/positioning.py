@@ -1,7 +1,5 @@
 """Where to put the template: the positions that are worth a draft plan."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from itertools import product
 

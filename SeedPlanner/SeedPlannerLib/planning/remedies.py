@@ -1,7 +1,5 @@
 """Why a goal is missed, and what would meet it. A remedy is only ever a change that was tried."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

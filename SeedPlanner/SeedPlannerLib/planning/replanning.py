@@ -1,7 +1,5 @@
 """Planning again on the day: new contours, seeds already in place, and as few changes as will do."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The sites that a needle can safely reach."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -1,7 +1,5 @@
 """One plan for each of several seed strengths."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A ladder of plans, from the fewest needles to the most robust."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress

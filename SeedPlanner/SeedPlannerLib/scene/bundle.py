@@ -1,7 +1,5 @@
 """The process that makes scene.mrb and views.png for the command line. export/scene_process.py is the other end."""
 
-from __future__ import annotations
-
 import pickle
 import sys
 from collections.abc import Sequence

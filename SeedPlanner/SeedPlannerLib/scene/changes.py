@@ -1,7 +1,5 @@
 """Hearing of whatever changes in a scene, so that nothing has to poll it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Finding files in Slicer's DICOM database. Where there is no database, or it is closed, nothing is found."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

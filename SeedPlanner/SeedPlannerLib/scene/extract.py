@@ -1,7 +1,5 @@
 """Saving one case as a scene of its own, with nothing of any other patient in it."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Whose a segmentation is, and in which study and frame of reference, when others loaded or drew it."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from itertools import combinations

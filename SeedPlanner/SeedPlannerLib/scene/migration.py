@@ -4,8 +4,6 @@ Versions 1 and 2 had one set of settings, and found folders and segments by name
 digests of its nodes, so each is drawn anew when it is next shown.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

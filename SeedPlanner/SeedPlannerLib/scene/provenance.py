@@ -1,7 +1,5 @@
 """What Slicer's DICOM plugins and SlicerRT leave with a node that they load, and what its files say."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """views.png, rendered from a saved scene."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 from typing import Any, NoReturn

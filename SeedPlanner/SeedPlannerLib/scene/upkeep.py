@@ -1,7 +1,5 @@
 """Keeping each case whole while the user moves and deletes things in the Data module."""
 
-from __future__ import annotations
-
 from collections import Counter
 from itertools import count
 from typing import Any

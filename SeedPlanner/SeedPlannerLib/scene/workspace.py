@@ -1,7 +1,5 @@
 """What the module has open: the cases of a scene, and which of them is shown. All of it is saved with the scene."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import asdict
 from typing import Any

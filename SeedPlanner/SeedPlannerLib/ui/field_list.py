@@ -1,7 +1,5 @@
 """Every setting of a protocol, in the groups and the words of the panel."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

@@ -1,7 +1,5 @@
 """What a setting is to the panel: its label, its kind of widget, and when it applies."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Many cases under one protocol, each into a folder of its own, and a summary of them all."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass

@@ -1,7 +1,5 @@
 """One case of a batch: doing it, and knowing later that it is done."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os

@@ -1,7 +1,5 @@
 """The rows of summary.csv. docs/studies.md describes them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

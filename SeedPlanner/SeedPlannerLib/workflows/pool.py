@@ -1,7 +1,5 @@
 """Running tasks on several cores, so that one which takes its process down costs only itself."""
 
-from __future__ import annotations
-
 import multiprocessing
 import os
 import signal

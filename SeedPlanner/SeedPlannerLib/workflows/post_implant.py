@@ -1,7 +1,5 @@
 """Finding seeds with the settings that the user and the plan state between them."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Scoring a recorded implant on the input that it came with, for one case and for a batch alike."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """order.csv. docs/theatre.md describes it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from ...implant.order import Order

@@ -1,7 +1,5 @@
 """plan.json. docs/file-formats.md describes it."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import asdict, replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Protocols as TOML."""
 
-from __future__ import annotations
-
 import json
 import re
 import tomllib

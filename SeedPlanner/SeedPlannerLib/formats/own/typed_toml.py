@@ -1,7 +1,5 @@
 """TOML as people type it, or copy it from a document. Only what has one meaning is mended."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from dataclasses import is_dataclass

@@ -1,7 +1,5 @@
 """Coverage under placement error, in a form that adds up over the seeds."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """From a goal, and how a plan stands against it, to dose rows. docs/optimisation.md explains them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from itertools import product
 

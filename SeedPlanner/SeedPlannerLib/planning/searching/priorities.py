@@ -1,7 +1,5 @@
 """The order of priority: how plans are ranked, and in which steps the preferences are given up."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The whole-gland search: first the goals, then a tidy pattern, then few needles and coverage under placement error."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace

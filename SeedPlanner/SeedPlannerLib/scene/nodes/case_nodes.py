@@ -1,7 +1,5 @@
 """A case as a volume and a segmentation, and a case from any volume and segmentation."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, replace
 from typing import Any

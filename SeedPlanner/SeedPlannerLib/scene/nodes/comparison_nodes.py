@@ -1,7 +1,5 @@
 """The nodes that compare a plan with another. They are filed with the first plan."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...appearance import colour_of

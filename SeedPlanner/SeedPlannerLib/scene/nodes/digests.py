@@ -1,7 +1,5 @@
 """Telling whether a node still holds what was drawn into it. A file, a filter or a brush can each change one."""
 
-from __future__ import annotations
-
 import hashlib
 from typing import Any
 

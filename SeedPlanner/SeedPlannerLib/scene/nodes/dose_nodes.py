@@ -1,7 +1,5 @@
 """Dose washes and isodose surfaces."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

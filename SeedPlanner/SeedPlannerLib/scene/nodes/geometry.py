@@ -1,7 +1,5 @@
 """Between the planner's LPS arrays and Slicer's RAS objects."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

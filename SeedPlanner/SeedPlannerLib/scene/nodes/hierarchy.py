@@ -1,7 +1,5 @@
 """Slicer's subject hierarchy: patients, their studies, and the nodes filed under them. An item is a number."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import slicer

@@ -1,7 +1,5 @@
 """Making nodes, and keeping JSON and references in them."""
 
-from __future__ import annotations
-
 import json
 import re
 from dataclasses import dataclass

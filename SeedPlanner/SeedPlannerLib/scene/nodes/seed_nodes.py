@@ -3,8 +3,6 @@
 Positions are the node's own, so a transform above it moves no seed.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Structures as segments of a segmentation node, and back."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import dataclass
 from typing import Any

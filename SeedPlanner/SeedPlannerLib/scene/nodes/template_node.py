@@ -4,8 +4,6 @@ A slice view draws only the lines in which it cuts a model. So each mark is hatc
 needles, close enough together to look solid. Lettering is drawn twice: wide and dark, then narrow and light.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from functools import lru_cache
 from typing import Any

@@ -1,7 +1,5 @@
 """What the views show, and where they look. It is all MRML, so it serves with or without the desktop."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Flat shapes and text over a view, in its pixels."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What is drawn over the views, in world RAS. It comes from the plan's record each time, and is never saved."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Which list of points the next click in a view adds to."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from ..nodes.records import new_node

@@ -1,7 +1,5 @@
 """Keeping Segment Editor on the current case, by whichever way it is opened."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import slicer

@@ -1,7 +1,5 @@
 """Showing one case and one plan at a time, and noticing when the views show something else."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from ..nodes.hierarchy import item_of, nodes_under, study_of_node, tree_of

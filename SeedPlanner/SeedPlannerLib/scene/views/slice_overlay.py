@@ -4,8 +4,6 @@ Slicer draws a point only on the one slice that it lies in, and cuts a model onl
 seed of the next plane, or keep a number legible at every zoom.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

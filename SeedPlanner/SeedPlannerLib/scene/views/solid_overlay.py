@@ -1,7 +1,5 @@
 """The needles' numbers and the chosen needle, drawn into a 3D view."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

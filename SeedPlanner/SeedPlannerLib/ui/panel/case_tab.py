@@ -1,7 +1,5 @@
 """The tab Case: where the anatomy comes from, and which segment is what."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The few calls that only the desktop application can answer. Testing/desktop runs them there."""
 
-from __future__ import annotations
-
 import html
 import shutil
 import subprocess

@@ -1,7 +1,5 @@
 """The tab Implant: finding the seeds on a CT, going through the doubtful ones, and what the implant has delivered."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The tab Needles: the template's diagram, the selected needle, and replanning."""
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import Any
 

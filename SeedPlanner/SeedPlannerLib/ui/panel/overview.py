@@ -1,7 +1,5 @@
 """The top of the panel, which is always in sight and never changes its height: the patient, Plan, and the verdict."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

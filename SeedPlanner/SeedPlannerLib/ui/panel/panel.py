@@ -1,7 +1,5 @@
 """The panel: the overview above its tabs, kept showing the presenter's state. While nothing changes, nothing runs."""
 
-from __future__ import annotations
-
 import logging
 import traceback
 from contextlib import ExitStack

@@ -1,7 +1,5 @@
 """The tab Results: the goals, the warnings, what lies over the image, the seed order and the loading table."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from ...scene.nodes.comparison_nodes import DIFFERENCE

@@ -1,7 +1,5 @@
 """The tabs Prescription and More: a widget for each field."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """A spin box that never shows, or takes, another number than the one that is meant."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import qt

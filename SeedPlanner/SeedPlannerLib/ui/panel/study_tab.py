@@ -1,7 +1,5 @@
 """The tab Study: two plans side by side, a plan for each seed strength, and batches of cases."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The panel's tables, and the template's diagram, which is one too."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The desktop's views: the module's layout, the overlays on them, and what the mouse does there."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import Any

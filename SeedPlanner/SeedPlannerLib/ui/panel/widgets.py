@@ -1,7 +1,5 @@
 """Stock widgets bound to the presenter: each says how to read its value and what to do with the user's."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any

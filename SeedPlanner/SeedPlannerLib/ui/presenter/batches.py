@@ -1,7 +1,5 @@
 """A batch of cases from a folder. It runs beside the scene, and puts nothing into it."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from ...errors import InputError, SeedPlannerError

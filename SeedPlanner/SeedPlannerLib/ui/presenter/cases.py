@@ -1,7 +1,5 @@
 """Choosing the case, and reading its anatomy from the scene."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from typing import Any
 

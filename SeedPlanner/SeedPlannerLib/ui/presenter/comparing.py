@@ -1,7 +1,5 @@
 """Comparing the current plan with another of its case."""
 
-from __future__ import annotations
-
 from ...errors import InputError
 from ...evaluation.comparison import Comparison, compare
 from ...scene.nodes.comparison_nodes import TABLE, drop_comparison, show_comparison

@@ -1,7 +1,5 @@
 """Editing the current plan by hand, with undo and redo."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """Writing the current plan's files, or its report alone."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from pathlib import Path
 

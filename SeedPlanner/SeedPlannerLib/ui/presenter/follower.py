@@ -1,7 +1,5 @@
 """Keeping the views, the score and the template in step with whatever has been done to the scene."""
 
-from __future__ import annotations
-
 from ...errors import SeedPlannerError
 from ...scene.nodes.study_nodes import StudyNodes
 from ...scene.translation import _

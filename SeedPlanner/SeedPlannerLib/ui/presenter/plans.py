@@ -1,7 +1,5 @@
 """The current plan, and its score on the contours as they are now."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date

@@ -1,7 +1,5 @@
 """The module's state and decisions, with no Qt in them. The panel and Slicer's Python console both drive this."""
 
-from __future__ import annotations
-
 import tempfile
 import time
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """Stepping through what the search for seeds was unsure of."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from ...errors import InputError

@@ -1,7 +1,5 @@
 """The current case's protocol, as the user changes it."""
 
-from __future__ import annotations
-
 import json
 import typing
 from contextlib import suppress

@@ -5,8 +5,6 @@ and Stop work alike on every system, in the panel and at the Python console. The
 that is never read: it breaks if Slicer ends, and so tells the worker to clear up.
 """
 
-from __future__ import annotations
-
 import pickle
 import shutil
 import subprocess

@@ -1,7 +1,5 @@
 """Starting a solve, and putting its plans into the case that it was started on."""
 
-from __future__ import annotations
-
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Where the template lies, and which of its holes are open."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
