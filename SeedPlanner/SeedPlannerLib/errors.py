@@ -12,7 +12,7 @@ _LONGEST_WINDOWS_PATH = 247  # of a folder, unless long paths are enabled; a fil
 
 
 class SeedPlannerError(Exception):
-    """Base of every error whose message is written for the user. The `remedy`, which `facts` fill in, follows the cause."""
+    """Base of every error whose message is written for the user. `facts` fill in its `remedy`."""
 
     def __init__(self, cause: str, remedy: Remedy | None = None, **facts: str) -> None:
         super().__init__(f"{cause} {remedy.value.format(**facts)}" if remedy else cause)

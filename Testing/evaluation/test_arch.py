@@ -1,8 +1,7 @@
 """A synthetic pubic arch, drawn or only in the CT, checked by its own formula."""
 
-from dataclasses import replace
-
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
