@@ -65,6 +65,8 @@ def read_dose_points(path: Path, frame_uid: str, above_gy: float) -> tuple[np.nd
     axes = np.array(dataset.ImageOrientationPatient, float).reshape(2, 3)
     steps_mm = np.column_stack([i * column_mm, j * row_mm, offsets_mm[k] - offsets_mm[0]])
     points_mm = steps_mm @ np.vstack([axes, np.cross(*axes)]) + np.array(dataset.ImagePositionPatient, float)
+    if not (np.abs(points_mm) <= limits.COORDINATE_MM).all():
+        raise InputError("Its grid lies at no possible place.")
     values = stored[k, j, i].astype(np.int64)
     return points_mm, values * scaling, float(f"{max(np.gcd.reduce(values), 1) * scaling:.6g}")
 
