@@ -116,9 +116,12 @@ def test_seeds_that_are_carried_off_together_are_put_back(with_plan, turn_deg):
     assert "put back" in with_plan["Progress"].text
 
 
-def test_a_transform_hardened_before_the_module_has_looked_carries_every_plan(with_plan, patients):
+@pytest.mark.parametrize("has_dose", [True, False])
+def test_a_transform_hardened_before_the_module_has_looked_carries_every_plan(with_plan, patients, has_dose):
     with_plan.click("Open implant...", patients[0].plan_file)
     structures, before = with_plan["Structures"].currentNode(), with_plan.presenter.current.plan.positions_mm
+    if not has_dose:
+        with_plan.scene.RemoveNode(with_plan.presenter.current.node("dose"))
     transform_study(structures, new_transform(with_plan.scene, (3, 0, 4)))
     harden_study(structures)
     with_plan.follow()

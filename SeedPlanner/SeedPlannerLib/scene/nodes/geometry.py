@@ -70,12 +70,13 @@ def set_parent(node: Any, transform: Any) -> None:
         node.SetAndObserveTransformNodeID(transform.GetID() if transform else None)
 
 
+def points_of(mesh: Any) -> np.ndarray:
+    return vtk_to_numpy(mesh.GetPoints().GetData()).astype(float) if mesh and mesh.GetPoints() else np.zeros((0, 3))
+
+
 def set_mesh(model: Any, mesh: Any) -> None:
     """A model that has these points already is left alone, so that its scene does not count as changed."""
-    points = [
-        each and each.GetPoints() and vtk_to_numpy(each.GetPoints().GetData()) for each in (model.GetMesh(), mesh)
-    ]
-    if not np.array_equal(*points):
+    if not np.array_equal(points_of(model.GetMesh()), points_of(mesh)):
         model.SetAndObserveMesh(mesh)
 
 

@@ -19,11 +19,12 @@ from ...evaluation.implant_review import ImplantReview
 from ...evaluation.result_tables import goal_rows, needle_rows, placement_rows, probe_line, solver_line, target_line
 from ...formats.own.plan_file import plan_from_json, plan_to_json
 from ...formats.own.stored_notices import to_plain
+from ...implant.editing import common_motion
 from ...implant.plan import Plan
 from ...implant.protocol import Protocol
 from .digests import digest
 from .dose_nodes import dose_scale_gy, isodose_mesh, show_as_wash, style_isodose
-from .geometry import set_parent, set_voxels, voxel_to_ras
+from .geometry import points_of, set_parent, set_voxels, voxel_to_ras
 from .hierarchy import file_under, item_of, remove, study_of_node, tree_of
 from .records import Record, new_node, new_record, records, rename
 from .seed_nodes import capsule_mesh, needle_mesh, style_seeds, style_solid, write_seeds
@@ -108,8 +109,11 @@ class PlanNodes(Record):
 
     @property
     def hardened_motion(self) -> np.ndarray | None:
-        """The RAS matrix by which the dose has been moved since it was drawn, as by a hardened transform."""
-        if (dose := self.node("dose")) is None or (lattice := self.read("lattice")) is None:
+        """The RAS matrix by which the dose, or else the capsules, have moved since they were drawn."""
+        dose, capsules, lattice = self.node("dose"), self.node("capsules"), self.read("lattice")
+        if dose is None and capsules is not None and self.plan.seeds:
+            return common_motion(points_of(capsule_mesh(self.plan)), points_of(capsules.GetMesh()))
+        if dose is None or lattice is None:
             return None
         motion = voxel_to_ras(dose) @ np.linalg.inv(lattice)
         return None if np.allclose(motion, np.eye(4), atol=1e-4) else motion
