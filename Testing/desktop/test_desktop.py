@@ -157,7 +157,9 @@ def test_the_demos_ct_is_searched_and_exported_with_a_picture_that_names_the_pat
     planned("widget('Planned').currentIndex = 1")
     planned.click("Find seeds")
     assert "counted" in planned("texts()") and "ID SEEDPLANNER-DEMO" in planned("texts()")[0]
-    planned("panel().form.call(lambda: presenter().export(folder))", folder=tmp_path / "out")
+    planned("presenter().select_case(', US')")
+    planned.rest()  # the plan's marks are on the screen when the script turns to the implant
+    planned("presenter().select_case(', CT')\npresenter().export(folder)", folder=tmp_path / "out")
     assert (np.array(Image.open(tmp_path / "out" / "views.png").convert("RGB")) == (0, 255, 255)).all(
         axis=2
     ).sum() > 200

@@ -341,7 +341,7 @@ def test_two_old_scenes_become_two_cases_and_a_plan_that_had_lost_its_case_is_of
 def test_a_scene_of_a_newer_version_is_refused_with_a_message(with_plan):
     for node in with_plan.scene.GetNodesByClass("vtkMRMLScriptedModuleNode"):
         node.SetParameter("format_version", "5")
-    with_plan.follow()
+    with_plan.settle()
     assert "format version 5" in with_plan["Progress"].text and "Update SeedPlanner" in with_plan["Progress"].text
 
 

@@ -46,6 +46,7 @@ class Panel:
         self._watch = SceneWatch(presenter.workspace.scene, self._schedule)
         self._stop_hearing = desktop.hear_of_application(self._schedule, self._module_chosen)
         presenter.news.on_news = self._schedule
+        presenter.exporter.before_capture = self.views.follow
         desktop.forget_reports()
         self._schedule()
 
@@ -182,6 +183,7 @@ class Panel:
 
     def _say(self, text: str) -> None:
         self.presenter.news.say(text)
+        self._timer.stop()  # or an update that fails would set off the next, for ever
         self.form.show_text("Progress", text)
 
 

@@ -22,7 +22,11 @@ _TO_THEATRE = '<script>if (!location.hash) location.hash = "theatre"</script>'
 
 
 class Exporter:
-    """`capture_views` writes the views as they are on screen to a file, and says whether it could."""
+    """`capture_views` writes the views as they are on screen to a file, and says whether it could.
+
+    Attributes:
+        before_capture: brings the views' overlays up to date. A script leaves the panel no time to.
+    """
 
     def __init__(
         self,
@@ -35,6 +39,7 @@ class Exporter:
     ) -> None:
         self._workspace, self._news, self._plans, self._follower = workspace, news, plans, follower
         self._install, self._capture_views = install, capture_views
+        self.before_capture: Callable[[], object] = lambda: None
 
     def export(self, folder: Path, force: bool) -> None:
         has_packages(DRAWING_PACKAGES, self._install)
@@ -46,6 +51,7 @@ class Exporter:
 
         def write_scene(stage: Path, notes: list[str]) -> None:
             save_case(self._workspace, study, stage / "scene.mrb")
+            self.before_capture()
             if self._capture_views is None or not self._capture_views(stage / "views.png"):
                 notes.append(_("views.png was not written, as the views could not be captured."))
 
