@@ -71,6 +71,7 @@ def screens(scratch):
     for screen, path in shots.items() if not why_not() else ():
         with open_desktop(scratch / path.stem, screen) as desktop:
             desktop("slicer.util.selectModule('SeedPlanner')")
+            desktop.rest()
             desktop.click("Load demo")
             desktop.click("Plan")
             if screen == LAPTOP:

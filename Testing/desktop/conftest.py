@@ -20,6 +20,7 @@ def desktop(tmp_path_factory):
 @pytest.fixture
 def planned(desktop):
     desktop("slicer.util.selectModule('SeedPlanner')")
+    desktop.rest()
     desktop.click("Load demo")
     desktop.click("Plan")
     return desktop

@@ -82,6 +82,7 @@ class Desktop:
             self.rest()
 
     def open_tab(self, title):
+        self.rest()  # a module that has just been opened is still being laid out
         self.click_at(self("tab_on_screen(title)", title=title))
         self.rest()
 

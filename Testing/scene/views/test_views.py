@@ -13,6 +13,7 @@ from SeedPlannerLib import Plan, Seed, load_protocol
 from SeedPlannerLib.formats.own.plan_file import plan_to_json
 from SeedPlannerLib.implant.findings import Finding
 from SeedPlannerLib.scene.extract import save_case
+from SeedPlannerLib.scene.headless import save_scene
 from SeedPlannerLib.scene.nodes.dose_nodes import dose_scale_gy
 from SeedPlannerLib.scene.nodes.segments import add_segment
 from SeedPlannerLib.scene.screenshot import slice_pixels, slice_view
@@ -131,9 +132,14 @@ def test_capsules_lie_along_the_needles_at_a_seeds_length(with_plan):
     assert np.ptp(points.reshape(8, -1, 3), axis=1) == pytest.approx(np.tile((1.3, 1.3, 4.5), (8, 1)), abs=0.15)
 
 
-def test_an_empty_plot_view_gets_the_dvh_with_its_prescription_and_one_entry_a_structure(module, patients):
+def test_an_empty_plot_view_gets_the_dvh_with_its_prescription_and_one_entry_a_structure(module, patients, tmp_path):
     plot = module.scene.AddNewNodeByClass("vtkMRMLPlotViewNode")
     bring_in(module, patients[0])
+    assert plot.GetPlotChartNode() is module.presenter.current.node("chart")
+    save_scene(module.scene, tmp_path / "scene.mrb")
+    module.host.open(tmp_path / "scene.mrb")
+    module.follow()
+    plot = module.scene.GetFirstNodeByClass("vtkMRMLPlotViewNode")
     chart = plot.GetPlotChartNode()
     series = [chart.GetNthPlotSeriesNode(k) for k in range(chart.GetNumberOfPlotSeriesNodes())]
     assert sorted(filter(None, (one.GetName() for one in series))) == [

@@ -202,6 +202,7 @@ def test_a_clone_of_an_isodose_is_named_and_put_away(with_plan):
 
 def test_segment_editor_has_the_image_to_itself_and_steps_by_its_slices(with_plan):
     red = with_plan.host.slice_logics["Red"]
+    plot = with_plan.scene.AddNewNodeByClass("vtkMRMLPlotViewNode")
     with_plan.choose("Wash", "Dose")
     shown = on_show(with_plan.scene)
     with_plan.widget.exit()
@@ -209,7 +210,9 @@ def test_segment_editor_has_the_image_to_itself_and_steps_by_its_slices(with_pla
     with_plan.settle()
     assert set(on_show(with_plan.scene)) == {with_plan[name].currentNode() for name in ("Structures", "Image")}
     assert red.GetLowestVolumeSliceSpacing()[2] == 2.5 and with_plan.presenter.marks.seeds == ()
+    assert plot.GetPlotChartNode() is None
     with_plan.widget.enter()
+    assert plot.GetPlotChartNode() is with_plan.presenter.current.node("chart")
     assert on_show(with_plan.scene) == shown and red.GetLowestVolumeSliceSpacing()[2] == 5
 
 

@@ -150,6 +150,9 @@ class PlanNodes(Record):
             is_same = all(then.get(part, now[part]) == now[part] for part in ("seeds", "contours"))
             self.show(evaluation, with_placement=is_same and self.node("underdose") is not None)
         self.write("unscored", None)
+        for line in (self.node(role) for role in self.read("roles", []) if role.startswith("series")):
+            if line is not None and line.GetLineStyle() == line.LineStyleDot:
+                line.SetName("")  # Slicer names it as the scene opens, and would list it in the legend
 
     def show(self, evaluation: Evaluation, with_placement: bool) -> None:
         """Make the nodes show an evaluation. Without `with_placement`, an earlier simulation's nodes are removed."""

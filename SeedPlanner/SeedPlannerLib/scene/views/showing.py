@@ -23,6 +23,7 @@ def show_only(scene: Any, study: StudyNodes | None, wash: str | None, with_templ
     current = study.current_plan if study and with_plan else None
     scored = current if current and current.is_scored else None
     unwanted = foreign + (_of_other_plans(study) if study else [])
+    unwanted += study.derived_nodes if study and not with_plan else []  # its DVH would not follow the contours
     for view in nodes_of_class(scene, "vtkMRMLPlotViewNode"):
         chart = scored and scored.node("chart")
         if view.GetPlotChartNode() in (None, *unwanted) and view.GetPlotChartNode() is not chart:
