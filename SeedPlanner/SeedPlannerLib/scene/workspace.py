@@ -121,6 +121,8 @@ class Workspace:
             study.write("estimate_urethra", estimate_urethra)
         if structures is not study.node("structures"):
             self._require_same_patient(study, structures)
+            if (former := study.node("structures")) is not None:  # its contours would pass for those of the plan
+                former.SetDisplayVisibility(False)
             study.set_node("structures", structures)
             study.write("roles", {})
             if not study_of_node(structures):

@@ -127,6 +127,14 @@ def test_a_painted_segmentation_is_shown_in_outline_and_in_3d(module):
     assert node.GetSegmentation().ContainsRepresentation("Closed surface")
 
 
+def test_the_structures_that_a_case_no_longer_plans_on_are_hidden(with_plan):
+    former, node = with_plan["Structures"].currentNode(), with_plan.scene.AddNewNodeByClass("vtkMRMLSegmentationNode")
+    node.CreateDefaultDisplayNodes()
+    add_segment(node, "Prostate", (0.5, 0.68, 0.5), np.ones((12, 28, 34), bool), np.diag([1, 1, 2.0, 1]))
+    with_plan.presenter.use_nodes(node, with_plan["Image"].currentNode())
+    assert node.GetDisplayVisibility() and not former.GetDisplayVisibility()
+
+
 def test_capsules_lie_along_the_needles_at_a_seeds_length(with_plan):
     points = vtk_to_numpy(with_plan.presenter.current.node("capsules").GetPolyData().GetPoints().GetData())
     assert np.ptp(points.reshape(8, -1, 3), axis=1) == pytest.approx(np.tile((1.3, 1.3, 4.5), (8, 1)), abs=0.15)
