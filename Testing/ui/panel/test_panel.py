@@ -165,7 +165,7 @@ def test_the_legend_is_that_of_the_wash_that_is_shown(module, patients):
     bring_in(module, patients[0])
     assert legends() == []
     module.choose("Wash", "Underdose risk")
-    assert legends() == ["Underdose %"]
+    assert legends() == ["Risk %"]
     move_seed(module, 0, (0, 0, -5))
     assert legends() == [] and module["Wash"].currentText == "No wash"
     module.choose("Wash", "Dose")

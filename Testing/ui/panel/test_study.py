@@ -50,7 +50,7 @@ def test_two_plans_are_set_side_by_side_in_a_table_a_dvh_and_the_views(compared,
     doses = [slicer.util.arrayFromVolume(each.node("dose")) for each in (module.presenter.comparer.other, nodes)]
     assert np.allclose(slicer.util.arrayFromVolume(nodes.node("comparison dose")), doses[0] - doses[1], atol=0.05)
     legend = slicer.vtkSlicerColorLogic.GetColorLegendDisplayNode(nodes.node("comparison dose"))
-    assert legend.GetTitleText() == "Other plan - this, Gy"
+    assert legend.GetTitleText() == "Other -\nthis, Gy"
     module.click("Save comparison...", tmp_path / "out")
     assert "Seeds,6,8" in (tmp_path / "out" / "comparison.csv").read_text() and module.errors == []
 

@@ -18,7 +18,7 @@ def show_comparison(nodes: PlanNodes, comparison: Comparison) -> None:
     first, (name, other_name) = comparison.evaluations[0], comparison.names
     fill_rows(nodes.made(TABLE, "vtkMRMLTableNode"), comparison.rows)
     volume, full_gy = nodes.made(DIFFERENCE, "vtkMRMLScalarVolumeNode"), comparison.full_colour_gy
-    show_as_wash(volume, -full_gy, full_gy, "Other plan - this, Gy", labels=5)
+    show_as_wash(volume, -full_gy, full_gy, "Other -\nthis, Gy", labels=5)
     set_voxels(volume, comparison.difference_gy().astype(np.float32), first.voxel_to_patient)
     rename(volume, f"{other_name} less {name}")
     curves = [

@@ -252,7 +252,7 @@ class PlanNodes(Record):
 
     def _show_placement(self, evaluation: Evaluation) -> list[str]:
         fill_rows(self.made("placement error", "vtkMRMLTableNode"), placement_rows(evaluation))
-        chance = self.made("underdose", "vtkMRMLScalarVolumeNode", lambda n: show_as_wash(n, 10, 100, "Underdose %"))
+        chance = self.made("underdose", "vtkMRMLScalarVolumeNode", lambda n: show_as_wash(n, 10, 100, "Risk %"))
         set_voxels(chance, 100 * evaluation.underdose_probability, evaluation.voxel_to_patient)
         return ["placement error", "underdose"]
 
