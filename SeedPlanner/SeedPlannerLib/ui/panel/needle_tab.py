@@ -137,7 +137,7 @@ class NeedleTab:
         form, presenter = self._form, self._presenter
 
         def can_replan() -> bool:
-            return self._has_plan() and presenter.job is None and not presenter.cases.problem
+            return self._has_plan() and presenter.can_solve()
 
         def with_implanted() -> None:
             if path := desktop.ask_file(_("Seeds already implanted")):

@@ -63,18 +63,18 @@ class Overview:
 
     def _buttons(self) -> Any:
         form, presenter, workspace = self._form, self._presenter, self._presenter.workspace
-
-        def can_solve() -> bool:
-            return presenter.job is None and not presenter.cases.problem
-
         return form.row(
-            bold(form.button(_("Plan"), _("Make a new plan with these settings."), presenter.start_plan, can_solve)),
+            bold(
+                form.button(
+                    _("Plan"), _("Make a new plan with these settings."), presenter.start_plan, presenter.can_solve
+                )
+            ),
             form.button(_("Stop"), _("End the search, and keep its best plan."), presenter.stop, lambda: presenter.job),
             form.button(
                 _("Alternatives"),
                 _("Make about five plans, from fewest needles to most robust."),
                 presenter.start_alternatives,
-                can_solve,
+                presenter.can_solve,
             ),
             form.button(
                 _("Report"),

@@ -34,7 +34,7 @@ class StudyTab:
             _("Plan each"),
             _("Make a plan for each strength, and set them in one table."),
             lambda: presenter.start_alternatives(listed_strengths_u(presenter.protocol, self._strengths_text())),
-            lambda: presenter.job is None and not presenter.cases.problem,
+            presenter.can_solve,
         )
         layout.addRow(_("Strengths (U)"), form.row(strengths, start, stretch_first=True))
         layout.addRow(

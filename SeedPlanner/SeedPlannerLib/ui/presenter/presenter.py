@@ -125,6 +125,9 @@ class Presenter:
     def job(self) -> SolveJob[Request] | None:
         return self.solver.job
 
+    def can_solve(self) -> bool:
+        return self.job is None and not self.cases.problem
+
     @property
     def marks(self) -> Marks:
         """What is drawn over the views. No contour is read for it."""
