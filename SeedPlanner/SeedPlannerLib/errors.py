@@ -70,3 +70,7 @@ def require_range(name: str, value: float, low: float, high: float, unit: str = 
 def require_choice(name: str, value: str, choices: Collection[str]) -> None:
     if value not in choices:
         raise InputError(f"{name} is '{value}', and must be one of: {', '.join(choices)}.")
+
+
+def unusable_file(error: OSError) -> str:
+    return f"{error.filename or 'A file'} cannot be used: {cause_of(error)}."

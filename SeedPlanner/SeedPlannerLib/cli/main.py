@@ -9,7 +9,7 @@ import sys
 from collections.abc import Mapping
 from importlib import import_module
 
-from ..errors import InfeasibleError, InputError, UnfinishedError, cause_of
+from ..errors import InfeasibleError, InputError, UnfinishedError, unusable_file
 from .arguments import parse
 
 # A command's module is loaded only when it runs, and so after `run` has set up the process for numpy.
@@ -29,7 +29,7 @@ def main(arguments: list[str]) -> int:
     except (InputError, InfeasibleError) as error:
         return _fail(str(error), 3 if isinstance(error, InfeasibleError) else 2, arguments)
     except OSError as error:
-        return _fail(f"{error.filename or 'A file'} cannot be used: {cause_of(error)}.", 2, arguments)
+        return _fail(unusable_file(error), 2, arguments)
     except KeyboardInterrupt:
         return _fail("Interrupted.", 130, arguments)
     except Exception as error:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..about import VERSION
-from ..errors import InputError, SeedPlannerError, cause_of
+from ..errors import InputError, SeedPlannerError, unusable_file
 from ..evaluation.evaluation import Evaluation, evaluate
 from ..export.ownership import Room
 from ..export.plan_files import save_files, write_json
@@ -91,7 +91,7 @@ class BatchCase:
         except SeedPlannerError as error:
             message = str(error)
         except OSError as error:
-            message = f"{error.filename or 'A file'} cannot be used: {cause_of(error)}."
+            message = unusable_file(error)
         except Exception as error:
             message = f"SeedPlanner failed unexpectedly: {error!r}."
         return self.heading | failed_row(message)
