@@ -131,7 +131,7 @@ def test_a_doubtful_csv_is_refused_with_its_line_and_value(tmp_path, text, messa
         ('goals = ["urethra D10 118"]', "cannot be read"),
         ('goals = ["prostate V100 >= 145 Gy"]', "cannot be measured in Gy"),
         ('source = "6711"', "The sources are"),
-        ("format_version = 3", "Update SeedPlanner"),
+        ("format_version = 4", "Update SeedPlanner"),
         ("name = ", "not valid TOML"),
         ("name = " + "[" * 5000, "not valid TOML"),
     ],

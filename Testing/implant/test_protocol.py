@@ -1,7 +1,8 @@
 import pytest
 
-from SeedPlannerLib import load_protocol
+from SeedPlannerLib import InputError, load_protocol
 from SeedPlannerLib.formats.own.protocol_file import changed
+from SeedPlannerLib.implant.goals import Goal
 from support.reference import ROOT
 
 
@@ -29,3 +30,41 @@ def test_the_usual_goals_of_a_version_1_plan_stay_until_a_change_calls_for_other
     stored = load_protocol(ROOT / "Testing" / "fixtures" / "v1" / "protocol.toml")
     assert "prostate V200 <= 15 %" in changed(stored, {"prescription_gy": 140}).resolved().goals
     assert "prostate V150 <= 60 %" in changed(stored, {"source": "Pd103_200"}).resolved().goals
+
+
+def test_the_usual_goals_of_the_last_release_stay_until_a_change_calls_for_others():
+    goals = ["prostate V100 >= 99 %", "prostate D90 >= 100 %", "prostate V150 <= 45 %", "prostate V200 <= 20 %"]
+    goals += ["target V100 >= 90 %", "urethra D10 <= 118 %", "urethra D30 <= 115 %", "rectum V100 <= 0.1 cc"]
+    stored = load_protocol(goals=[*goals, "rectum D2cc <= 100 %", "bladder D0.1cc <= 135 %"])
+    assert stored.has_usual_goals and "prostate V100 >= 99 %" in changed(stored, {"prescription_gy": 140}).goals
+    assert "prostate V100 >= 99 % accept 95" in changed(stored, {"source": "Pd103_200"}).resolved().goals
+
+
+@pytest.mark.parametrize(
+    ("typed", "aim", "accepted"),
+    [
+        ("prostate V100 >= 99 % accept 95", "prostate V100 >= 99 %", "prostate V100 >= 95 %"),
+        ("Rectum v100 ≤ 0,1cc, Accept 1,5 CC", "rectum V100 <= 0.1 cc", "rectum V100 <= 1.5 cc"),
+        ("urethra D10 <= 118 % accept 150 % hard", "urethra D10 <= 118 %", "urethra D10 <= 150 % hard"),
+        ("urethra max <= 200 Gy accept 200 hard", "urethra max <= 200 Gy hard", "urethra max <= 200 Gy hard"),
+        ("PTV D90 >= 9 Gy accept 0 priority 2", "PTV D90 >= 9 Gy priority 2", "PTV D90 >= 0 Gy priority 2"),
+    ],
+)
+def test_a_goal_has_an_aim_and_an_accepted_level(typed, aim, accepted):
+    goal = Goal.parse(typed)
+    assert (str(goal.aim), str(goal.accepted)) == (aim, accepted) and Goal.parse(str(goal)) == goal
+
+
+@pytest.mark.parametrize(
+    ("typed", "cause"),
+    [
+        ("prostate V100 >= 95 % accept 99", "stricter than the aim"),
+        ("urethra D10 <= 150 % accept 118", "stricter than the aim"),
+        ("urethra D10 <= 118 % accept 200 Gy", "in the aim's unit, %"),
+        ("prostate V150 <= 45 % accept 150", "0 to 100|0 and 100"),
+        ("prostate V150 <= 45 % accept", "cannot be read"),
+    ],
+)
+def test_an_accepted_level_that_makes_no_sense_is_refused(typed, cause):
+    with pytest.raises(InputError, match=cause):
+        load_protocol(goals=[typed])

@@ -46,7 +46,7 @@ def found_implant(case: Case, protocol: Protocol, expected: int | None) -> Plan:
 
 def _fitted_to(case: Case, protocol: Protocol) -> tuple[Protocol, list[str]]:
     """Give the protocol an implant's goals, and drop a target or a boost that is not drawn on the CT."""
-    notes, has_usual_goals = [], protocol.goals in (None, protocol.usual_goals)
+    notes, has_usual_goals = [], protocol.has_usual_goals
     for key in ("target", "boost"):
         try:
             if getattr(protocol, key) is not None:

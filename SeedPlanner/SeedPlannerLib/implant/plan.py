@@ -321,7 +321,7 @@ class Plan:
 
     def with_fitting_goals(self) -> Plan:
         """An implant is not held to the usual goals of planning, but to its own."""
-        if not self.is_implant or self.protocol.goals not in (None, self.protocol.usual_goals):
+        if not self.is_implant or not self.protocol.has_usual_goals:
             return self
         return replace(self, protocol=replace(self.protocol, goals=self.protocol.implant_goals))
 

@@ -233,7 +233,12 @@ class Protocol:
 
     @property
     def has_former_usual_goals(self) -> bool:
-        return self.goals == default_goals(*self._kind, version=1)
+        return any(self.goals == default_goals(*self._kind, version=version) for version in (1, 2))
+
+    @property
+    def has_usual_goals(self) -> bool:
+        """Whether the goals are the defaults, of this release or of an earlier one."""
+        return self.goals in (None, self.usual_goals) or self.has_former_usual_goals
 
     @property
     def _kind(self) -> tuple[str, bool, bool, float | None]:

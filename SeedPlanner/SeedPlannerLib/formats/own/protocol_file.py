@@ -18,7 +18,7 @@ from ..text import read_legible_text
 from .records import from_plain, require_known_version
 from .typed_toml import typed_values
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _TYPES = {"format_version": int, "strength_mci": float} | get_type_hints(Protocol)
 
 
