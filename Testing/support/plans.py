@@ -3,10 +3,13 @@
 import numpy as np
 
 from SeedPlannerLib import Plan, Seed, load_protocol
+from SeedPlannerLib.anatomy.building import build_case
+from SeedPlannerLib.anatomy.shapes.roi import Roi
 from SeedPlannerLib.choices import PREFERENCES
 from SeedPlannerLib.planning.planner import solve
 from SeedPlannerLib.planning.searching.budget import Budget
 from SeedPlannerLib.solver.watch import Watch
+from support.dicom import box_anatomy
 
 QUICK = Budget(effort=0.5, templates=1, persistence=0, polish=2, simplex_iterations=400, tries_remedies=False)
 NO_PREFERENCES = dict.fromkeys(PREFERENCES, "off")
@@ -23,6 +26,21 @@ def scattered_plan(centre_mm, count=30, seed=0, **settings):
     positions_mm = centre_mm + rng.uniform(-12, 12, (count, 3))
     seeds = [Seed(tuple(mm.tolist()), float(rng.choice([0.5, 0.7]))) for mm in positions_mm]
     return Plan(tuple(seeds), load_protocol(**settings).resolved())
+
+
+# A sphere of 1 cm is 4.19 cc, and so 18.6 % of the box of 22.5 cc.
+MET, ACCEPTABLE, MISSED = (f"prostate V100 >= {aim} % accept {level}" for aim, level in ((10, 5), (30, 15), (40, 25)))
+
+
+def box_case(**more):
+    """The gland's x and y run from -15 to 15, and its z from -1.25 to 23.75."""
+    return build_case([Roi(name, contours) for name, contours in (box_anatomy() | more).items()])
+
+
+def sphere_plan(*goals, strength_u=5.0):
+    """One seed in the middle of `box_case`. At 5 U, its prescription dose reaches 1 cm."""
+    protocol = load_protocol(prescription_gy=5 * 0.965 * 0.944 * 20.567, goals=list(goals), placement={"trials": 20})
+    return Plan((Seed((0.3, 0.4, 11.0), strength_u),), protocol)
 
 
 def places(plan):

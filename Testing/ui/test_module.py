@@ -208,7 +208,10 @@ def test_a_click_makes_an_alternative_the_current_plan(planned, hurried_worker):
     rows = planned.cells("Alternative table")
     for nodes in planned.presenter.workspace.plans:  # the robust one too
         assert nodes.plan.protocol.goals == planned.presenter.protocol.resolved().goals
-    assert planned.presenter.current.goals_missed == min(n.goals_missed for n in planned.presenter.workspace.plans[1:])
+    missed = {
+        n.name: [row[-1] for row in n.rows("goals")].count("MISSED") for n in planned.presenter.workspace.plans[1:]
+    }
+    assert missed[planned.presenter.current.name] == min(missed.values())
     planned.click_row("Alternative table", 1)
     assert planned.presenter.current.name == rows[1][0] and len(planned.cells("Needle table")) == int(rows[1][1])
     assert len(rows) >= 3 and planned["Out of date"].text == ""

@@ -12,7 +12,7 @@ from SeedPlannerLib.child_process import child_environment
 from SeedPlannerLib.workflows import pool
 from SeedPlannerLib.workflows.batch import folder_names
 from support.pages import HOSTILE, Cells, drawings, element, lines_of, shows_as_text
-from support.plans import BARE
+from support.plans import ACCEPTABLE, BARE, box_case, sphere_plan
 from support.reference import COMMAND
 from support.tasks import process_id_or_death
 
@@ -74,7 +74,33 @@ def test_killed_half_way_and_rerun_it_does_what_is_missing_and_gives_the_same_su
     goal, met, *_ = Cells(element(page, "goals")).rows[0]
     assert (goal, int(met)) == ("prostate V100 >= 99 %", sum(float(row["prostate_V100_pct"]) >= 99 for row in rows))
     chart = drawings(page)[0]
-    assert len(lines_of(chart, "met")) + len(lines_of(chart, "misses")) / 2 == 4 and lines_of(chart, "misses")
+    assert len(lines_of(chart, "met") + lines_of(chart, "acceptable")) + len(lines_of(chart, "misses")) / 2 == 4
+
+
+def test_the_summaries_tell_an_acceptable_case_from_one_that_misses_a_goal(tmp_path):
+    """The seeds cover about 40, 19 and 5 % of the gland, for an aim of 30 % that accepts 15."""
+    inputs, name = [tmp_path / f"{u} U" for u in (10, 5, 2)], "prostate V100 >= 30 %"
+    for folder, u in zip(inputs, (10, 5, 2)):
+        save_plan(evaluate(box_case(), sphere_plan(ACCEPTABLE, strength_u=u)), folder, report=False, scene=False)
+    protocol, out = sphere_plan(ACCEPTABLE).protocol, tmp_path / "out"
+    options = {"evaluate": True, "report": False, "scene": False, "jobs": 1}
+    batch = run_batch(inputs, out, protocol, **options)
+    assert str(batch) == "3 of 3 cases are done; 1 miss a goal; 1 are acceptable, short of an aim."
+    added = "goals_acceptable", "acceptable", "goals_not_acceptable", "not_acceptable"
+    assert [[row[title] for title in ("goals_met", "goals_missed", "missed", *added)] for row in summary(out)] == [
+        ["1", "0", "", "0", "", "0", ""],
+        ["0", "1", name, "1", name, "0", ""],
+        ["0", "1", name, "0", "", "1", name],
+    ]
+    page = (out / "summary.html").read_text()
+    assert Cells(element(page, "goals")).rows[0][:4] == [name, "1", "1", "1"]
+    assert [len(lines_of(drawings(page)[0], kind)) for kind in ("met", "acceptable", "misses")] == [1, 1, 2]
+
+    path = out / "2_U" / "batch-case.json"  # as a release without accepted levels left it
+    record = json.loads(path.read_text())
+    path.write_text(json.dumps(record | {"row": {k: v for k, v in record["row"].items() if k not in added}}))
+    again = run_batch(inputs, out, protocol, **options)
+    assert (again.reused, again.rows) == (3, batch.rows)
 
 
 def test_results_of_other_settings_or_files_are_neither_mixed_in_nor_overwritten_unasked(implants, tmp_path):

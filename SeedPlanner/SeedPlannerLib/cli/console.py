@@ -14,7 +14,6 @@ from ..evaluation import implant_tables
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.result_tables import (
     goal_rows,
-    goals_line,
     order_line,
     probe_line,
     seeds_line,
@@ -22,6 +21,7 @@ from ..evaluation.result_tables import (
     strengths_text,
     structure_lines,
     target_line,
+    verdict,
 )
 from ..solver.watch import Progress
 
@@ -86,7 +86,7 @@ def roles_line(case: Case) -> str:
 def plan_text(evaluation: Evaluation) -> str:
     plan, protocol = evaluation.plan, evaluation.plan.protocol
     lines = [
-        goals_line(evaluation),
+        " ".join(verdict(evaluation).values()),
         f"{seeds_line(plan)}, of {strengths_text(plan)} ({protocol.source}, {protocol.formalism}), "
         f"for {protocol.rx_gy:g} Gy.",
         f"Target: {target_line(evaluation)}",

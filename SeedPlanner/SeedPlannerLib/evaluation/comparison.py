@@ -11,7 +11,7 @@ from ..anatomy.case import Case
 from ..dose.dvh import Dvh
 from ..errors import InputError
 from ..implant.plan import Plan
-from .evaluation import Evaluation, evaluate
+from .evaluation import Evaluation, Status, evaluate
 from .result_tables import figure_title, strengths_text
 
 MOST_PLANS = 8  # as many kinds of line as can be told apart
@@ -64,7 +64,7 @@ class Comparison:
 
     @cached_property
     def figures(self) -> list[Figure]:
-        goals = dict.fromkeys(str(result.goal) for one in self.evaluations for result in one.goals)
+        goals = dict.fromkeys(result.name for one in self.evaluations for result in one.goals)
         keys = dict.fromkeys((n, key) for one in self.evaluations for n, row in one.structures.items() for key in row)
         found = [Figure(title, tuple(map(read, self.evaluations)), digits) for title, read, digits in _OF_A_PLAN]
         found += [Figure(goal, tuple(_goal_text(one, goal) for one in self.evaluations)) for goal in goals]
@@ -174,8 +174,8 @@ def _require_counts(plans: int, names: int) -> None:
 
 
 def _goal_text(evaluation: Evaluation, goal: str) -> str | None:
-    results = [result for result in evaluation.goals if str(result.goal) == goal]
-    return f"{results[0].value_text} {'met' if results[0].is_met else 'MISSED'}" if results else None
+    results = [result for result in evaluation.goals if result.name == goal]
+    return f"{results[0].value_text} {results[0].status.label}" if results else None
 
 
 _OF_A_PLAN: tuple[tuple[str, Callable[[Evaluation], Value], int | None], ...] = (
@@ -190,6 +190,7 @@ _OF_A_PLAN: tuple[tuple[str, Callable[[Evaluation], Value], int | None], ...] = 
     ("Adjacent pairs", lambda one: one.pattern.pattern.adjacent_pairs if one.pattern else None, 0),
     ("V100 p5 under placement error, %", lambda one: None if one.plan.is_implant else one.placement.v100_p5_pct, 1),
     ("Goals missed", lambda one: sum(not result.is_met for result in one.goals), 0),
+    ("Of them acceptable", lambda one: len(one.goals_that_are(Status.ACCEPTABLE)), 0),
 )
 _UNLIKE: tuple[tuple[Callable[[Evaluation], object], str], ...] = (
     (lambda one: one.plan.protocol.rx_gy, "The prescriptions differ. V100 and doses in % are each of a plan's own."),

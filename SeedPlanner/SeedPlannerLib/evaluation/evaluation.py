@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
@@ -32,9 +33,37 @@ from .whereabouts import where_missed
 _OF_THE_SEEDS = {"dose_gy", "_doses_gy", "dvhs", "structures", "placement", "underdose_probability", "implant"}
 
 
+class Status(StrEnum):
+    """How a goal stands, from best to worst: its aim is reached, only its accepted level is, or neither."""
+
+    MET = "met"
+    ACCEPTABLE = "acceptable"
+    MISSED = "missed"
+
+    @staticmethod
+    def of(goal: Goal, value: float) -> Status:
+        if goal.is_met_by(value):
+            return Status.MET
+        return Status.ACCEPTABLE if goal.accepted.is_met_by(value) else Status.MISSED
+
+    @staticmethod
+    def worst(statuses: Iterable[Status]) -> Status:
+        return max(statuses, key=list(Status).index, default=Status.MET)
+
+    @property
+    def label(self) -> str:
+        """The word in a table. Scenes store it."""
+        return self.upper() if self is Status.MISSED else self.value
+
+    @staticmethod
+    def in_cell(text: str) -> Status | None:
+        """Return the status whose label ends a table's cell."""
+        return next((status for status in Status if text.rpartition(" ")[2] == status.label), None)
+
+
 @dataclass(frozen=True)
 class GoalResult:
-    """A goal, and the plan's value in the goal's unit. A missed one has `where`, and the planner's `cause`."""
+    """A goal, and the plan's value in its unit. Short of its aim it has `where`, and missed, the planner's `cause`."""
 
     goal: Goal
     value: float
@@ -42,25 +71,43 @@ class GoalResult:
     cause: MissedGoal | None = None
 
     @property
+    def name(self) -> str:
+        """The goal's text without its accepted level, by which programs and tables know it."""
+        return str(replace(self.goal, accept=None))
+
+    @property
+    def status(self) -> Status:
+        return Status.of(self.goal, self.value)
+
+    @property
     def is_met(self) -> bool:
-        return self.goal.is_met_by(self.value)
+        """Whether the aim is reached."""
+        return self.status is Status.MET
 
     @property
     def value_text(self) -> str:
-        """The value with its unit, in enough digits that a miss never looks like a hit."""
+        """The value with its unit, in enough digits to show which side of the aim and of the accepted level it is."""
         digits = 2 if self.goal.unit == "cc" else 1
-        while digits < 6 and self.goal.is_met_by(round(self.value, digits)) != self.is_met:
+        while digits < 6 and Status.of(self.goal, round(self.value, digits)) is not self.status:
             digits += 1
         return f"{self.value:.{digits}f} {self.goal.unit}"
 
     @property
     def warning(self) -> Notice:
+        if self.status is Status.ACCEPTABLE:
+            goal, bound = self.goal, "at least" if self.goal.is_floor else "at most"
+            return Notice(
+                "acceptable goal",
+                f"Goal acceptable: {goal.structure} {goal.metric.name} is {self.value_text}. The aim is {bound} "
+                f"{goal.limit:g} {goal.unit}, and {goal.accept:g} {goal.unit} is accepted. There is {self.where}.",
+            )
         advice = f" {self.cause.advice}" if self.cause else ""
         text = f"Goal missed: {self.goal} (it is {self.value_text}). There is {self.where}.{advice}"
         return Notice("missed goal", text, Severity.SERIOUS)
 
     def summary(self) -> dict[str, Any]:
-        summary = {"goal": str(self.goal), "value": round(self.value, 3), "met": bool(self.is_met)}
+        summary: dict[str, Any] = {"goal": self.name, "value": round(self.value, 3), "met": self.is_met}
+        summary |= {"status": self.status.value, "accept": self.goal.accept}
         if self.where is not None:
             summary["where"] = self.where
         if self.cause is not None:
@@ -75,7 +122,8 @@ class Evaluation:
     Attributes:
         case, plan: what was evaluated.
         structures: structure -> metric -> value, with the keys of the command line's JSON.
-        goals: a `GoalResult` for each goal, with `goal`, `value` and `is_met`.
+        goals: a `GoalResult` for each goal, with `goal`, `value`, `status` ("met", "acceptable" or "missed") and
+            `is_met`, which is true only if the aim is reached.
         pattern: the loading pattern; print it, or take its `summary()`. None for a recorded implant.
         order: the strands, loose seeds and spares to order; take its `summary()`. None for an implant.
         implant: coverage by sector, stray seeds and the contour's effect; take its `summary()`. None for a plan.
@@ -122,6 +170,9 @@ class Evaluation:
     def goals(self) -> tuple[GoalResult, ...]:
         return tuple(map(self._result_of, self.regions.goals))
 
+    def goals_that_are(self, status: Status) -> list[GoalResult]:
+        return [result for result in self.goals if result.status is status]
+
     @cached_property
     def pattern(self) -> PatternReview | None:
         return review_pattern(self.regions, self.plan)
@@ -155,13 +206,14 @@ class Evaluation:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        notes: list[str] = [result.warning for result in self.goals if not result.is_met]
+        notes: list[str] = [result.warning for result in self.goals_that_are(Status.MISSED)]
         notes += order_warnings(self.plan) + _finding_warnings(self.plan)
         notes += self.regions.warnings + broken_rules(self.regions, self.plan, self.pattern)
         notes += bone_warnings(self.case, self.plan)
         if self.plan.protocol.source == PAPER_SOURCE:
             notes.append("The source is the paper's, with constants from before 1999. It is not meant for patients.")
-        return told_once((*notes, *self.plan.warnings, *self.case.warnings))
+        notes += *self.plan.warnings, *self.case.warnings
+        return told_once(notes + [result.warning for result in self.goals_that_are(Status.ACCEPTABLE)])
 
     @cached_property
     def placement(self) -> PlacementStudy:
@@ -269,7 +321,7 @@ class Evaluation:
             return result
         where = where_missed(self.case, goal, rx_gy, self.regions.scored_points(name), self._doses_gy[name])
         causes = [one for one in solver.missed_goals if one.goal == str(goal)] if solver else []
-        return replace(result, where=where, cause=causes[0] if causes else None)
+        return replace(result, where=where, cause=causes[0] if causes and result.status is Status.MISSED else None)
 
     def _in_frame(self, seeds: Sequence[Seed]) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         positions_mm = self.case.frame.from_patient(np.reshape([seed.position_mm for seed in seeds], (-1, 3)))

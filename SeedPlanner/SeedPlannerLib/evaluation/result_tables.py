@@ -7,14 +7,14 @@ from ..implant.loading_table import loading_table
 from ..implant.order import Order
 from ..implant.plan import Plan
 from ..words import counted, gap_text, seeds_in_needles
-from .evaluation import Evaluation
+from .evaluation import Evaluation, Status
 
 Row = dict[str, float | int | str]
 
 
 def goal_rows(evaluation: Evaluation) -> list[Row]:
     return [
-        {"Goal": str(result.goal), "Value": result.value_text, "Result": "met" if result.is_met else "MISSED"}
+        {"Goal": str(result.goal), "Value": result.value_text, "Result": result.status.label}
         for result in evaluation.goals
     ]
 
@@ -73,6 +73,7 @@ def comparison_rows(found: Sequence[Evaluation], by_strength: bool = False) -> l
             "V150 %": round(one.structures[one.regions.focus]["V150_pct"], 1),
             "Urethra D10 %": round(100 * one.structures["urethra"]["D10_gy"] / one.plan.protocol.rx_gy, 1),
             "Goals missed": sum(not result.is_met for result in one.goals),
+            "Of them acceptable": len(one.goals_that_are(Status.ACCEPTABLE)),
             **(
                 {
                     "Adjacent pairs": one.pattern.pattern.adjacent_pairs,
@@ -93,9 +94,18 @@ def _strength_cells(plan: Plan) -> Row:
     return {"Strength U": round(strength_u, 4), **in_mci, "Total U": round(float(plan.strengths_u.sum()), 1)}
 
 
-def goals_line(evaluation: Evaluation) -> str:
-    missed = [str(result.goal) for result in evaluation.goals if not result.is_met]
-    return f"GOALS MISSED: {'; '.join(missed)}." if missed else "Every goal is met."
+def verdict(evaluation: Evaluation) -> dict[Status, str]:
+    """Return a sentence on the goals that are missed and one on those that are acceptable, or that all are met."""
+    missed, acceptable = (
+        "; ".join(result.name for result in evaluation.goals_that_are(status))
+        for status in (Status.MISSED, Status.ACCEPTABLE)
+    )
+    sentences = {Status.MISSED: f"GOALS MISSED: {missed}."} if missed else {}
+    if acceptable:
+        sentences[Status.ACCEPTABLE] = (
+            f"{'No goal is missed. ' * (not missed)}Acceptable, short of the aim: {acceptable}."
+        )
+    return sentences or {Status.MET: "Every goal is met."}
 
 
 def seeds_line(plan: Plan) -> str:

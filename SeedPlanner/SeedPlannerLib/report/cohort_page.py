@@ -63,20 +63,26 @@ def _spread(rows: Sequence[Row], key: str) -> dict[str, str]:
 
 def _goal_row(rows: Sequence[Row], title: str) -> dict[str, str]:
     goal, judged = title.removeprefix(_GOAL), _having(rows, title)
-    met = sum(f"; {goal}; " not in f"; {row['missed']}; " for row in judged)
-    return {"Goal": goal, "Met in": str(met)} | _spread(judged, title)
+    acceptable, missed = (
+        sum(f"; {goal}; " in f"; {row[column]}; " for row in judged) for column in ("acceptable", "not_acceptable")
+    )
+    counts = {"Met in": len(judged) - acceptable - missed, "Acceptable in": acceptable, "Missed in": missed}
+    return {"Goal": goal} | {name: str(count) for name, count in counts.items()} | _spread(judged, title)
 
 
 def _case_row(row: Row) -> dict[str, str]:
     figures = {title: "" if row.get(key) is None else f"{round(row[key], 1):g}" for title, key in _LISTED.items()}
-    return {"Folder": row["folder"]} | figures | {"Goals missed": row["missed"]}
+    return {"Folder": row["folder"]} | figures | {"Acceptable": row["acceptable"], "Missed": row["not_acceptable"]}
 
 
 def _scatter(rows: Sequence[Row], key: str, title: str) -> Chart:
     volumes_cc, values = ([row[column] for row in rows] for column in (_VOLUME, key))
     chart = Chart(title, _axis("Gland (cc)", volumes_cc), _axis(title, values), PAGE_WIDTH_MM / 3, 50)
-    points, misses = chart.at(volumes_cc, values), np.array([bool(row["goals_missed"]) for row in rows])
-    chart.dots(points[~misses], "#1f66b3", 1.4, opacity=0.8, class_="met")
+    points = chart.at(volumes_cc, values)
+    short, misses = (np.array([bool(row[count]) for row in rows]) for count in ("goals_missed", "goals_not_acceptable"))
+    chart.dots(points[~short], "#1f66b3", 1.4, opacity=0.8, class_="met")
+    diamond = 0.9 * np.array([(-1, 0), (0, 1), (1, 0), (0, -1)])
+    chart.outline([point + diamond for point in points[short & ~misses]], "#b87400", 0.35, class_="acceptable")
     arms = 0.7 * np.array([[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]])
     chart.lines([point + arm for point in points[misses] for arm in arms], "#b00", 0.35, class_="misses")
     return chart

@@ -10,6 +10,7 @@ from ..evaluation.evaluation import Evaluation
 from ..evaluation.hand_check import hand_check
 from ..implant.order import Order, order_warnings
 from ..implant.template import Template
+from ..notices import Notice, Severity
 from . import theatre
 from .charts import dvh_chart
 from .pages import patient_line, patient_name, prepare, render
@@ -50,7 +51,8 @@ def _of_either(evaluation: Evaluation) -> dict[str, Any]:
         "source": protocol.seed_model,
         "strengths": result_tables.strengths_text(plan),
         "target": result_tables.target_line(evaluation),
-        "verdict": result_tables.goals_line(evaluation),
+        "verdict": result_tables.verdict(evaluation),
+        "has_serious_warning": any(Notice.of(line).severity < Severity.CAUTION for line in evaluation.warnings),
         "goals": result_tables.goal_rows(evaluation),
         "structures": result_tables.structure_lines(evaluation),
         "check": hand_check(evaluation),

@@ -1,5 +1,6 @@
 """What the panel says about the presenter's state, as plain text and rows."""
 
+from ..evaluation.evaluation import Status
 from ..evaluation.result_tables import order_line, seeds_line
 from ..formats.own.stored_notices import notices_from
 from ..implant.order import Order
@@ -63,10 +64,20 @@ def out_of_date_text(presenter: Presenter) -> str:
     return f"{texts[cause]} {_('Plan again, or replan.')}" if cause else ""
 
 
-def are_goals_met(presenter: Presenter) -> bool | None:
+def worst_status(presenter: Presenter) -> Status | None:
     """None where there is no verdict."""
     nodes = presenter.workspace.current_plan
-    return not nodes.goals_missed if nodes and nodes.rows("goals")[1:] else None
+    return Status.worst(nodes.statuses) if nodes and nodes.statuses else None
+
+
+def _verdict(statuses: list[Status]) -> str:
+    met, acceptable, missed = map(statuses.count, Status)
+    parts = [
+        _("{met} of {all} goals met").format(met=met, all=len(statuses)),
+        _("{count} acceptable").format(count=acceptable) * bool(acceptable),
+        _("{count} missed").format(count=missed) * bool(missed),
+    ]
+    return f"{', '.join(filter(None, parts))}." if statuses else ""
 
 
 def headline_text(presenter: Presenter) -> str:
@@ -74,8 +85,7 @@ def headline_text(presenter: Presenter) -> str:
     nodes = presenter.workspace.current_plan
     if nodes is None:
         return ""
-    plan, goals = nodes.plan, len(nodes.rows("goals")[1:])
-    verdict = _("{met} of {all} goals met.").format(met=goals - nodes.goals_missed, all=goals) * bool(goals)
+    plan, verdict = nodes.plan, _verdict(nodes.statuses)
     first = f"{verdict} {seeds_line(plan)}{_(', edited') * presenter.editor.is_edited}, {plan.protocol.rx_gy:g} Gy."
     figures = nodes.read("figures", {}) if nodes.is_scored else {}
     gland, urethra, rectum = (figures.get(name) for name in ("prostate", "urethra", "rectum"))

@@ -55,9 +55,16 @@ class Batch:
         return sum(row["status"] == status for row in self.rows)
 
     def __str__(self) -> str:
-        missing = sum(bool(row["goals_missed"]) for row in self.rows)
-        counts = (missing, "miss a goal"), (self.reused, "were done before"), (self.count(FAILED), "failed")
-        parts = [f"{count} {what}" for count, what in (*counts, (self.count(NOT_DONE), "not begun")) if count]
+        short = [row for row in self.rows if row["goals_missed"]]
+        missing = sum(bool(row["goals_not_acceptable"]) for row in short)
+        counts = {
+            "miss a goal": missing,
+            "are acceptable, short of an aim": len(short) - missing,
+            "were done before": self.reused,
+            "failed": self.count(FAILED),
+            "not begun": self.count(NOT_DONE),
+        }
+        parts = [f"{count} {what}" for what, count in counts.items() if count]
         return "; ".join([f"{self.count(DONE)} of {len(self.rows)} cases are done", *parts]) + "."
 
 

@@ -23,7 +23,7 @@ from ..formats.output_folder import remove_leftovers
 from ..formats.own.protocol_file import protocol_from_plain
 from ..formats.text import read_text
 from ..notices import Remedy
-from .batch_rows import Row, failed_row, row_of
+from .batch_rows import Row, failed_row, row_of, stored_row
 from .recorded import evaluate_recorded
 
 CASE_RECORD = "batch-case.json"
@@ -72,7 +72,8 @@ class BatchCase:
         """
         try:
             record = json.loads(read_text(self.folder / CASE_RECORD))
-            row, changed = dict(record["row"]), [key for key, now in self._digests().items() if record[key] != now]
+            row = stored_row(record["row"])
+            changed = [key for key, now in self._digests().items() if record[key] != now]
         except (InputError, OSError, ValueError, KeyError, TypeError, RecursionError):
             return None
         if changed and not self.force:

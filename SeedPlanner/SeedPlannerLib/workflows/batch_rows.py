@@ -4,12 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..choices import ROLES
-from ..evaluation.evaluation import Evaluation
+from ..evaluation.evaluation import Evaluation, Status
 from ..implant.goals import BUILT_IN_STRUCTURES
 
 Row = dict[str, Any]
 DONE, FAILED, NOT_DONE = "ok", "failed", "not done"
-_FIRST = ("input", "folder", "status", "error", "patient_id", "goals_met", "goals_missed", "missed")
+_OF_THE_GOALS = (
+    "goals_met",
+    "goals_missed",
+    "missed",
+    "goals_acceptable",
+    "acceptable",
+    "goals_not_acceptable",
+    "not_acceptable",
+)
+_FIRST = ("input", "folder", "status", "error", "patient_id", *_OF_THE_GOALS)
 _LAST = ("gap", "solve_seconds", "seconds", "warnings")
 _OF_THE_PLAN = (
     "seeds",
@@ -32,6 +41,9 @@ def row_of(evaluation: Evaluation, notes: Sequence[str], seconds: float) -> Row:
         "goals_missed": len(missed),
         "missed": "; ".join(missed),
     }
+    for title, status in ("acceptable", Status.ACCEPTABLE), ("not_acceptable", Status.MISSED):
+        names = [result.name for result in evaluation.goals_that_are(status)]
+        row |= {f"goals_{title}": len(names), title: "; ".join(names)}
     row |= {key: summary[key] for key in _OF_THE_PLAN} | ({"needles": None} if plan.is_implant else {})
     reported = {*ROLES, *BUILT_IN_STRUCTURES, *(result.goal.structure for result in evaluation.goals)}
     for name in filter(reported.__contains__, summary["structures"]):
@@ -41,6 +53,12 @@ def row_of(evaluation: Evaluation, notes: Sequence[str], seconds: float) -> Row:
     row |= {key: "; ".join(v) if isinstance(v, list) else v for key, v in summary.get("pattern", {}).items()}
     row |= {key: round(summary[key], 4) for key in ("gap", "solve_seconds") if key in summary}
     return row | {"seconds": round(seconds, 2), "warnings": " | ".join([*summary["warnings"], *notes])}
+
+
+def stored_row(row: Row) -> Row:
+    """Complete a finished case's row. One from before goals had accepted levels has none that is acceptable."""
+    not_acceptable = {"goals_not_acceptable": row["goals_missed"], "not_acceptable": row["missed"]}
+    return {"goals_acceptable": 0, "acceptable": ""} | not_acceptable | row
 
 
 def failed_row(message: str) -> Row:

@@ -2,17 +2,19 @@
 
 import ast
 import re
+from dataclasses import replace
 
 import pytest
 import slicer
 import vtk
 
-from SeedPlannerLib import InputError, load_protocol
+from SeedPlannerLib import InputError, evaluate, load_protocol
 from SeedPlannerLib.notices import Remedy
 from SeedPlannerLib.scene.screenshot import slice_view
 from SeedPlannerLib.ui import field_list
 from SeedPlannerLib.ui.presenter import packages
 from SeedPlannerLib.ui.presenter.presenter import Presenter
+from SeedPlannerLib.ui.presenter.solving import _preference
 from SeedPlannerLib.ui.wording import REMEDIES, for_panel
 from support.desktop import QT
 from support.dicom import PLANES, box_anatomy, rt_plan, save, square, structure_set, write_structures
@@ -51,11 +53,45 @@ def test_no_control_moves_when_a_warning_comes_or_a_needle_is_chosen(planned):
 
 def test_the_verdict_counts_the_goals_and_says_that_the_plan_was_edited(with_plan):
     met = [row[2] for row in with_plan.cells("Goal table")].count("met")
-    assert with_plan["Headline"].text.startswith(f"{met} of 9 goals met. 8 seeds in 4 needles, 145 Gy.")
+    assert re.match(rf"{met} of 10 goals met, .*missed\. 8 seeds in 4 needles, 145 Gy\.", with_plan["Headline"].text)
     for hole in ("c1.5", "d1.5", "c2.5"):
         with_plan.presenter.delete_needle(hole)
     with_plan.follow()
     assert "2 seeds in 1 needle, edited" in with_plan["Headline"].text
+
+
+def add_plan_with(module, *goals):
+    presenter = module.presenter
+    plan = presenter.current.plan
+    found = evaluate(presenter.case, replace(plan, protocol=replace(plan.protocol, goals=goals)))
+    return presenter.workspace.study.add_plan(found, None, "Plan", False)
+
+
+# Eight seeds cover some of the gland, and far from all of it.
+MET, ACCEPTABLE, MISSED = "prostate V100 >= 1 %", "prostate V100 >= 99 % accept 1", "prostate V100 >= 98 % accept 97"
+AMBER, RED = "#ffe9a8", "#b3261e"
+
+
+@pytest.mark.parametrize(
+    ("goals", "verdict", "colour", "rows"),
+    [
+        ([MET], "1 of 1 goals met.", "#c9ecc9", [None]),
+        ([MET, ACCEPTABLE], "1 of 2 goals met, 1 acceptable.", AMBER, [None, AMBER]),
+        ([MISSED, ACCEPTABLE], "0 of 2 goals met, 1 acceptable, 1 missed.", RED, [RED, AMBER]),
+    ],
+)
+def test_an_acceptable_goal_is_amber_and_only_a_missed_one_is_red(with_plan, goals, verdict, colour, rows):
+    with_plan.presenter.workspace.select(add_plan_with(with_plan, *goals))
+    with_plan.follow()
+    table = with_plan.reach("Goal table")
+    assert with_plan["Headline"].text.startswith(verdict) and colour in with_plan["Headline"].styleSheet
+    grounds = [table.item(row, 0).background() for row in range(len(goals))]
+    assert [one.color().name() if one.style() != QtCore.Qt.NoBrush else None for one in grounds] == rows
+
+
+def test_the_alternative_shown_first_has_two_acceptable_goals_rather_than_one_missed(with_plan):
+    plans = [add_plan_with(with_plan, *goals) for goals in ([MET, MISSED], [ACCEPTABLE] * 2, [MET, ACCEPTABLE])]
+    assert sorted(plans, key=_preference) == plans[::-1]
 
 
 def test_report_opens_the_theatre_sheet_of_the_plan_on_show_and_it_goes_with_the_scene(with_plan):

@@ -14,7 +14,7 @@ import numpy as np
 from ...anatomy.case import Case
 from ...appearance import SEED_COLOURS, colour_of, isodose_colour
 from ...evaluation import implant_tables
-from ...evaluation.evaluation import Evaluation
+from ...evaluation.evaluation import Evaluation, Status
 from ...evaluation.implant_review import ImplantReview
 from ...evaluation.result_tables import goal_rows, needle_rows, placement_rows, probe_line, solver_line, target_line
 from ...formats.own.plan_file import plan_from_json, plan_to_json
@@ -212,8 +212,14 @@ class PlanNodes(Record):
         return table_text(self.node(role)) if self.node(role) and self.is_scored else []
 
     @property
+    def statuses(self) -> list[Status]:
+        """How each goal stands, by the goal table. A cell that says anything else counts as missed."""
+        return [Status.in_cell(row[-1]) or Status.MISSED for row in self.rows("goals")[1:]]
+
+    @property
     def goals_missed(self) -> int:
-        return sum(row[-1] != "met" for row in self.rows("goals")[1:])
+        """How many aims are not reached, whether or not those goals are acceptable."""
+        return sum(status is not Status.MET for status in self.statuses)
 
     def set_visible(self, visible: bool) -> None:
         """Of a plan that cannot be scored, only the seeds are shown."""

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from ...about import DISCLAIMER
+from ...evaluation.evaluation import Status
 from ...scene.translation import _
 from .. import readout
 from ..presenter.presenter import Presenter
@@ -28,8 +29,8 @@ class Overview:
         layout.addWidget(self._choices())
         layout.addWidget(self._buttons())
         headline = text("Headline", readout.headline_text)
-        styles = {True: GOOD, False: ALERT, None: ""}
-        form.bind(lambda: styles[readout.are_goals_met(presenter)], headline.setStyleSheet)
+        styles = {Status.MET: GOOD, Status.ACCEPTABLE: CAUTION, Status.MISSED: ALERT, None: ""}
+        form.bind(lambda: styles[readout.worst_status(presenter)], headline.setStyleSheet)
         layout.addWidget(form.box_of_lines(2, headline))
         news = (
             text("Problems", readout.problems_text, ALERT),

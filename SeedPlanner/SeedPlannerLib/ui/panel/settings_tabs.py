@@ -109,7 +109,10 @@ class SettingsTabs:
         add_fields(form, presenter, layout, field_list.DOSE, *field_list.PRESCRIPTION)
         goals = form.paragraph(
             "Goal text",
-            _("One goal a line. End one with 'hard' to make it a hard limit, or with 'priority 1' to put it first."),
+            _(
+                "One goal a line, such as 'prostate V100 >= 99 % accept 95': the aim, and a level that will still do. "
+                "End one with 'hard' to make it a hard limit, or with 'priority 1' to put it first."
+            ),
             lambda: settings.goal_text,
             settings.type_goals,
         )

@@ -5,10 +5,12 @@ from typing import Any
 
 import qt
 
+from ...evaluation.evaluation import Status
 from ...implant.plate import Plate
 
 _ROW_PX, _MOST_ROWS = 18, 60
 _MISSED = (179, 38, 30), (255, 255, 255)  # a ground and its text
+_OF_STATUS = {Status.MISSED: _MISSED, Status.ACCEPTABLE: ((255, 233, 168), (58, 42, 0))}
 _GLAND = (230, 60, 70, 60)
 _NEEDLE, _LOCKED, _BLOCKED = ((150, 225, 150), (0, 0, 0)), ((255, 200, 80), (0, 0, 0)), ((90, 90, 90), (255,) * 3)
 
@@ -50,7 +52,7 @@ def fill_table(table: Any, rows: list[list[str]]) -> None:
     table.setHorizontalHeaderLabels(rows[0])
     for row, cells in enumerate(rows[1:]):
         for column, text in enumerate(cells):
-            table.setItem(row, column, _item(text, *(_MISSED if "MISSED" in cells or text.endswith("MISSED") else ())))
+            table.setItem(row, column, _item(text, *_OF_STATUS.get(_status(rows[0], cells, column), ())))
     for column in range(len(rows[0]) - 1):  # the last takes what is left
         table.resizeColumnToContents(column)
     _fit_height(table, min(len(rows) - 1, _MOST_ROWS), with_scroll_bar=len(rows[0]) > 7)
@@ -82,6 +84,12 @@ def fill_diagram(table: Any, diagram: Diagram) -> None:
         item.setToolTip(hole)
         table.setItem(*diagram.cell_of(hole), item)
     _fit_height(table, len(plate.rows))
+
+
+def _status(titles: list[str], cells: list[str], column: int) -> Status:
+    """A goal's result colours its whole row, and in a comparison its own cell. The first column holds names."""
+    at = titles.index("Result") if "Result" in titles else column
+    return (Status.in_cell(cells[at]) if at else None) or Status.MET
 
 
 def _new_grid() -> Any:

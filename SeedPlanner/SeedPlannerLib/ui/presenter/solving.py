@@ -6,10 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...errors import InputError
-from ...evaluation.evaluation import Evaluation
+from ...evaluation.evaluation import Evaluation, Status
 from ...evaluation.result_tables import comparison_rows
 from ...formats.output_folder import write_whole
 from ...formats.own.plan_file import plan_to_json
+from ...scene.nodes.plan_nodes import PlanNodes
 from ...scene.nodes.study_nodes import StudyNodes
 from ...scene.translation import _
 from ...scene.workspace import Workspace
@@ -74,7 +75,7 @@ class Solver:
                     found[index] = one.with_plan(one.plan.with_dates(dates.implant, dates.assay))
         simulates = not job.is_stopping or job.request.kind == "alternatives"
         plans = [study.add_plan(evaluation, settings, name, simulates) for evaluation in found]
-        first = min(plans, key=lambda nodes: (nodes.goals_missed, nodes.plan.protocol.robust, -len(nodes.plan.needles)))
+        first = min(plans, key=_preference)
         study.set_node("plan", first.record)
         first.write("locked", list(job.request.locked_holes))
         if job.request.kind == "alternatives":
@@ -93,3 +94,9 @@ class Solver:
             write_whole(folder / f"plan_{number}.json", plan_to_json(evaluation.plan))
         text = _("A case was closed or deleted during its solve. Its best plan is saved in {folder}")
         self._news.say(text.format(folder=folder))
+
+
+def _preference(nodes: PlanNodes) -> tuple[int, int, bool, int]:
+    """The alternative to show first misses the fewest accepted levels, and then the fewest aims."""
+    plan = nodes.plan
+    return nodes.statuses.count(Status.MISSED), nodes.goals_missed, plan.protocol.robust, -len(plan.needles)
