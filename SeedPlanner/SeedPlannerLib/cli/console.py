@@ -15,6 +15,7 @@ from ..evaluation.evaluation import Evaluation
 from ..evaluation.result_tables import (
     goal_rows,
     order_line,
+    outside_line,
     probe_line,
     seeds_line,
     solver_line,
@@ -90,7 +91,7 @@ def plan_text(evaluation: Evaluation) -> str:
         f"{seeds_line(plan)}, of {strengths_text(plan)} ({protocol.source}, {protocol.formalism}), "
         f"for {protocol.rx_gy:g} Gy.",
         f"Target: {target_line(evaluation)}",
-        *filter(None, ["" if plan.is_implant else probe_line(evaluation)]),
+        *([] if plan.is_implant else filter(None, [f"Seeds: {outside_line(evaluation)}", probe_line(evaluation)])),
         *([f"Pattern: {evaluation.pattern}"] if evaluation.pattern else []),
         *([f"Pubic arch: {evaluation.arch}"] if evaluation.arch else []),
         "",

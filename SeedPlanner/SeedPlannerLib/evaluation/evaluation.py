@@ -28,7 +28,7 @@ from .loading_pattern import PatternReview, review_pattern
 from .regions import Regions
 from .robustness import PlacementStudy, study_placement, underdose_probability
 from .rule_check import broken_rules
-from .whereabouts import where_missed
+from .whereabouts import Strays, is_outside_gland, is_outside_target, where_missed
 
 _OF_THE_SEEDS = {"dose_gy", "_doses_gy", "dvhs", "structures", "placement", "underdose_probability", "implant"}
 
@@ -125,6 +125,7 @@ class Evaluation:
         goals: a `GoalResult` for each goal, with `goal`, `value`, `status` ("met", "acceptable" or "missed") and
             `is_met`, which is true only if the aim is reached.
         pattern: the loading pattern; print it, or take its `summary()`. None for a recorded implant.
+        outside_gland, outside_target: the seeds centred outside each, as `seeds`, `strength_u` and `strength_pct`.
         order: the strands, loose seeds and spares to order; take its `summary()`. None for an implant.
         implant: coverage by sector, stray seeds and the contour's effect; take its `summary()`. None for a plan.
         delivery: planned against delivered, as in the JSON. None unless the seeds were found with their plan.
@@ -176,6 +177,14 @@ class Evaluation:
     @cached_property
     def pattern(self) -> PatternReview | None:
         return review_pattern(self.regions, self.plan)
+
+    @cached_property
+    def outside_gland(self) -> Strays:
+        return Strays.of(self.plan, is_outside_gland(self.case, self.plan))
+
+    @cached_property
+    def outside_target(self) -> Strays:
+        return Strays.of(self.plan, is_outside_target(self.regions, self.plan))
 
     @property
     def order(self) -> Order | None:
@@ -262,6 +271,8 @@ class Evaluation:
             "formalism": protocol.formalism,
             "prescription_gy": protocol.rx_gy,
             "total_strength_u": round(float(plan.strengths_u.sum()), 4),
+            "outside_gland": self.outside_gland.summary(),
+            "outside_target": self.outside_target.summary(),
             "roles": {role: structure.name for role, structure in self.case.roles.items()},
             "target": {
                 "drawn_cc": round(self.regions.target.core_cc, 3),

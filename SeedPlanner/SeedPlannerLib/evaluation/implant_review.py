@@ -11,7 +11,7 @@ from ..dose.dvh import Dvh
 from ..implant.goals import Goal
 from ..implant.plan import Plan
 from .regions import Regions
-from .whereabouts import THIRDS, sectors_of, where_missed
+from .whereabouts import THIRDS, Strays, is_outside_gland, is_outside_target, sectors_of, where_missed
 
 CONTOUR_CHANGES_MM = (-2, -1, 0, 1, 2)
 
@@ -23,15 +23,6 @@ class Sector:
     V100_pct: float
     D90_gy: float
     cold_cc: float
-
-
-@dataclass(frozen=True)
-class Strays:
-    """The seeds whose centres lie outside a region."""
-
-    seeds: int
-    strength_u: float
-    strength_pct: float
 
 
 @dataclass(frozen=True)
@@ -73,15 +64,14 @@ def review_implant(regions: Regions, plan: Plan, gland_gy: np.ndarray, grid_gy: 
         dvhs = {k: Dvh(gland_gy[at], samples.volumes_cc[at]) for k, at in named.items() if samples.volumes_cc[at].any()}
         return tuple(_sector(name, dvh, rx_gy) for name, dvh in dvhs.items())
 
-    seeds_mm = case.frame.from_patient(plan.positions_mm)
-    in_gland = np.array([_is_in_gland(case, mm) for mm in seeds_mm], bool)
+    is_outside = is_outside_gland(case, plan)
     whole = Dvh(gland_gy, samples.volumes_cc)
     return ImplantReview(
         scored(thirds | depths | sides),
         scored(parts),
         where_missed(case, Goal.parse("prostate V100 >= 100 %"), rx_gy, samples, gland_gy),
-        _strays(plan, ~in_gland),
-        _strays(plan, ~in_gland & ~case.grid.lookup(regions.mask("target"), seeds_mm)),
+        Strays.of(plan, is_outside),
+        Strays.of(plan, is_outside & is_outside_target(regions, plan)),
         _contour_changes(case, grid_gy, whole),
     )
 
@@ -90,16 +80,6 @@ def _sector(name: str, dvh: Dvh, rx_gy: float) -> Sector:
     covered_pct = dvh.volume_pct(rx_gy)
     cold_cc = dvh.volume_cc * (1 - covered_pct / 100)
     return Sector(name, dvh.volume_cc, covered_pct, dvh.dose_gy(0.9 * dvh.volume_cc), cold_cc)
-
-
-def _is_in_gland(case: Case, point_mm: np.ndarray) -> bool:
-    slab = case.prostate.slab_at(point_mm[2])
-    return slab is not None and bool(slab.inside(point_mm[:1], point_mm[1:2]).item())
-
-
-def _strays(plan: Plan, is_outside: np.ndarray) -> Strays:
-    strength_u = float(plan.strengths_u[is_outside].sum())
-    return Strays(int(is_outside.sum()), strength_u, 100 * strength_u / float(plan.strengths_u.sum()))
 
 
 def _contour_changes(case: Case, grid_gy: np.ndarray, whole: Dvh) -> tuple[ContourChange, ...]:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from ..words import counted
 from .evaluation import Evaluation
-from .implant_review import Sector, Strays
+from .implant_review import Sector
 from .result_tables import Row, figure, figure_title
+from .whereabouts import Strays
 
 
 def sector_rows(sectors: Sequence[Sector]) -> list[Row]:

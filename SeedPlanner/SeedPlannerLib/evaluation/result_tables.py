@@ -139,6 +139,14 @@ def target_line(evaluation: Evaluation) -> str:
     return f"{target.name}, {target.core_cc:.1f} cc, {margins}."
 
 
+def outside_line(evaluation: Evaluation) -> str:
+    gland, target, seeds = evaluation.outside_gland, evaluation.outside_target, len(evaluation.plan.seeds)
+    return (
+        f"{gland.seeds} of {seeds} outside the gland ({gland.strength_pct:.1f} % of the strength), "
+        f"{target.seeds} outside the target ({target.strength_pct:.1f} %)."
+    )
+
+
 def probe_line(evaluation: Evaluation) -> str:
     """Say how the needles lie, unless that is straight along the patient."""
     case = evaluation.case

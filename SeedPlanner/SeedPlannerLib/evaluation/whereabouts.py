@@ -1,13 +1,54 @@
-"""Where a missed goal is missed, in a physicist's words."""
+"""Where a goal is missed, and which seeds lie outside the gland and the target."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from ..anatomy.case import Case
 from ..anatomy.shapes.sampling import Samples
 from ..implant.goals import Goal
+from ..implant.plan import Plan
+from .regions import Regions
 
 THIRDS = ("apex", "mid-gland", "base")
 _MOST = 0.5
+
+
+@dataclass(frozen=True)
+class Strays:
+    """The seeds whose centres lie outside a region, and their share of the whole strength."""
+
+    seeds: int
+    strength_u: float
+    strength_pct: float
+
+    @staticmethod
+    def of(plan: Plan, is_outside: np.ndarray) -> Strays:
+        strength_u = float(plan.strengths_u[is_outside].sum())
+        return Strays(int(is_outside.sum()), strength_u, 100 * strength_u / float(plan.strengths_u.sum()))
+
+    def summary(self) -> dict[str, float]:
+        return {key: round(value, 3) for key, value in asdict(self).items()}
+
+
+def is_outside_gland(case: Case, plan: Plan) -> np.ndarray:
+    """Judge each seed by the contours."""
+
+    def is_inside(point_mm: np.ndarray) -> bool:
+        slab = case.prostate.slab_at(point_mm[2])
+        return slab is not None and bool(slab.inside(point_mm[:1], point_mm[1:2]).item())
+
+    return ~np.array([is_inside(mm) for mm in case.frame.from_patient(plan.positions_mm)], bool)
+
+
+def is_outside_target(regions: Regions, plan: Plan) -> np.ndarray:
+    """Judge each seed by the nearest grid point, as the planner judges a site. One beyond the grid is outside."""
+    grid, seeds_mm = regions.case.grid, regions.case.frame.from_patient(plan.positions_mm)
+    index = np.rint(seeds_mm - grid.first_mm)
+    is_on_grid = ((index >= 0) & (index < grid.shape[::-1])).all(axis=1)
+    return np.asarray(~(is_on_grid & grid.lookup(regions.mask("target"), seeds_mm)))
 
 
 def where_missed(case: Case, goal: Goal, rx_gy: float, samples: Samples, doses_gy: np.ndarray) -> str:

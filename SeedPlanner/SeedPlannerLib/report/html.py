@@ -67,6 +67,7 @@ def _of_a_plan(evaluation: Evaluation) -> dict[str, Any]:
     plan, order = evaluation.plan, Order.of(evaluation.plan)
     return {
         "settings": _settings(evaluation),
+        "outside": result_tables.outside_line(evaluation),
         "probe": result_tables.probe_line(evaluation),
         "solver": result_tables.solver_line(plan),
         "placement": result_tables.placement_rows(evaluation),

@@ -110,7 +110,7 @@ def plan_text(presenter: Presenter) -> str:
     )
     lines = [
         source,
-        *map(nodes.read, ("target", "pattern", "arch")),
+        *map(nodes.read, ("target", "outside", "pattern", "arch")),
         _("Recalculate simulates placement error.") if p5 is None else spread.format(region=nodes.read("focus"), p5=p5),
         *(_("Changed {what}").format(what=line) for line in nodes.plan.changes),
         nodes.read("proof"),

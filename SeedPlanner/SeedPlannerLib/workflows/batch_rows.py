@@ -45,6 +45,8 @@ def row_of(evaluation: Evaluation, notes: Sequence[str], seconds: float) -> Row:
         names = [result.name for result in evaluation.goals_that_are(status)]
         row |= {f"goals_{title}": len(names), title: "; ".join(names)}
     row |= {key: summary[key] for key in _OF_THE_PLAN} | ({"needles": None} if plan.is_implant else {})
+    for name in ("outside_gland", "outside_target"):
+        row |= {f"{name}_{key}": summary[name][key] for key in ("seeds", "strength_pct")}
     reported = {*ROLES, *BUILT_IN_STRUCTURES, *(result.goal.structure for result in evaluation.goals)}
     for name in filter(reported.__contains__, summary["structures"]):
         row |= {f"{name}_{key}": value for key, value in summary["structures"][name].items()}

@@ -60,6 +60,13 @@ def test_the_verdict_counts_the_goals_and_says_that_the_plan_was_edited(with_pla
     assert "2 seeds in 1 needle, edited" in with_plan["Headline"].text
 
 
+def test_the_results_count_the_seeds_outside_the_gland_and_follow_an_edit(with_plan):
+    assert "Seeds: 0 of 8 outside the gland (0.0 % of the strength), 0 outside" in with_plan["Plan text"].text
+    with_plan.presenter.delete_needle("c1.5")
+    with_plan.follow()
+    assert "Seeds: 0 of 6 outside" in with_plan["Plan text"].text
+
+
 def add_plan_with(module, *goals):
     presenter = module.presenter
     plan = presenter.current.plan

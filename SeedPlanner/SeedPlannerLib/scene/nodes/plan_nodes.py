@@ -16,7 +16,15 @@ from ...appearance import SEED_COLOURS, colour_of, isodose_colour
 from ...evaluation import implant_tables
 from ...evaluation.evaluation import Evaluation, Status
 from ...evaluation.implant_review import ImplantReview
-from ...evaluation.result_tables import goal_rows, needle_rows, placement_rows, probe_line, solver_line, target_line
+from ...evaluation.result_tables import (
+    goal_rows,
+    needle_rows,
+    outside_line,
+    placement_rows,
+    probe_line,
+    solver_line,
+    target_line,
+)
 from ...formats.own.plan_file import plan_from_json, plan_to_json
 from ...formats.own.stored_notices import to_plain
 from ...implant.editing import common_motion
@@ -166,6 +174,7 @@ class PlanNodes(Record):
         self.write("pattern", evaluation.pattern and f"Pattern: {evaluation.pattern}")
         self.write("arch", evaluation.arch and f"Pubic arch: {evaluation.arch}")
         self.write("target", f"Target: {target_line(evaluation)} {probe_line(evaluation)}".strip())
+        self.write("outside", f"Seeds: {outside_line(evaluation)}")
         self.write("figures", {name: evaluation.structures[name] for name in evaluation.case.organs})
         self.write("implant", None)
         self.write("focus", evaluation.regions.focus)
@@ -361,6 +370,7 @@ def _stamp(evaluation: Evaluation) -> dict[str, str]:
         "figures": [
             asdict(plan.protocol),
             solver_line(plan),
+            outside_line(evaluation),
             goal_rows(evaluation),
             evaluation.warnings,
             metrics,
