@@ -37,7 +37,7 @@ def test_the_same_seeds_at_another_probe_angle_differ_nowhere(small_case):
 
 
 def test_unlike_figures_are_warned_of_and_a_foreign_plan_is_named(small_case, small_plan):
-    other = replace(small_plan, protocol=replace(small_plan.protocol, prescription_gy=160, target="left"))
+    other = replace(small_plan, protocol=replace(small_plan.protocol, prescription_gy=200, target="left"))
     warnings = compare(small_case, [small_plan, other], ["A", "B"]).warnings
     assert "prescriptions differ" in warnings[0] and any(line.startswith("B: Goal missed") for line in warnings)
     assert any("targets" in line for line in warnings)
