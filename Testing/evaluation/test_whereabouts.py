@@ -3,6 +3,7 @@
 from SeedPlannerLib import Plan, Seed, evaluate, load_protocol
 from SeedPlannerLib.cli.console import plan_text
 from SeedPlannerLib.implant.template import Template
+from SeedPlannerLib.notices import Severity
 from SeedPlannerLib.workflows.batch_rows import row_of
 from support.dicom import PLANES, square
 from support.pages import element, report_html
@@ -37,3 +38,16 @@ def test_a_seed_beyond_the_grid_is_outside_a_target_that_reaches_the_grids_edge(
     case = box_case(Wide=[square(80, z) for z in PLANES])  # the grid ends at x = 35
     found = evaluate(case, plan_at([*INSIDE, (34, 0, 10), (60, 0, 10)], target="Wide"))
     assert (found.outside_gland.seeds, found.outside_target.seeds) == (2, 1)
+
+
+def test_planned_seeds_above_the_base_are_a_caution_unless_a_bladder_is_drawn():
+    def notes(case, plan):
+        return [note for note in evaluate(case, plan).warnings if "above the gland's base" in note]
+
+    on_the_base = [*INSIDE, (0, 8, 23.75)]
+    plan = plan_at([*on_the_base, (8, 8, 25), (-8, 8, 26.25)])
+    (note,) = notes(box_case(), plan)
+    assert "2 seeds up to 2.5 mm above" in note and note.severity is Severity.CAUTION
+    assert notes(box_case(), plan_at(on_the_base)) == []
+    assert notes(box_case(Bladder=[square(40, z + 30) for z in PLANES]), plan) == []
+    assert notes(box_case(), Plan(plan.seeds, plan.protocol)) == []  # an implant's seeds lie where they lie

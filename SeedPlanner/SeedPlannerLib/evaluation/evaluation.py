@@ -28,7 +28,7 @@ from .loading_pattern import PatternReview, review_pattern
 from .regions import Regions
 from .robustness import PlacementStudy, study_placement, underdose_probability
 from .rule_check import broken_rules
-from .whereabouts import Strays, is_outside_gland, is_outside_target, where_missed
+from .whereabouts import Strays, bladder_warnings, is_outside_gland, is_outside_target, where_missed
 
 _OF_THE_SEEDS = {"dose_gy", "_doses_gy", "dvhs", "structures", "placement", "underdose_probability", "implant"}
 
@@ -221,7 +221,7 @@ class Evaluation:
         notes += bone_warnings(self.case, self.plan)
         if self.plan.protocol.source == PAPER_SOURCE:
             notes.append("The source is the paper's, with constants from before 1999. It is not meant for patients.")
-        notes += *self.plan.warnings, *self.case.warnings
+        notes += *self.plan.warnings, *self.case.warnings, *bladder_warnings(self.case, self.plan)
         return told_once(notes + [result.warning for result in self.goals_that_are(Status.ACCEPTABLE)])
 
     @cached_property

@@ -10,10 +10,13 @@ from ..anatomy.case import Case
 from ..anatomy.shapes.sampling import Samples
 from ..implant.goals import Goal
 from ..implant.plan import Plan
+from ..notices import Notice
+from ..words import counted
 from .regions import Regions
 
 THIRDS = ("apex", "mid-gland", "base")
 _MOST = 0.5
+_AT_BASE_MM = 0.05  # the base plane may lie on the very face of the gland
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,19 @@ def is_outside_target(regions: Regions, plan: Plan) -> np.ndarray:
     index = np.rint(seeds_mm - grid.first_mm)
     is_on_grid = ((index >= 0) & (index < grid.shape[::-1])).all(axis=1)
     return np.asarray(~(is_on_grid & grid.lookup(regions.mask("target"), seeds_mm)))
+
+
+def bladder_warnings(case: Case, plan: Plan) -> list[Notice]:
+    """With no bladder drawn, nothing keeps a plan's seeds out of its wall."""
+    heights_mm = case.frame.from_patient(plan.positions_mm)[:, 2] - case.prostate.bounds_mm[1, 2]
+    above = int((heights_mm > _AT_BASE_MM).sum())
+    if case.bladder is not None or plan.is_implant or not above:
+        return []
+    text = (
+        f"No bladder is drawn, and the plan has {counted(above, 'seed')} {'up to ' * (above > 1)}"
+        f"{heights_mm.max():.1f} mm above the gland's base. Check the bladder neck on the images, or draw the bladder."
+    )
+    return [Notice("above the base", text)]
 
 
 def where_missed(case: Case, goal: Goal, rx_gy: float, samples: Samples, doses_gy: np.ndarray) -> str:
