@@ -9,6 +9,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/anatomy/__init__.py
   SeedPlannerLib/anatomy/building.py
   SeedPlannerLib/anatomy/case.py
+  SeedPlannerLib/anatomy/cavity.py
   SeedPlannerLib/anatomy/frame.py
   SeedPlannerLib/anatomy/image.py
   SeedPlannerLib/anatomy/neighbours.py
@@ -17,6 +18,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/anatomy/shapes/__init__.py
   SeedPlannerLib/anatomy/shapes/islands.py
   SeedPlannerLib/anatomy/shapes/margins.py
+  SeedPlannerLib/anatomy/shapes/pockets.py
   SeedPlannerLib/anatomy/shapes/polygons.py
   SeedPlannerLib/anatomy/shapes/repeats.py
   SeedPlannerLib/anatomy/shapes/reslicing.py

@@ -9,6 +9,7 @@ from ..choices import MAIN_ROLES
 from ..errors import InputError, require_range
 from ..notices import Notice, Remedy, Severity
 from .case import Case, Study
+from .cavity import cavity_warning, cut_out, find_cavities
 from .frame import Frame
 from .plausibility import contour_warnings, gland_warnings, hollow_warnings, rectum_warnings
 from .roles import NO_STRUCTURE, candidates, doubt_about, match_roles, possible_names, quoted, unknown_words
@@ -16,6 +17,7 @@ from .shapes.roi import Roi
 from .shapes.sampling import sample
 from .shapes.structure import Structure
 from .urethra import ESTIMATED_NAME, estimated_urethra
+from .zones import JOINED_NAME
 
 ESTIMATED_URETHRA_WARNING = (
     "The urethra is ESTIMATED from the gland's shape, not drawn. Its doses and clearances may be far from the truth."
@@ -44,13 +46,19 @@ def build_case(
         if organ is not None:
             reach_mm = float(np.abs(organ.bounds_mm).max())
             require_range(f"The distance from the gland to the far end of '{organ.name}'", reach_mm, 0, 400, "mm")
-    if gland_roi.thickness_mm is not None:  # where a voxel has one label, the urethra or a lesion cuts a hole
-        prostate = prostate.without_holes()
     notes = [note for role in MAIN_ROLES for note in _name_warnings(role, names[role], chosen or {})]
-    covered = _covered_fraction(urethra, prostate)
+    others = [roi for name, roi in drawn.items() if name not in names.values()]
+    cavities = find_cavities(prostate, urethra, others, frame, notes)
+    if gland_roi.thickness_mm is not None:  # where a voxel has one label, the urethra or a lesion cuts a hole
+        prostate = prostate.without_holes(but_for=cavities)
+        if cavities and prostate.name == JOINED_NAME:  # the join took in the whole urethra, however wide
+            prostate = cut_out(prostate, cavities)
+    if cavities:
+        notes.append(cavity_warning(prostate, cavities))
+    covered = _covered_fraction(urethra, prostate, cavities)
     is_estimated = estimate_urethra and covered < 0.9
     if is_estimated:
-        urethra = estimated_urethra(prostate, urethra if covered else None)
+        urethra = estimated_urethra(prostate, urethra if covered else None, cavities)
     if urethra is not None and urethra.name == ESTIMATED_NAME:  # also one that an earlier run exported
         is_estimated = True
         notes.append(Notice("estimated urethra", ESTIMATED_URETHRA_WARNING, Severity.SERIOUS))
@@ -66,7 +74,7 @@ def build_case(
         is_from_mask = one.name not in drawn or drawn[one.name].thickness_mm is not None
         notes += contour_warnings(one, is_from_mask)
         if not is_from_mask:
-            notes += hollow_warnings(one, frame, may_be_a_wall=one is not prostate)
+            notes += hollow_warnings(one, frame, one is not prostate, cavities if one is prostate else ())
     bladders, arches = (
         _optional(role, drawn, names, chosen or {}, frame, prostate, notes) for role in ("bladder", "arch")
     )
@@ -88,6 +96,7 @@ def build_case(
         urethra_is_estimated=is_estimated,
         bladder=bladder,
         arches=arches,
+        cavities=cavities,
     )
 
 
@@ -157,9 +166,9 @@ def _planning_frame(gland: Roi) -> Frame:
     return frame.moved_to([*structure.centre_mm[:2], z_mm])
 
 
-def _covered_fraction(urethra: Structure | None, prostate: Structure) -> float:
+def _covered_fraction(urethra: Structure | None, prostate: Structure, cavities: Sequence[Structure]) -> float:
     """Return the share of the gland's length along which the urethra is drawn; 0 if it never enters the gland."""
-    if urethra is None or not len(sample(urethra, within=prostate).points_mm):
+    if urethra is None or not len(sample(urethra, prostate, cavities).points_mm):
         return 0.0
     apex_mm, base_mm = prostate.bounds_mm[:, 2]
     heights_mm = np.linspace(apex_mm, base_mm, 201)[1::2]

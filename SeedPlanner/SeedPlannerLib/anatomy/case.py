@@ -80,6 +80,7 @@ class Case:
     arches: tuple[Structure, ...] = ()  # the pubic arch, which may be drawn in parts
     probe_angle_deg: float = 0.0
     unturned: Case | None = None  # with a probe angle, the case on its own planes
+    cavities: tuple[Structure, ...] = ()  # what a resection left, as it is drawn and as the outlines show it
     _turned: dict[float, Case] = field(default_factory=dict, repr=False, init=False)
     _structures: dict[str, Structure] = field(default_factory=dict, repr=False, init=False)
     _samples: dict[str, Samples] = field(default_factory=dict, repr=False, init=False)
@@ -98,10 +99,9 @@ class Case:
             normal = np.cos(turn) * drawn.frame.axes[2] - np.sin(turn) * drawn.frame.axes[1]
             frame = Frame(drawn.frame.origin_mm, Frame.along(normal).axes)
             organs: dict[str, Any] = {role: resliced(drawn.roles[role], drawn.frame, frame) for role in drawn.organs}
-            arches = tuple(resliced(arch, drawn.frame, frame) for arch in drawn.arches)
-            drawn._turned[angle_deg] = replace(
-                drawn, frame=frame, arches=arches, probe_angle_deg=angle_deg, unturned=drawn, **organs
-            )
+            for kind in ("arches", "cavities"):
+                organs[kind] = tuple(resliced(part, drawn.frame, frame) for part in getattr(drawn, kind))
+            drawn._turned[angle_deg] = replace(drawn, frame=frame, probe_angle_deg=angle_deg, unturned=drawn, **organs)
         return drawn._turned[angle_deg]
 
     @property
@@ -128,9 +128,18 @@ class Case:
 
     @cached_property
     def gland_mask(self) -> np.ndarray:
-        """The gland on the grid, with any hole left for the urethra filled."""
-        in_plane = ndimage.generate_binary_structure(2, 1)[None]
-        return ndimage.binary_fill_holes(self.prostate.mask(self.grid), in_plane)
+        """The gland on the grid, with any hole left for the urethra filled, and a cavity as it is drawn."""
+        in_plane, drawn = ndimage.generate_binary_structure(2, 1)[None], self.prostate.mask(self.grid)
+        return drawn | (ndimage.binary_fill_holes(drawn | self.cavity_mask, in_plane) & ~self.cavity_mask)
+
+    @cached_property
+    def cavity_mask(self) -> np.ndarray:
+        """The cavities on the grid, from the gland's apex to its base."""
+        mask = np.zeros(self.grid.shape, bool)
+        for cavity in self.cavities:
+            mask |= cavity.mask(self.grid)
+        mask[[self.prostate.slab_at(z_mm) is None for z_mm in self.grid.z_mm]] = False
+        return mask
 
     @cached_property
     def outside_gland_mm(self) -> np.ndarray:
@@ -158,14 +167,15 @@ class Case:
         return self._structures[name]
 
     def samples(self, name: str) -> Samples:
-        """Return the points at which a structure is scored. Of the urethra, only its part within the gland."""
+        """Return the points at which a structure is scored. Of the urethra, only those in the gland or its cavity."""
         if name not in self._samples and self.unturned is not None:
             own = self.unturned.samples(name)
             self._samples[name] = Samples(
                 self.frame.from_patient(self.unturned.frame.to_patient(own.points_mm)), own.volumes_cc
             )
         if name not in self._samples:
-            self._samples[name] = sample(self.structure(name), within=self.prostate if name == "urethra" else None)
+            within = self.prostate if name == "urethra" else None
+            self._samples[name] = sample(self.structure(name), within, self.cavities)
         return self._samples[name]
 
     def contour_lattice(self, margin_mm: float) -> tuple[Grid, tuple[float, float, float]]:

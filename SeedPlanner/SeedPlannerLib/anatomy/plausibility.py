@@ -1,5 +1,6 @@
 """What a physicist should be told about the structures before trusting a plan on them."""
 
+from collections.abc import Sequence
 from itertools import islice, pairwise
 
 import numpy as np
@@ -9,7 +10,7 @@ from .frame import Frame
 from .roles import is_planning_target
 from .shapes.islands import Island, islands_of
 from .shapes.polygons import boxes_that_meet, do_cross, signed_area_mm2
-from .shapes.structure import Structure
+from .shapes.structure import Slab, Structure
 
 HOLLOW_SHARE = 0.3  # of the area within its largest outline
 _MOST_PAIRS = 2000  # of contours in a structure that are checked for crossing
@@ -59,13 +60,15 @@ def contour_warnings(structure: Structure, is_from_mask: bool) -> list[str]:
     return notes if is_from_mask else notes + _crossing_warnings(structure)
 
 
-def hollow_warnings(structure: Structure, frame: Frame, may_be_a_wall: bool) -> list[str]:
+def is_thin_rim(slab: Slab) -> bool:
+    return slab.area_mm2 < HOLLOW_SHARE * max(abs(signed_area_mm2(polygon)) for polygon in slab.polygons)
+
+
+def hollow_warnings(
+    structure: Structure, frame: Frame, may_be_a_wall: bool, cavities: Sequence[Structure]
+) -> list[str]:
     """Tell of planes whose outlines all but cancel: they differ too much to count as one, and leave a thin rim."""
-    hollow = [
-        slab
-        for slab in structure.slabs
-        if slab.area_mm2 < HOLLOW_SHARE * max(abs(signed_area_mm2(polygon)) for polygon in slab.polygons)
-    ]
+    hollow = [s for s in structure.slabs if is_thin_rim(s) and not any(one.slab_at(s.z_mm) for one in cavities)]
     if not hollow:
         return []
     if may_be_a_wall:  # only a rim that stands out from the other planes is odd

@@ -8,6 +8,7 @@ from ..choices import MAIN_ROLES, ROLES
 from ..errors import InputError, Question
 from ..notices import Remedy
 from .vocabulary import (
+    CAVITIES,
     DOSES,
     FILLERS,
     JOINS,
@@ -94,6 +95,13 @@ def is_zone(name: str) -> bool:
 
 def is_lesion(name: str) -> bool:
     return bool(LESIONS & set(words_of(name)))
+
+
+def is_cavity(name: str) -> bool:
+    """Say whether a name is that of a resection's cavity: not of an aid made from it, nor of another organ's."""
+    words = set(words_of(name))
+    other = OTHER_ORGANS.union(NOT_THE_ORGAN, LESIONS, *ROLE_WORDS["rectum"], *ROLE_WORDS["bladder"])
+    return bool(words & CAVITIES) and not words & other
 
 
 def is_planning_target(name: str) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy import ndimage
 
 from ..errors import InputError
 from .case import Case
@@ -57,9 +58,12 @@ def planning_target(case: Case, margins: Margins, part: str | None = None) -> Ta
         structure = case.structure(part or "prostate")
         name, core_cc = f"'{structure.name}'", case.as_drawn.structure(part or "prostate").volume_cc
         core = gland if structure.name == case.prostate.name else structure.mask(case.grid)
+    share = np.count_nonzero(core & gland) / gland.sum()
+    in_cavity = core & case.cavity_mask
+    if in_cavity.any() and ndimage.binary_erosion(in_cavity, np.ones((1, 3, 3))).any():  # more than a shared rim
+        core, core_cc = core & ~in_cavity, core_cc * (1 - in_cavity.sum() / core.sum())
     if not core.any():
         raise InputError(f"The target {name} has no volume near the gland.")
-    share = np.count_nonzero(core & gland) / gland.sum()
     if margins.automatic and is_planning_target(name):
         margin = core
     elif margins.automatic and share < LESION_SHARE:
@@ -77,4 +81,14 @@ def planning_target(case: Case, margins: Margins, part: str | None = None) -> Ta
         margin = margin & (distance_to(case.rectum.mask(case.grid)) > margins.rectum_gap_mm)
     if case.bladder is not None:
         margin = margin & ~case.bladder.mask(case.grid)
+    if case.cavities:
+        margin = margin & ~_cavity_and_mouth(case)
     return Target(name, core, core | margin, float(core_cc), bool(share < HOLDS_GLAND))
+
+
+def _cavity_and_mouth(case: Case) -> np.ndarray:
+    """Return the cavity, carried on toward the bladder until it meets tissue."""
+    mask = case.cavity_mask.copy()
+    for plane in range(1, len(mask)):
+        mask[plane] |= mask[plane - 1] & ~case.gland_mask[plane]
+    return mask

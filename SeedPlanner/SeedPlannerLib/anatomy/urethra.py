@@ -1,5 +1,7 @@
 """A stand-in for a urethra that nobody drew."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .shapes.structure import Slab, Structure
@@ -8,15 +10,18 @@ ESTIMATED_NAME = "Urethra (estimated)"
 RADIUS_MM = 3.5  # wider than a catheter, since its place is uncertain
 
 
-def estimated_urethra(prostate: Structure, drawn_part: Structure | None) -> Structure:
-    """Return a tube on the gland's planes, through the centre of each.
+def estimated_urethra(
+    prostate: Structure, drawn_part: Structure | None, cavities: Sequence[Structure] = ()
+) -> Structure:
+    """Return a tube on the gland's planes, through the centre of each, or of the cavity in it.
 
     Where a part is drawn it is kept, and the tube runs straight on from its ends.
     """
     turn = np.linspace(0, 2 * np.pi, 24, endpoint=False)
     circle = RADIUS_MM * np.column_stack([np.cos(turn), np.sin(turn)])
     heights_mm = np.array([slab.z_mm for slab in prostate.slabs])
-    centres_mm = np.array([slab.centre_mm[:2] for slab in prostate.slabs])
+    guides = [next(filter(None, (one.slab_at(s.z_mm) for one in cavities)), s) for s in prostate.slabs]
+    centres_mm = np.array([slab.centre_mm[:2] for slab in guides])
     weights = np.sqrt([slab.volume_cc for slab in prostate.slabs])  # the small end contours are the least reliable
     course = np.polynomial.polynomial.polyfit(heights_mm, centres_mm, min(2, len(heights_mm) - 1), w=weights)
     slabs = []

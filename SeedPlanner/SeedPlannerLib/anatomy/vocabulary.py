@@ -64,6 +64,10 @@ NOT_THE_ORGAN = _set(
     "apex planner"
 )
 LESIONS = _set("dil lesion tumor tumour gtv")
+CAVITIES = _set(
+    "turp tur turpdefect turpcavity rtup rtu holep resection resected resektion resektionshohle resektionshoehle "
+    "cavity cavite cavidad cavita cavidade defect defekt"
+)
 ZONES = _set("pz tz cz cg afs afms as peripheral transition transitional central anterior fibromuscular stroma")
 
 # A name with one of these beside a role's word may mean something else, or something more.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..choices import ROLES
-from .roles import NO_STRUCTURE, candidates, find_name, is_lesion, is_zone, quoted
+from .roles import NO_STRUCTURE, candidates, find_name, is_cavity, is_lesion, is_zone, quoted
 
 JOINED_NAME = "Gland (joined)"
 _MOST_NAMED = 10
@@ -126,6 +126,7 @@ def _cut_warnings(patches: Mapping[str, Patch], gland_name: str, names: list[str
         for name in names
         if not patches[name].meets(gland)
         and not _NEIGHBOUR.search(name.casefold())
+        and not is_cavity(name)
         and not any(candidates([name], role) for role in ROLES if role != "prostate")
     ]
     if not unknown:

@@ -82,9 +82,11 @@ class Regions:
 
     @cached_property
     def neighbours(self) -> list[str]:
-        """The organs near the gland that the protocol says nothing of."""
-        used = {self.case.structure(name).name for name in self.drawn_names if name not in self.protocol.needles.avoid}
-        return [name for name in neighbouring_organs(self.case) if name not in (*used, *BUILT_IN_STRUCTURES, *ROLES)]
+        """The organs near the gland that the protocol says nothing of, and a cavity that is a structure."""
+        only_missed = {*self.protocol.needles.avoid, *(set(self._drawn_cavities) - set(self._with_goals))}
+        used = {self.case.structure(name).name for name in self.drawn_names if name not in only_missed}
+        near = dict.fromkeys([*self._drawn_cavities, *neighbouring_organs(self.case)])
+        return [name for name in near if name not in (*used, *BUILT_IN_STRUCTURES, *ROLES)]
 
     def metrics(self, name: str) -> tuple[Metric, ...]:
         """Return what is reported for a region whether or not a goal names it."""
@@ -96,7 +98,11 @@ class Regions:
         names = dict.fromkeys([*(role for role in self.case.roles if role in MAIN_ROLES), *self._with_goals])
         named = [self._drawn_name(name) for name in names if not self._is_derived(name)]
         target = None if half_named(self.case, self.protocol.target) else self.protocol.target
-        return [*named, *filter(None, [target]), *self.protocol.needles.avoid]
+        return [*named, *filter(None, [target]), *self.protocol.needles.avoid, *self._drawn_cavities]
+
+    @property
+    def _drawn_cavities(self) -> list[str]:
+        return [one.name for one in self.case.cavities if any(roi.name == one.name for roi in self.case.rois)]
 
     @property
     def warnings(self) -> list[str]:
@@ -132,7 +138,7 @@ class Regions:
         return self.case.structure(self._drawn_name(name))
 
     def mask(self, name: str) -> np.ndarray:
-        """Return a region on the grid. Of the urethra, only its part within the gland."""
+        """Return a region on the grid. Of the urethra, only its part within the gland or its cavity."""
         if name not in self._masks:
             case = self.case
             if name == "target":
@@ -141,7 +147,7 @@ class Regions:
                 mask = self.target.untreated(case)
             else:
                 mask = self.structure(name).mask(case.grid)
-            self._masks[name] = mask & case.gland_mask if name == "urethra" else mask
+            self._masks[name] = mask & (case.gland_mask | case.cavity_mask) if name == "urethra" else mask
         return self._masks[name]
 
     @cached_property

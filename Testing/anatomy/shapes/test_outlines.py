@@ -86,8 +86,8 @@ def test_a_copy_too_unlike_to_count_once_is_never_silent():
 
 
 def test_a_hole_a_keyhole_and_a_wall_do_not_cross():
-    assert warnings_of(Prostate=[square(side, z) for z in PLANES for side in (30, 10)]) == ()
-    assert warnings_of(Prostate=[np.vstack([closed(square(30, z)), closed(square(10, z))]) for z in PLANES]) == ()
+    assert warnings_of(Prostate=[square(side, z) for z in PLANES for side in (30, 7)]) == ()
+    assert warnings_of(Prostate=[np.vstack([closed(square(30, z)), closed(square(7, z))]) for z in PLANES]) == ()
     (only,) = warnings_of(Rectum=[circle(radius, z, 0, 30) for z in PLANES for radius in (10, 9.5)])
     assert "only a wall" in only
 

@@ -84,3 +84,12 @@ def test_two_segmentations_are_a_question_and_a_structure_set_comes_first(tmp_pa
         read_case(tmp_path)
     case = read_case(dicom.write_structures(tmp_path))
     assert case.prostate.volume_cc == pytest.approx(22.5) and "SEG is not used" in case.input_warnings[0]
+
+
+def test_a_cavity_in_a_segment_is_not_filled(tmp_path):
+    dataset = segmentation("LABELMAP")
+    frames = np.frombuffer(dataset.PixelData, np.uint8).reshape(12, 23, 45).copy()
+    frames[6:10, 6:12, 16:28] &= 2  # 12 x 12 x 10 mm, with the urethra left in it
+    dataset.PixelData = frames.tobytes()
+    case = read_case(save(dataset, tmp_path / "SEG"))
+    assert case.prostate.volume_cc == pytest.approx(21 - 1.44) and "a cavity of 1.4 cc" in " ".join(case.warnings)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,8 +25,8 @@ class Samples:
         return Samples(points_mm, np.full(len(points_mm), 0.001))
 
 
-def sample(structure: Structure, within: Structure | None = None) -> Samples:
-    """Sample a structure, or its part inside the outer outline of `within`.
+def sample(structure: Structure, within: Structure | None = None, cavities: Sequence[Structure] = ()) -> Samples:
+    """Sample a structure, or its part inside the outer outline of `within` or, on the planes of that, in `cavities`.
 
     The step is 1 mm, and finer for a small structure. Each slab's points add up to its exact volume, and
     no dose grid is involved, so a structure may be of any size and lie anywhere.
@@ -50,7 +51,8 @@ def sample(structure: Structure, within: Structure | None = None) -> Samples:
             if within is not None:
                 around = within.slab_at(z_mm)
                 if around is not None and around not in outlines:
-                    outlines[around] = ndimage.binary_fill_holes(around.inside(x_mm, y_mm))
+                    parts = filter(None, [around, *(cavity.slab_at(around.z_mm) for cavity in cavities)])
+                    outlines[around] = ndimage.binary_fill_holes(np.any([s.inside(x_mm, y_mm) for s in parts], axis=0))
                 kept = inside & outlines[around]
             row, column = np.nonzero(kept)
             points.append(np.column_stack([x_mm[column], y_mm[row], np.full(len(row), z_mm)]))

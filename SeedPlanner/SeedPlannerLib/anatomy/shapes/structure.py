@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -69,13 +69,21 @@ class Structure:
         low, high = _faces(z, roi, lone_plane_mm)
         return Structure(roi.name, tuple(Slab(h, a, b, p) for (h, p), a, b in zip(planes, low.tolist(), high.tolist())))
 
-    def without_holes(self) -> Structure:
+    def without_holes(self, but_for: Sequence[Structure] = ()) -> Structure:
+        """Fill each plane's holes, except those that lie mostly in one of `but_for`."""
+
         def filled(slab: Slab) -> Slab:
             if not holes_of(slab.polygons):
                 return slab
             polygons = sorted(slab.polygons, key=lambda polygon: -area_and_centre([polygon])[0])
-            outer = [p for k, p in enumerate(polygons) if all(share_inside(p, other) < 0.98 for other in polygons[:k])]
-            return replace(slab, polygons=tuple(outer))
+            spared = [p for one in but_for if (there := one.slab_at(slab.z_mm)) for p in there.polygons]
+            kept = [
+                p
+                for k, p in enumerate(polygons)
+                if all(share_inside(p, other) < 0.98 for other in polygons[:k])
+                or any(share_inside(p, other) > 0.5 for other in spared)
+            ]
+            return replace(slab, polygons=tuple(kept))
 
         return Structure(self.name, tuple(map(filled, self.slabs)))
 
