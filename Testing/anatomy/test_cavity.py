@@ -1,16 +1,18 @@
 """A gland with a TURP defect: a cylinder of 19 mm radius and 30 mm length, with a funnel that opens at its base."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from SeedPlannerLib import load_protocol, read_case
+from SeedPlannerLib import evaluate, load_protocol, read_case, save_plan
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.roles import is_cavity
 from SeedPlannerLib.anatomy.shapes.roi import Roi
 from SeedPlannerLib.evaluation.regions import Regions
-from support.dicom import circle
+from support.dicom import circle, write_structures
+from support.plans import quick_plan
 from support.volumes import write_itk
 
 HEIGHTS, RADIUS_MM, CATHETER_MM = 2.5 * np.arange(12), 19, 2
@@ -79,6 +81,16 @@ def depth_in_funnel_mm(points_mm, y=0.0):
 def target_mm(case, **settings):
     regions = Regions(case, load_protocol(**settings))
     return regions.case.frame.to_patient(regions.samples("target").points_mm)
+
+
+def capsule_gap_mm(plan):
+    """Return the least distance from any capsule to the funnel's discs."""
+    x_mm, y_mm, z_mm = plan.positions_mm.T
+    gaps_mm = [
+        np.hypot(np.maximum(np.hypot(x_mm, y_mm) - radius - 0.4, 0), np.maximum(np.abs(z_mm - z) - 1.25 - 2.25, 0))
+        for z, radius in FUNNEL.items()
+    ]
+    return np.min(gaps_mm)
 
 
 @pytest.mark.parametrize("form", CUT_OUT)
@@ -168,3 +180,21 @@ def test_a_turned_probe_sees_the_same_cavity():
     assert turned.cavities[0].volume_cc == pytest.approx(CAVITY_CC, rel=0.04)
     assert turned.gland_mask.sum() / 1000 == pytest.approx(WHOLE_CC - CAVITY_CC, rel=0.015)
     assert depth_in_funnel_mm(target_mm(case, template={"probe_angle_deg": 15})).max() < 0.5
+
+
+@pytest.mark.parametrize("rois", [CUT_OUT["mask and channel"], DRAWN_OVER["named"]], ids=["found", "named"])
+def test_seeds_keep_their_clearance_and_the_export_holds_the_same_cavity(rois, tmp_path):
+    case = case_of(rois)
+    plan = quick_plan(case)
+    assert capsule_gap_mm(plan) >= 3
+    save_plan(found := evaluate(case, plan), tmp_path, report=False, scene=False)
+    again = evaluate(read_case(tmp_path), plan)
+    assert told_cc(again.case) == told_cc(case) and again.warnings == found.warnings
+    assert again.structures["urethra"] == pytest.approx(found.structures["urethra"], rel=0.02)
+    stricter = replace(plan.protocol, needles=replace(plan.protocol.needles, cavity_clearance_mm=10))
+    assert "within 10.6 mm of 'TURP" in " ".join(evaluate(case, replace(plan, protocol=stricter)).warnings)
+
+
+def test_the_clearance_is_a_setting(tmp_path):
+    case = read_case(write_structures(tmp_path, CUT_OUT["keyholes"]))
+    assert capsule_gap_mm(quick_plan(case, needles={"cavity_clearance_mm": 6})) >= 6

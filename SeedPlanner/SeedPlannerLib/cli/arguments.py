@@ -203,6 +203,7 @@ def _limits(command: argparse.ArgumentParser) -> None:
         ("--urethra-clearance", "urethra_clearance_mm", "from a needle's axis (2.5)", float),
         ("--rectum-clearance", "rectum_clearance_mm", "from a needle's axis (2)", float),
         ("--bladder-clearance", "bladder_clearance_mm", "from any part of a seed (0.5)", float),
+        ("--cavity-clearance", "cavity_clearance_mm", "from a TURP cavity to any part of a seed (3)", float),
     ):
         _setting(group, flag, f"needles.{key}", help, type=kind, metavar="N" if kind is int else "MM")
     _setting(group, "--avoid", "needles.avoid", "a structure that no needle may cross", action="append", metavar="NAME")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..anatomy.cavity import TRACING_ERROR_MM
 from ..anatomy.shapes.polygons import distance_to_region
 from ..anatomy.shapes.structure import Structure
 from .regions import Regions
@@ -45,6 +46,9 @@ def obstacles(regions: Regions) -> list[Obstacle]:
     if case.bladder is not None:  # from the seed's whole capsule: its side, and its tip
         clearance_mm = rules.bladder_clearance_mm
         found.append(Obstacle(case.bladder, clearance_mm + SEED_RADIUS_MM, beyond_tip_mm=clearance_mm))
+    for cavity in case.cavities:  # likewise
+        clearance_mm = rules.cavity_clearance_mm
+        found.append(Obstacle(cavity, clearance_mm + SEED_RADIUS_MM + TRACING_ERROR_MM, beyond_tip_mm=clearance_mm))
     if case.urethra is not None:
         # A needle may overshoot its deepest seed, so it must clear the urethra all the way to the base.
         found.append(Obstacle(case.urethra, rules.urethra_clearance_mm, case.prostate.bounds_mm[1, 2]))

@@ -48,6 +48,7 @@ class NeedleRules:
     spare_seeds_pct: float = 10.0
     max_special_needles: int | None = None
     bladder_clearance_mm: float = 0.5
+    cavity_clearance_mm: float = 3.0
 
     def __post_init__(self) -> None:
         _require_range_if_set("needles.max_seeds", self.max_seeds, 1, limits.SEEDS)
@@ -56,6 +57,7 @@ class NeedleRules:
         require_range("needles.min_seeds_per_needle", self.min_seeds_per_needle, 1, 8)
         for name in ("urethra_clearance_mm", "rectum_clearance_mm", "bladder_clearance_mm", "avoid_clearance_mm"):
             require_range(f"needles.{name}", getattr(self, name), 0, 20, "mm")
+        require_range("needles.cavity_clearance_mm", self.cavity_clearance_mm, 0, 20, "mm")
         require_range("needles.needle_cost", self.needle_cost, 0, 100)
         require_range("needles.seed_cost", self.seed_cost, 0, 100)
         require_range("needles.spare_seeds_pct", self.spare_seeds_pct, 0, 100, "%")

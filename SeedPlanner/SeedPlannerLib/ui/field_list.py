@@ -156,6 +156,7 @@ MORE: dict[str, tuple[Field, ...]] = {
         _mm("needles.urethra_clearance_mm", _("Urethra clearance"), _ALONG_PATH),
         _mm("needles.rectum_clearance_mm", _("Rectum clearance"), _ALONG_PATH),
         _mm("needles.bladder_clearance_mm", _("Bladder clearance"), _("From any part of a seed.")),
+        _mm("needles.cavity_clearance_mm", _("TURP cavity clearance"), _("From any part of a seed.")),
         Several("needles.avoid", _("Avoid"), _("Segments that no needle may cross, separated by semicolons.")),
         _mm("needles.avoid_clearance_mm", _("Their clearance, and the arch's"), _ALONG_PATH),
         _pct("needles.spare_seeds_pct", _("Spare seeds"), _("Ordered beyond the plan, for replanning to draw on.")),
