@@ -183,6 +183,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/planning/searching/goal_rows.py
   SeedPlannerLib/planning/searching/priorities.py
   SeedPlannerLib/planning/searching/search.py
+  SeedPlannerLib/planning/searching/sketch.py
   SeedPlannerLib/planning/sites.py
   SeedPlannerLib/planning/strengths.py
   SeedPlannerLib/planning/tradeoffs.py

@@ -18,6 +18,7 @@ from SeedPlannerLib.formats.own.plan_file import plan_to_json
 from SeedPlannerLib.formats.own.protocol_file import save_protocol
 from support.desktop import open_module
 from support.reference import ROOT
+from support.stored import lost
 
 FOLDER = ROOT / "Testing" / "fixtures" / "9d5a777"
 CONTOURS = {"planned": "first", "replanned": "first", "edited": "first", "recorded": "second", "found": "first_ct"}
@@ -26,16 +27,6 @@ ABOUT_THE_FILE = ("format_version", "software", "disclaimer", "coordinates", "re
 
 def stored(kind):
     return json.loads((FOLDER / f"{kind}.json").read_text(encoding="utf-8"))
-
-
-def lost(old, new, tolerance=0.0, path=""):
-    """Return the path of each value in `old` that `new` lacks or has changed. `new` may have more keys."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        return [at for key in old for at in lost(old[key], new.get(key, ...), tolerance, f"{path}.{key}")]
-    if isinstance(old, list) and isinstance(new, list | tuple) and len(old) == len(new):
-        return [at for k, pair in enumerate(zip(old, new)) for at in lost(*pair, tolerance, f"{path}[{k}]")]
-    is_same = new == (pytest.approx(old, abs=tolerance, rel=0) if isinstance(old, float) else old)
-    return [] if is_same else [f"{path}: {old!r} is now {new!r}"]
 
 
 def content(values):
@@ -78,12 +69,16 @@ def test_a_stored_plan_keeps_every_value(kind):
 def test_a_stored_plan_gives_the_results_that_it_was_stored_with(kind):
     evaluation = evaluate(read_case(FOLDER / f"{CONTOURS[kind]}.dcm"), load_plan(FOLDER / f"{kind}.json"))
     figures = {key: value for key, value in stored(kind)["results"].items() if key not in ("warnings", "disclaimer")}
-    assert lost(figures, json.loads(json.dumps(evaluation.summary())), tolerance=0.011) == []
+    now = json.loads(json.dumps(evaluation.summary()))
+    if "pattern" in figures:  # that release put seeds outside the target, and did not say so
+        now["pattern"]["given_up"].remove("within_target")
+    assert lost(figures, now, tolerance=0.011) == []
 
 
-def test_the_stored_protocol_keeps_every_value_also_when_it_is_saved_again(tmp_path):
-    values = content(tomllib.loads((FOLDER / "protocol.toml").read_text(encoding="utf-8")))
-    protocol = load_protocol(FOLDER / "protocol.toml")
+@pytest.mark.parametrize("folder", [FOLDER, FOLDER.with_name("v4")], ids=["format 2", "format 3"])
+def test_the_stored_protocol_keeps_every_value_also_when_it_is_saved_again(tmp_path, folder):
+    values = content(tomllib.loads((folder / "protocol.toml").read_text(encoding="utf-8")))
+    protocol = load_protocol(folder / "protocol.toml")
     assert lost(values, asdict(protocol)) == []
     save_protocol(protocol, tmp_path / "again.toml")
     assert load_protocol(tmp_path / "again.toml") == protocol

@@ -12,6 +12,7 @@ PLATE_KINDS = ("A-G", "A-M")
 PREFER, HARD_RULE, OFF = FIRMNESS = ("prefer", "hard", "off")
 PREFERENCES = {
     "no_neighbours": "no neighbouring seeds in a plane",
+    "within_target": "every seed within the target",
     "plain_strands": "mostly plain 10 mm strands",
     "short_gaps": "no long gaps in a needle",
     "few_kinds": "few kinds of train",

@@ -6,6 +6,7 @@ import pytest
 from SeedPlannerLib import InputError, Plan, Seed, evaluate, load_plan
 from SeedPlannerLib.formats.own.plan_file import plan_from_json, plan_to_json
 from support.reference import ROOT
+from support.stored import lost
 
 KINDS = "planned", "replanned", "edited", "recorded", "found"
 
@@ -46,4 +47,4 @@ def test_an_evaluation_cannot_be_changed_and_one_for_another_plan_has_its_own_wa
 def test_a_plan_of_format_version_4_opens_whole(kind):
     path = ROOT / "Testing" / "fixtures" / "v4" / f"{kind}.json"
     stored, again = json.loads(path.read_text()), json.loads(plan_to_json(load_plan(path)))
-    assert all(again[key] == stored[key] for key in stored.keys() - {"software", "format_version"})
+    assert lost({key: stored[key] for key in stored.keys() - {"software", "format_version"}}, again) == []

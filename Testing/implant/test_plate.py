@@ -7,7 +7,7 @@ import pytest
 
 from SeedPlannerLib import InputError, evaluate, load_plan, load_protocol, replan, save_plan
 from SeedPlannerLib.implant.plate import STANDARD
-from support.plans import quick_plan
+from support.plans import own_warnings, quick_plan
 
 pytestmark = pytest.mark.usefixtures("hurried")
 OWN = {"columns": list("ABCDEFGHJKLMNP"), "rows": [f"{row:02}" for row in range(1, 12)], "pitch_mm": 4.5}
@@ -24,7 +24,7 @@ def test_seeds_lie_where_their_labels_say_and_read_back_so(small_case, tmp_path,
     steps = [(columns.index(s.hole[0]) - (len(columns) - 1) / 2, 1 - int(s.hole[1:])) for s in plan.seeds]
     assert plan.positions_mm[:, :2] == pytest.approx((midline_mm, lowest_mm) + pitch_mm * np.array(steps), abs=1e-3)
     found = evaluate(small_case, plan)
-    assert found.warnings == small_case.warnings and fixed["blocked_holes"][0] not in {s.hole for s in plan.seeds}
+    assert not own_warnings(found) and fixed["blocked_holes"][0] not in {s.hole for s in plan.seeds}
     assert found.summary()["pattern"]["adjacent_pairs"] == 0
 
     save_plan(found, tmp_path, scene=False)

@@ -66,7 +66,7 @@ def test_a_bladder_that_is_unclear_or_unusable_costs_a_warning_unless_it_was_cho
 
 
 def test_a_goal_of_the_users_own_on_a_missing_bladder_is_warned_of(small_case, small_plan):
-    assert "bladder" not in " ".join(evaluate(small_case, small_plan).warnings)
+    assert "not judged" not in " ".join(evaluate(small_case, small_plan).warnings)
     own = replace(small_plan, protocol=load_protocol(goals=["bladder D2cc <= 80 %"]))
     assert "'bladder D2cc <= 80 %' is not judged" in " ".join(evaluate(small_case, own).warnings)
 

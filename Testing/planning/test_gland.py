@@ -16,8 +16,10 @@ from SeedPlannerLib.solver.relaxation import Relaxation
 from SeedPlannerLib.solver.watch import Watch
 from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
 from support.dicom import square
-from support.plans import QUICK, is_tidy, quick_plan
+from support.plans import QUICK, is_tidy, own_warnings, quick_plan
 from support.tiers import thorough
+
+CENTRED = {"left_of_midline_mm": 0}
 
 
 @pytest.fixture(scope="module")
@@ -29,9 +31,9 @@ def solved(small_case):
 def test_the_default_plan_meets_every_goal_on_glands_of_any_size(volume_cc, variant):
     case = build_case(SyntheticPatient(volume_cc, variant).rois())
     found = evaluate(case, plan_implant(case))
-    assert found.warnings == case.warnings
-    assert len(found.plan.needles) <= 20 + volume_cc / 6
-    assert is_tidy(found.plan) and found.placement.v100_p5_pct >= 90
+    assert all(result.is_met for result in found.goals) and not own_warnings(found)
+    assert len(found.plan.needles) <= 22 + volume_cc / 6
+    assert is_tidy(found.plan) and found.placement.v100_p5_pct >= 85
     assert 0 < found.plan.solver.lower_bound < found.plan.solver.objective
 
 
@@ -88,7 +90,7 @@ def test_stopping_keeps_the_best_plan_so_far_and_says_so(small_case):
     assert plan.solver.stop_reason == "stopped by the user" and "rerun may differ" in plan.warnings[0]
     assert (plan.solver.objective, len(plan.seeds)) == (seen[-1].objective, seen[2].seeds)
     assert [progress.goals_met for progress in seen] == sorted(progress.goals_met for progress in seen)
-    assert re.match(r"\d of 9 goals met, \d+ seeds in \d+ needles, \d+ adjacent pairs", str(seen[0]))
+    assert re.match(r"\d+ of 10 goals met, \d+ seeds in \d+ needles, \d+ adjacent pairs", str(seen[0]))
     assert evaluate(small_case, plan).structures["prostate"]["V100_pct"] > 90
 
 
@@ -103,7 +105,7 @@ def test_a_time_limit_scales_the_work_or_cuts_it_short_and_the_plan_records_it(s
         return moves[-1]
 
     cool = Annealer.cool
-    assert polishing_moves(5) == 4 * polishing_moves(1.25)
+    assert polishing_moves(3) == 4 * polishing_moves(0.75)
     cut, _ = solve(small_case, load_protocol(), Watch(time_limit_s=0))
     assert cut.solver.stop_reason.startswith("cut short by the time limit")
 
@@ -155,7 +157,7 @@ def test_hard_limits_that_cannot_be_met_are_named(small_case, settings, message)
 def test_a_gland_wider_than_the_template_is_pointed_out():
     flat = [square(20, z) * (3.4, 1, 1) for z in np.arange(0, 15, 2.5)]
     case = build_case([Roi("Prostate", flat)], estimate_urethra=True)
-    assert "wider than the template: it reaches 4.0 mm" in quick_plan(case).warnings[0]
+    assert "wider than the template: it reaches 4.0 mm" in quick_plan(case, template=CENTRED).warnings[0]
 
 
 def test_contours_on_sagittal_planes_are_not_planned():

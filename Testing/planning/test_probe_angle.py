@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from SeedPlannerLib import Plan, Seed, evaluate, load_plan, load_protocol, read_case, replan, save_plan
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.shapes.roi import Roi
-from support.plans import quick_plan
+from support.plans import own_warnings, quick_plan
 
 BODIES = {  # centre and radii of ellipsoids, in the probe's own coordinates
     "Prostate": ((0, 0, 0), (20, 15, 17)),
@@ -42,7 +42,7 @@ def test_a_turned_case_planned_at_its_angle_scores_as_the_unturned_one(turned):
     carried = Plan(tuple(Seed(tuple(mm), 0.5) for mm in (plan.positions_mm @ to_patient).tolist()), load_protocol())
     found, same, own = evaluate(case, plan), evaluate(straight, carried), evaluate(straight, quick_plan(straight))
     assert len(carried.needles) == len(plan.needles) and abs(len(plan.seeds) - len(own.plan.seeds)) <= 6
-    assert all(result.is_met for result in (*found.goals, *own.goals)) and found.warnings == case.warnings
+    assert all(result.is_met for result in (*found.goals, *own.goals)) and not own_warnings(found)
     for name, key in (("prostate", "V100_pct"), ("prostate", "D90_gy"), ("urethra", "D10_gy"), ("target", "V100_pct")):
         assert found.structures[name][key] == pytest.approx(same.structures[name][key], rel=0.02)
     assert found.structures["prostate"]["volume_cc"] == case.prostate.volume_cc

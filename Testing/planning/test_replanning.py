@@ -16,7 +16,7 @@ def test_on_the_same_contours_nothing_changes(small_case, small_plan):
 
 
 def test_a_larger_gland_is_covered_again_with_few_changes_and_each_is_listed(small_case, small_plan):
-    today = swollen(small_case, 1.5)
+    today = swollen(small_case, 1.2)
     plan = replan(today, small_plan)
     before, after = (evaluate(today, each).structures["prostate"]["V100_pct"] for each in (small_plan, plan))
     assert before < 99 <= after

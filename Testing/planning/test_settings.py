@@ -116,8 +116,9 @@ def test_the_least_seeds_in_a_needle_holds(case, default):
     assert 2 <= min(loads(default)) < 4 == min(loads(quick_plan(case, needles={"min_seeds_per_needle": 4})))
 
 
-def test_seeds_lie_back_to_back_only_if_allowed(case, default):
-    assert 5 in steps(quick_plan(case, needles={"no_back_to_back": False})) - steps(default)
+def test_seeds_lie_back_to_back_only_if_allowed(case):
+    settings = {"needles": {"no_back_to_back": False}, "pattern": NO_PREFERENCES}
+    assert 5 in steps(quick_plan(case, **settings)) - steps(quick_plan(case, pattern=NO_PREFERENCES))
 
 
 def test_strands_are_regular_if_asked(case, default):

@@ -11,13 +11,18 @@ from SeedPlannerLib.planning.searching.budget import Budget
 from SeedPlannerLib.solver.watch import Watch
 from support.dicom import box_anatomy
 
-QUICK = Budget(effort=0.5, templates=1, persistence=0, polish=2, simplex_iterations=400, tries_remedies=False)
+QUICK = Budget(moves=200, persistence=0, simplex_iterations=400, tries_remedies=False)
 NO_PREFERENCES = dict.fromkeys(PREFERENCES, "off")
 BARE = ("--no-scene", "--no-report")
 
 
 def quick_plan(case, **settings):
     return solve(case, load_protocol(**settings), Watch(), QUICK)[0]
+
+
+def own_warnings(found):
+    """Return an evaluation's warnings but for the case's own, and the caution that any case with no bladder may get."""
+    return [one for one in found.warnings if one not in found.case.warnings and "No bladder is drawn" not in one]
 
 
 def scattered_plan(centre_mm, count=30, seed=0, **settings):

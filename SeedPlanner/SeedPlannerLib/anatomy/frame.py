@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+TIE_MM = 1e-3  # more than the rounding of a stored position
+
 
 @dataclass(frozen=True, eq=False)
 class Frame:
@@ -85,8 +87,8 @@ class Grid:
         return np.argwhere(mask)[:, ::-1] + self.first_mm
 
     def lookup(self, array: np.ndarray, points_mm: np.ndarray) -> np.ndarray:
-        """Return `array` at the grid point nearest to each point."""
-        index = np.rint(points_mm - self.first_mm).astype(int)[..., ::-1]
+        """Return `array` at the grid point nearest to each point; of two as near, the one toward the origin."""
+        index = np.rint(points_mm - TIE_MM * np.sign(points_mm) - self.first_mm).astype(int)[..., ::-1]
         return array[tuple(np.moveaxis(np.clip(index, 0, np.array(self.shape) - 1), -1, 0))]
 
 

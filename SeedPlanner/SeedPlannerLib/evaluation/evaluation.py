@@ -184,7 +184,7 @@ class Evaluation:
 
     @cached_property
     def outside_target(self) -> Strays:
-        return Strays.of(self.plan, is_outside_target(self.regions, self.plan))
+        return Strays.of(self.plan, is_outside_target(self.regions, self._in_frame(self.plan.seeds)[0]))
 
     @property
     def order(self) -> Order | None:

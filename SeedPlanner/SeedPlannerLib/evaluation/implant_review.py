@@ -71,7 +71,7 @@ def review_implant(regions: Regions, plan: Plan, gland_gy: np.ndarray, grid_gy: 
         scored(parts),
         where_missed(case, Goal.parse("prostate V100 >= 100 %"), rx_gy, samples, gland_gy),
         Strays.of(plan, is_outside),
-        Strays.of(plan, is_outside & is_outside_target(regions, plan)),
+        Strays.of(plan, is_outside & is_outside_target(regions, regions.case.frame.from_patient(plan.positions_mm))),
         _contour_changes(case, grid_gy, whole),
     )
 

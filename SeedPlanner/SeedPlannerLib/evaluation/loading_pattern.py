@@ -12,13 +12,19 @@ from ..implant.protocol import Protocol
 from ..implant.template import Template
 from ..words import counted
 from .regions import Regions
+from .whereabouts import is_outside_target
+
+SPARE_NEEDLES = 2  # over the usual number, for an aim or a finer pattern
+MOST_EXTRA_NEEDLES = 3  # for an accepted level, unless the user allows more
 
 
-def pattern_of(plan: Plan, planes: Collection[int]) -> Pattern:
+def pattern_of(regions: Regions, plan: Plan, planes: Collection[int] = ()) -> Pattern:
     """Return the pattern of the needles that are still to be implanted, each seed taken to its nearest site."""
     assert plan.template is not None
-    holes, depths = plan.template.nearest([seed.position_mm for seed in plan.seeds if not seed.implanted])
-    return Pattern.of(list(zip(holes.tolist(), depths.tolist())), planes, plan.plate)
+    positions_mm = plan.positions_mm[[not seed.implanted for seed in plan.seeds]]
+    holes, depths = plan.template.nearest(positions_mm)
+    outside = is_outside_target(regions, regions.case.frame.from_patient(positions_mm))
+    return Pattern.of(list(zip(holes.tolist(), depths.tolist())), planes, plan.plate, int(outside.sum()))
 
 
 def gland_planes(regions: Regions, template: Template) -> tuple[int, ...]:
@@ -29,7 +35,7 @@ def gland_planes(regions: Regions, template: Template) -> tuple[int, ...]:
 
 
 def usual_needles(case: Case, protocol: Protocol) -> int:
-    """Return the number of needles that is exceeded only to meet a goal: 20 + (gland cc) / 6.
+    """Return the number of needles that a gland usually takes: 20 + (gland cc) / 6.
 
     It is raised for seeds much weaker than the isotope's usual ones, since more of them are needed.
     """
@@ -77,10 +83,11 @@ def review_pattern(regions: Regions, plan: Plan) -> PatternReview | None:
     if plan.template is None:
         return None
     protocol, is_under_way = plan.protocol, any(seed.implanted for seed in plan.seeds)
-    pattern = pattern_of(plan, () if is_under_way else gland_planes(regions, plan.template))
+    pattern = pattern_of(regions, plan, () if is_under_way else gland_planes(regions, plan.template))
     settings, usual = protocol.pattern, usual_needles(regions.case, protocol)
     figures = {
         "no_neighbours": f"{pattern.adjacent_pairs} pairs",
+        "within_target": f"{counted(pattern.outside_seeds, 'seed')} outside",
         "plain_strands": f"{pattern.special_needles_pct:.0f} % special, over {settings.special_needles_pct:g} %",
         "short_gaps": f"{pattern.longest_gap_mm:g} mm, over {settings.longest_gap_mm:g}",
         "few_kinds": f"{pattern.kinds_of_train}, over {settings.kinds_of_train}",
@@ -95,6 +102,8 @@ def review_pattern(regions: Regions, plan: Plan) -> PatternReview | None:
     )
     if regions.focus == "target":  # nobody expects a focal plan to be mirrored
         given_up.pop("mirrored", None)
-    if protocol.needles.max_needles is None and len(plan.needles) > usual:
+    if protocol.robust:  # it is meant to use the sites just outside
+        given_up.pop("within_target", None)
+    if len(plan.needles) > usual:
         given_up["few_needles"] = f"few needles ({len(plan.needles)}, over the usual {usual})"
     return PatternReview(pattern, usual, given_up if protocol.method == "gland" else None, broken)

@@ -46,9 +46,9 @@ def is_outside_gland(case: Case, plan: Plan) -> np.ndarray:
     return ~np.array([is_inside(mm) for mm in case.frame.from_patient(plan.positions_mm)], bool)
 
 
-def is_outside_target(regions: Regions, plan: Plan) -> np.ndarray:
-    """Judge each seed by the nearest grid point, as the planner judges a site. One beyond the grid is outside."""
-    grid, seeds_mm = regions.case.grid, regions.case.frame.from_patient(plan.positions_mm)
+def is_outside_target(regions: Regions, seeds_mm: np.ndarray) -> np.ndarray:
+    """Judge each point of the planning frame by the nearest grid point. One beyond the grid is outside."""
+    grid = regions.case.grid
     index = np.rint(seeds_mm - grid.first_mm)
     is_on_grid = ((index >= 0) & (index < grid.shape[::-1])).all(axis=1)
     return np.asarray(~(is_on_grid & grid.lookup(regions.mask("target"), seeds_mm)))

@@ -34,6 +34,7 @@ class PatternSettings:
     special_needles_pct: float = 25.0
     longest_gap_mm: float = 35.0
     kinds_of_train: int = 6
+    within_target: str = PREFER
 
     def __post_init__(self) -> None:
         for name in PREFERENCES:
@@ -57,9 +58,10 @@ class Pattern:
     unmirrored_seeds: int
     column_d_needles: int
     uneven_seeds: int
+    outside_seeds: int = 0  # of the target
 
     @staticmethod
-    def of(places: Collection[Place], gland_planes: Collection[int], plate: Plate) -> Pattern:
+    def of(places: Collection[Place], gland_planes: Collection[int], plate: Plate, outside_seeds: int = 0) -> Pattern:
         """Only `gland_planes` need be evenly loaded: beyond the gland's ends the seeds thin out."""
         used, needles = set(places), dict[int, list[int]]()
         for hole, plane in sorted(used):
@@ -76,6 +78,7 @@ class Pattern:
             uneven_seeds=sum(
                 max(loads[a] - PLANE_RATIO * loads[b] - PLANE_EXTRA, 0) for a, b in neighbouring_planes(gland_planes)
             ),
+            outside_seeds=outside_seeds,
         )
 
     @property
@@ -108,6 +111,7 @@ class Pattern:
         """Return how far the pattern is from each preference, in pairs, needles, kinds or seeds; 0 where it is kept."""
         return {
             "no_neighbours": self.adjacent_pairs,
+            "within_target": self.outside_seeds,
             "plain_strands": max(self.special_needles - settings.special_needles_pct * len(self.trains) / 100, 0),
             "short_gaps": sum(max(train, default=0) > settings.longest_step for train in self.trains),
             "few_kinds": max(self.kinds_of_train - settings.kinds_of_train, 0),

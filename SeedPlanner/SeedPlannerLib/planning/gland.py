@@ -1,6 +1,5 @@
 """Solving the whole gland: the search finds the plan, and HiGHS bounds the model that its weights arrive at."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -14,31 +13,24 @@ from ..solver.relaxation import Relaxation
 from ..solver.watch import Watch
 from .job import Job
 from .remedies import Remedies
+from .searching.attempt import Round
 from .searching.budget import Budget
-from .searching.goal_rows import calibrated
 from .searching.priorities import Candidate
-from .searching.search import COOL, GlandSearch
+from .searching.search import GlandSearch
 
 _TIGHT_GY = 8.0
 _USUAL_SITES = 500
-_MODEL = replace(COOL, detail=0.25)  # few points, so that the relaxation is solved while the search is polishing
+_MODEL = Round(0, 0.0, blur=0.04, detail=0.25)  # few points, so that the relaxation is quick
 
 
 def solve_gland(job: Job, budget: Budget, watch: Watch) -> tuple[Plan, Problem]:
     """Return the plan, and the MIP whose objective and bound it records."""
-    search = GlandSearch(job, budget, watch, job.earlier.positions_mm if job.earlier else None)
-    if job.earlier is None:
-        search.meet_goals()
-    else:
-        search.adapt()
-    if not search.best.rank.meets_goals and (not job.gauge.is_under_way or _hard_misses(search, search.best)):
-        search.concede()
-    if job.earlier is None:
-        search.tidy()
+    search = GlandSearch(job, budget, watch)
+    search.run()
     if _hard_misses(search, _exact(search)):
         raise _refusal(search, budget, watch)
 
-    problem, best, bound = _polished_and_bounded(search, budget, watch)
+    problem, best, bound = _bounded(search, budget, watch)
     objective = problem.objective(best.chosen)
     bound = min(max(bound, 0.0), objective)  # no plan costs less than nothing
     search.report("done", objective, bound)
@@ -46,7 +38,12 @@ def solve_gland(job: Job, budget: Budget, watch: Watch) -> tuple[Plan, Problem]:
     reason = "the budget of work was spent"
     if watch.time_limit_s is not None:
         reason += f", scaled to the time limit of {watch.time_limit_s:g} s"
-    plan = job.plan(best.layout.template, Solution(best.chosen, objective, bound, watch.interruption or reason), watch)
+    plan = job.plan(
+        best.layout.template,
+        best.layout.sites,
+        Solution(best.chosen, objective, bound, watch.interruption or reason),
+        watch,
+    )
     assert plan.solver is not None
     return replace(plan, solver=replace(plan.solver, missed_goals=missed)), problem
 
@@ -60,27 +57,11 @@ def _exact(search: GlandSearch) -> Candidate:
     return search.judge.candidate(best.layout, best.chosen, standing)
 
 
-def _polished_and_bounded(search: GlandSearch, budget: Budget, watch: Watch) -> tuple[Problem, Candidate, float]:
-    """The weights are now final. HiGHS solves the relaxation on one core while the search goes on on the other."""
-    attempt, settled = search.leader, _exact(search)
-    problem, pressures = attempt.mip(settled, _MODEL), attempt.pressures
-    relaxation = Relaxation(problem)
-    rows = np.flatnonzero(problem.stack.excess_gy(settled.chosen) > -_TIGHT_GY)
-    with ThreadPoolExecutor(1) as second_core:
-        iterations = budget.simplex_iterations * max(1, len(problem.sites) / _USUAL_SITES)
-        bounding = second_core.submit(relaxation.solve, problem, rows, watch, iterations)
-        search.polish()
-        best = _exact(search)
-        bounding.result()
-    if _hard_misses(search, best) or np.isinf(problem.objective(best.chosen)):
-        search.best = best = settled
-    goal_rows = [
-        calibrated(rows, best.chosen, pressure.slope * (min(miss_pct, 0) if is_met else miss_pct))
-        for rows, pressure, miss_pct, is_met in zip(
-            problem.rows, pressures, best.standing.misses_pct, search.job.gauge.met(best.standing)
-        )
-    ]
-    problem = replace(problem, rows=(*goal_rows, *problem.rows[len(goal_rows) :]))
+def _bounded(search: GlandSearch, budget: Budget, watch: Watch) -> tuple[Problem, Candidate, float]:
+    best = _exact(search)
+    problem = search.leader.mip(best, _MODEL)
+    relaxation, rows = Relaxation(problem), np.flatnonzero(problem.stack.excess_gy(best.chosen) > -_TIGHT_GY)
+    relaxation.solve(problem, rows, watch, budget.simplex_iterations * max(1, len(problem.sites) / _USUAL_SITES))
     return problem, best, relaxation.certified_bound(problem)
 
 
@@ -96,12 +77,12 @@ def _hard_misses(search: GlandSearch, plan: Candidate) -> list[str]:
 
 def _refusal(search: GlandSearch, budget: Budget, watch: Watch) -> InfeasibleError:
     best = _exact(search)
-    misses, layout = _hard_misses(search, best), best.layout
+    misses, layout = _hard_misses(search, best), search.job.layout(best.layout.template, beyond_target=True)
     if watch.interruption:
         return InfeasibleError(
             f"The search was {watch.interruption} before it met the hard limits: {'; '.join(misses)}."
         )
-    rows = tuple(search.leader.goal_rows(best, _MODEL).hard_rows())
+    rows = tuple(replace(search.leader.goal_rows(best, _MODEL), sites_mm=layout.sites.positions_mm).hard_rows())
     problem = Problem(layout.sites, rows, layout.seed_costs, layout.needle_costs, search.job.rules)
     missed = Remedies(search, best, budget, watch).for_missed_goals(hard_only=True)
     return conflict(problem, misses, advice=[f"'{one.goal}': {one.advice}" for one in missed], share=budget.share)

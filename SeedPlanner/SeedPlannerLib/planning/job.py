@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import InfeasibleError, InputError
 from ..evaluation.loading_pattern import gland_planes, pattern_of
 from ..evaluation.regions import Regions
+from ..evaluation.whereabouts import is_outside_target
 from ..implant.plan import CaseRecord, Kind, Plan, Seed, SolverRecord
 from ..implant.protocol import NeedleRules
 from ..implant.template import Template, as_point
@@ -20,11 +21,12 @@ from ..solver.problem import DoseRows, Sites, Solution
 from ..solver.watch import Watch
 from .positioning import Positioner, template_warnings
 from .searching.aims import Gauge
-from .searching.cushion import ROBUST, SKETCH, USUAL, Cushion
+from .searching.cushion import ROBUST, USUAL, Cushion
+from .searching.sketch import Sketch
 from .sites import Access, is_beside
 
-CHANGE_COST = 2.0  # in a replan, of each seed added or taken away
-NEW_NEEDLE_FACTOR = 6.0  # in a replan, on the protocol's cost of a needle
+CHANGE_COST = 12.0  # in a replan, of each seed added or taken away
+NEW_NEEDLE_FACTOR = 24.0  # in a replan, on the protocol's cost of a needle
 _STEEPEST_TILT_DEG = 60
 
 
@@ -36,10 +38,12 @@ class Layout:
     sites: Sites
     gland_planes: tuple[int, ...]
     cushion: tuple[DoseRows, ...]
+    seed_band: tuple[int, int] | None  # the fewest and the most
     seed_costs: np.ndarray
     needle_costs: np.ndarray
     offset: float
     is_beside_fixed: np.ndarray
+    is_outside: np.ndarray  # of the target
 
     def nearest(self, positions_mm: np.ndarray) -> np.ndarray:
         """Mark the sites on which some LPS positions would fall."""
@@ -59,7 +63,7 @@ class Job:
     fixed: Sequence[Seed] = ()
     earlier: Plan | None = None
     like: Job | None = None  # one with the same goals and seeds, whose points can be used again
-    _layouts: dict[Template, Layout] = field(default_factory=dict, init=False, repr=False)
+    _layouts: dict[tuple[Template, bool], Layout] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
         case = self.regions.case
@@ -91,7 +95,7 @@ class Job:
             self.regions.protocol.rules,
             Plan(tuple(self.fixed), self.regions.protocol, None, self.given_template),
         )
-        special = pattern_of(fixed, ()).special_needles if self.fixed else 0
+        special = pattern_of(self.regions, fixed).special_needles if self.fixed else 0
         left: dict[str, Any] = {}
         for what, used in (("seeds", len(fixed.seeds)), ("needles", len(fixed.needles)), ("special_needles", special)):
             if (limit := getattr(rules, f"max_{what}")) is not None:
@@ -107,31 +111,42 @@ class Job:
         assert self.rules_left is not None
         return self.rules_left
 
-    def templates(self, count: int, in_pairs: bool) -> list[Template]:
+    def templates(self, count: int, in_pairs: bool, beyond_target: bool = False) -> list[Template]:
         """Return the positions to try, the most promising first."""
-        found = [self.given_template] if self.given_template else self._positioner.shortlist(count, in_pairs)
-        if not (found := [template for template in found if len(self.sites(template))]) and not self.fixed:
+        given = self.given_template
+        found = [given] if given else self._positioner.shortlist(count, in_pairs, beyond_target)
+        if not (found := [template for template in found if len(self.sites(template, True))]) and not self.fixed:
             raise InfeasibleError(
                 "No needle can reach the target. Check the template's offsets, the blocked holes, "
                 "the clearances and the structures to avoid."
             )
         return found
 
-    def sites(self, template: Template) -> Sites:
-        return self._access.sites(template, self.fixed)
+    def mirror_miss_pct(self) -> float:
+        """Return the worst miss of a floor plus the worst of a ceiling, in the sketch of a mirrored plan."""
+        sites = self.sites(self.templates(1, in_pairs=True)[0])
+        filled = self.sketch.relaxed(sites, in_pairs=True)[1]
+        misses_pct = self.gauge.standing(sites.positions_mm[filled > 0], filled[filled > 0]).misses_pct
+        is_floor = np.array([aim.goal.is_floor for aim in self.gauge.aims])
+        return float(sum(np.max(misses_pct, where=side, initial=-np.inf) for side in (is_floor, ~is_floor)))
 
-    def layout(self, template: Template) -> Layout:
-        if template not in self._layouts:
-            rules, sites = self.regions.protocol.needles, self.sites(template)
+    def sites(self, template: Template, beyond_target: bool = False) -> Sites:
+        return self._access.sites(template, self.fixed, beyond_target)
+
+    def layout(self, template: Template, beyond_target: bool = False) -> Layout:
+        if (key := (template, beyond_target)) not in self._layouts:
+            rules, sites = self.regions.protocol.needles, self.sites(template, beyond_target)
             layout = Layout(
                 template=template,
                 sites=sites,
                 gland_planes=() if self.fixed else gland_planes(self.regions, template),
                 cushion=(self._cushion.rows(sites.positions_mm),) if self._has_cushion else (),
+                seed_band=self.sketch.seed_band(sites) if self._has_seed_band else None,
                 seed_costs=np.full(len(sites), rules.seed_cost),
                 needle_costs=np.full(template.plate.holes, rules.needle_cost),
                 offset=0.0,
                 is_beside_fixed=is_beside(sites, template, self.fixed),
+                is_outside=is_outside_target(self.regions, sites.positions_mm),
             )
             if self.earlier is not None:
                 kept = layout.nearest(self.earlier.positions_mm)
@@ -141,10 +156,11 @@ class Job:
                     needle_costs=NEW_NEEDLE_FACTOR
                     * layout.needle_costs
                     * ~np.isin(np.arange(template.plate.holes), sites.holes[kept]),
+                    is_outside=layout.is_outside & ~kept,
                     offset=CHANGE_COST * float(kept.sum()),
                 )
-            self._layouts[template] = layout
-        return self._layouts[template]
+            self._layouts[key] = layout
+        return self._layouts[key]
 
     @property
     def _has_cushion(self) -> bool:
@@ -152,25 +168,32 @@ class Job:
         is_covered = any(goal.is_floor and goal.structure in ("prostate", "target") for goal in self.regions.goals)
         return is_covered and (self.earlier is None or self.regions.protocol.robust)
 
+    @property
+    def _has_seed_band(self) -> bool:
+        """The sketch foretells the seeds only of a first plan for the whole gland, with the usual goals."""
+        protocol = self.regions.protocol
+        is_usual = protocol.has_usual_goals and self.regions.focus == "prostate"
+        return is_usual and not (protocol.robust or protocol.boost or self.earlier)
+
     @cached_property
-    def sketch(self) -> Cushion:
-        return self.like.sketch if self.like else Cushion(self.gauge, SKETCH)
+    def sketch(self) -> Sketch:
+        return self.like.sketch if self.like else Sketch(self.regions)
 
     @cached_property
     def _cushion(self) -> Cushion:
         return Cushion(self.gauge, ROBUST if self.regions.protocol.robust else USUAL)
 
-    def seeds(self, template: Template, chosen: np.ndarray) -> tuple[Seed, ...]:
-        used, strength_u = self.sites(template).where(chosen), self.regions.protocol.seed_strength_u
+    def seeds(self, template: Template, used: Sites) -> tuple[Seed, ...]:
+        strength_u = self.regions.protocol.seed_strength_u
         positions_mm = np.round(template.positions_mm(used.holes, used.planes), 4)
         return (
             *self.fixed,
             *(Seed(as_point(mm), strength_u, template.plate.label(h)) for h, mm in zip(used.holes, positions_mm)),
         )
 
-    def plan(self, template: Template, solution: Solution, watch: Watch) -> Plan:
+    def plan(self, template: Template, sites: Sites, solution: Solution, watch: Watch) -> Plan:
         case, protocol = self.regions.case, self.regions.protocol
-        if not (seeds := self.seeds(template, solution.chosen)):
+        if not (seeds := self.seeds(template, sites.where(solution.chosen))):
             raise InfeasibleError(
                 "No needle can be loaded within the limits. Check the limits on seeds and needles, "
                 f"and min_seeds_per_needle, which is {protocol.needles.min_seeds_per_needle}."
@@ -191,4 +214,4 @@ class Job:
 
     @cached_property
     def _positioner(self) -> Positioner:
-        return Positioner(self._access)
+        return Positioner(self._access, self.sketch)

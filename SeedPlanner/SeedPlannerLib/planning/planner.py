@@ -1,12 +1,11 @@
 """From a case and a protocol to a plan."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from ..anatomy.case import Case
 from ..evaluation.regions import Regions
 from ..implant.plan import Plan
-from ..implant.protocol import AUTO, Protocol
+from ..implant.protocol import Protocol
 from ..paper.slices import solve_by_slices
 from ..solver.problem import Problem
 from ..solver.watch import Progress, Watch
@@ -42,8 +41,7 @@ def solve(case: Case, protocol: Protocol, watch: Watch, budget: Budget | None = 
     job = Job(Regions(case, with_angle_chosen(case, protocol, watch)))
     if protocol.method == "slices":
         (template,) = job.templates(1, in_pairs=False)
-        return job.plan(template, solve_by_slices(job.regions, job.sites(template), watch), watch), None
+        sites = job.sites(template)
+        return job.plan(template, sites, solve_by_slices(job.regions, sites, watch), watch), None
     budget = budget or (ROBUST if protocol.robust else STANDARD)
-    if protocol.template.probe_angle_deg == AUTO:  # the drafts of the angle have had their share of the work
-        budget = replace(budget, templates=min(budget.templates, 2), persistence=min(budget.persistence, 2))
     return solve_gland(job, budget.scaled_to(protocol.time_limit_s), watch)

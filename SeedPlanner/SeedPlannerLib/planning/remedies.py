@@ -1,7 +1,7 @@
 """Why a goal is missed, and what would meet it. A remedy is only ever a change that was tried."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,17 +11,20 @@ from scipy.spatial import KDTree
 from .. import limits
 from ..choices import PREFER, PREFERENCES
 from ..errors import InfeasibleError
+from ..evaluation.loading_pattern import MOST_EXTRA_NEEDLES
 from ..evaluation.obstacles import obstacles
 from ..implant.goals import Goal
 from ..implant.plan import MissedGoal
 from ..implant.protocol import Protocol
 from ..solver.watch import Watch
+from .job import Job
 from .searching.aims import Standing
+from .searching.attempt import Attempt, cooling
 from .searching.budget import Budget
-from .searching.priorities import Candidate
+from .searching.priorities import LOOSEST, Candidate, Judge
 from .searching.search import GlandSearch
 
-MOST_TRIALS, TRIAL_STAGES = 9, 7
+MOST_TRIALS, TRIAL = 9, Budget(moves=300, first_heat=0.1, last_heat=0.05)
 OUT_OF_REACH_MM = 7.0  # from the nearest site: farther than this, a point is covered only by overdosing the rest
 FAR_PCT = 4.0  # a plan that misses by more is no good start for a trial
 PRESSED_PCT = 1.5  # a goal this near to its limit is holding the plan back
@@ -46,20 +49,21 @@ class Remedies:
     def __init__(self, search: GlandSearch, plan: Candidate, budget: Budget, watch: Watch) -> None:
         self._search, self._plan, self._watch = search, plan, watch
         self._gauge, self._protocol = search.job.gauge, search.job.regions.protocol
-        self._budget = replace(budget, effort=1.0, templates=1)
-        self._missed = [index for index, is_met in enumerate(self._gauge.met(plan.standing)) if not is_met]
+        self._budget = budget
+        self._aims = {index for index, aim in enumerate(self._gauge.aims) if not aim.is_required}
+        self._missed = [k for k, is_met in enumerate(self._gauge.met(plan.standing)) if not (is_met or k in self._aims)]
         self._trials_left = MOST_TRIALS * budget.tries_remedies
 
     def for_missed_goals(self, hard_only: bool = False) -> tuple[MissedGoal, ...]:
-        """Look for one change that meets them all, and failing that for one for each."""
+        """Look for one change that meets all the accepted levels that are missed, and failing that for one for each."""
         wanted = [index for index in self._missed if self._gauge.aims[index].goal.is_hard or not hard_only]
         if len(wanted) > 1 and (found := self._remedy(wanted, list(self._rule_changes()), [])):
-            return tuple(MissedGoal(str(self._gauge.aims[index].goal), *found) for index in wanted)
+            return tuple(MissedGoal(str(self._gauge.aims[index].whole), *found) for index in wanted)
         return tuple(map(self._explained, wanted))
 
     def _explained(self, index: int) -> MissedGoal:
         failures: list[str] = []
-        goal, families = str(self._gauge.aims[index].goal), [*self._rule_changes(), *self._opposing_goals(index)]
+        goal, families = str(self._gauge.aims[index].whole), [*self._rule_changes(), *self._opposing_goals(index)]
         suspects = [*self._out_of_reach(index), *dict.fromkeys(family[0].obstacle for family in families)]
         families += self._probe_angles()
         if found := self._remedy([index], families, failures):
@@ -95,12 +99,11 @@ class Remedies:
         job = replace(job, regions=regions, given_template=template, like=None if is_turned else job)
         is_near = max(self._plan.standing.misses_pct[index] for index in wanted) < FAR_PCT
         start_mm = self._plan.positions_mm if is_near and not (change.loosened or is_turned) else None
+        excused = {*self._aims, *self._missed, *change.loosened} - set(wanted)
         try:
-            trial = GlandSearch(job, self._budget, self._watch.part(), start_mm)
+            found = _trial(job, self._watch, start_mm, excused, change.loosened)
         except InfeasibleError:  # no needle reaches the target
             return None
-        excused = {*self._missed, *change.loosened} - set(wanted)
-        found = trial.trial(excused, change.loosened, TRIAL_STAGES)
         standing = job.gauge.confirmed(found.standing, found.layout.sites.positions_mm[found.chosen], everything=True)
         is_met = all(met or index in excused for index, met in enumerate(self._gauge.met(standing)))
         return standing if is_met and not found.rank.broken_rules else None
@@ -114,7 +117,7 @@ class Remedies:
 
     def _rule_changes(self) -> Iterator[list[Change]]:
         """Yield the changes worth trying, the mildest kind first, and each kind from its smallest step up."""
-        protocol, pattern, left = self._protocol, self._plan.pattern, self._search.job.rules
+        protocol, pattern, left = self._protocol, self._plan.pattern, self._search.judge.rules(LOOSEST)
 
         def ruled(**settings: Any) -> Protocol:
             return replace(protocol, needles=replace(protocol.needles, **settings))
@@ -125,12 +128,13 @@ class Remedies:
             ("special_needles", pattern.special_needles, (2, 4, 8), limits.NEEDLES),
         ):
             limit, name = getattr(protocol.needles, f"max_{what}"), what.replace("_", " ")
+            obstacle = f"the limit of {limit} {name}"
+            if limit is None and what == "needles" and left.max_needles is not None:
+                limit = left.max_needles + len({seed.hole for seed in self._search.job.fixed})
+                obstacle = f"the limit of {limit} needles, {MOST_EXTRA_NEEDLES} over the usual number"
             if limit is not None and used >= getattr(left, f"max_{what}") - 1:
                 counts = sorted({min(limit + step, most) for step in steps})
-                yield [
-                    Change(f"the limit of {limit} {name}", f"{n} {name} allowed", ruled(**{f"max_{what}": n}))
-                    for n in counts
-                ]
+                yield [Change(obstacle, f"{n} {name} allowed", ruled(**{f"max_{what}": n})) for n in counts]
         for key, words in RULES.items():
             if getattr(protocol.needles, key):
                 yield [Change(f"the rule of {words}", f"needles.{key} off", ruled(**{key: False}))]
@@ -164,7 +168,9 @@ class Remedies:
         opposing = [
             k
             for k, pct in enumerate(self._plan.standing.misses_pct)
-            if aims[k].goal.is_floor != aims[index].goal.is_floor and pct > -PRESSED_PCT and k not in self._missed
+            if aims[k].goal.is_floor != aims[index].goal.is_floor
+            and pct > -PRESSED_PCT
+            and k not in (*self._missed, *self._aims)
         ]
         opposing.sort(key=lambda k: -pressures[k].weight * pressures[k].lead_pct)
         names = list(dict.fromkeys(aims[k].goal.structure for k in opposing))
@@ -173,7 +179,7 @@ class Remedies:
             let_go = tuple(
                 k
                 for k, aim in enumerate(aims)
-                if aim.goal.structure in group and aim.goal.is_floor != aims[index].goal.is_floor
+                if aim.is_required and aim.goal.structure in group and aim.goal.is_floor != aims[index].goal.is_floor
             )
             tight = " and ".join(f"'{aims[k].goal}'" for k in opposing if k in let_go)
             changes.append([Change(tight, f"{tight} let go", self._protocol, let_go)])
@@ -192,6 +198,24 @@ class Remedies:
         names = [f"'{one.structure.name}'" for one in obstacles(regions) if np.mean(one.is_hit_by(far_mm)) > 0.25]
         why = f"needles must miss {' and '.join(names)}" if names else "no open hole leads there"
         return [f"{far_cc:.1f} cc lies over {OUT_OF_REACH_MM:g} mm from any site, since {why}"]
+
+
+def _trial(
+    job: Job, watch: Watch, start_mm: np.ndarray | None, excused: Collection[int], eased: Collection[int]
+) -> Candidate:
+    """Return how far a short search gets with some levels excused, of which the `eased` are to give way least."""
+    layout = job.layout(
+        job.templates(1, job.rules.symmetric, beyond_target=True)[0],
+        "within_target" not in job.regions.protocol.hard_pattern,
+    )
+    attempt, found = Attempt(job, Judge(job), layout, LOOSEST, start_mm, 0), []
+    attempt.conceded |= set(excused)
+    for one in cooling(replace(TRIAL, rounds=TRIAL.rounds * 3 // 2) if eased else TRIAL):
+        attempt.run(one, watch)
+        found += [] if attempt.pressed_misses(attempt.now) else [attempt.now]
+        if found and not eased:
+            break
+    return min(found or [attempt.now], key=lambda one: sum(max(one.standing.misses_pct[k], 0) for k in eased))
 
 
 def _round_limit(goal: Goal, value: float) -> str:

@@ -15,6 +15,8 @@ from ..implant.protocol import Protocol
 from ..implant.template import PLANE_MM, Template
 from ..solver.problem import Sites
 
+VOXELS_BEYOND = {False: 1, True: 2}  # how far outside the target a site may lie, by whether the plan is robust
+
 
 @dataclass(frozen=True, eq=False)
 class Access:
@@ -31,30 +33,30 @@ class Access:
     def protocol(self) -> Protocol:
         return self.regions.protocol
 
-    @property
-    def target(self) -> np.ndarray:
-        return self.regions.mask("target")
+    @cached_property
+    def _within(self) -> np.ndarray:
+        """Where a seed may lie: in the target or, for the paper's method, in the part of it that is gland."""
+        target = self.regions.mask("target")
+        return target & self.case.gland_mask if self.protocol.method == "slices" else target
 
     @cached_property
-    def seed_region(self) -> np.ndarray:
-        """Where a seed may lie: in or just outside the target or, for the paper's method, within the gland."""
-        case = self.case
-        if self.protocol.method == "slices":
-            return self.target & case.gland_mask
-        voxels = 2 if self.protocol.robust else 1
-        return ndimage.binary_dilation(self.target, ndimage.generate_binary_structure(3, 2), voxels)
+    def _beyond(self) -> np.ndarray:
+        """The target and a voxel around it, or two for a robust plan."""
+        return ndimage.binary_dilation(
+            self._within, ndimage.generate_binary_structure(3, 2), VOXELS_BEYOND[self.protocol.robust]
+        )
 
     @cached_property
     def obstacles(self) -> list[Obstacle]:
         return obstacles(self.regions)
 
-    def sites(self, template: Template, fixed: Sequence[Seed] = ()) -> Sites:
+    def sites(self, template: Template, fixed: Sequence[Seed] = (), beyond_target: bool = False) -> Sites:
         """Return every site of the template that lies in reach, outside the holes of the `fixed` seeds."""
         case, rules = self.case, self.protocol.rules
         length_mm = template.retractions_mm(case.frame.to_patient(case.prostate.bounds_mm[0])) + 12
         planes = np.arange(max(1, int(length_mm // PLANE_MM) + 1))
         positions_mm = case.frame.from_patient(template.positions_mm(np.arange(template.plate.holes)[:, None], planes))
-        is_open = case.grid.lookup(self.seed_region, positions_mm)
+        is_open = case.grid.lookup(self._beyond if beyond_target else self._within, positions_mm)
         is_open &= positions_mm[..., 2] <= self._deepest_seeds_mm(positions_mm[:, 0, :2])[:, None]
         closed = [*self.protocol.template.blocked_holes, *(seed.hole for seed in fixed if seed.hole)]
         is_open[[template.plate.number(label) for label in closed]] = False

@@ -16,12 +16,12 @@ from ..solver.watch import Progress, Watch
 from .gland import solve_gland
 from .job import Job
 from .probe_angle import with_angle_chosen
-from .searching.budget import Budget
+from .searching.budget import ROBUST, Budget
 from .strengths import plans_by_strength
 
-_STANDARD = Budget(effort=0.7, templates=2, persistence=1, polish=3, simplex_iterations=400, tries_remedies=False)
-_ROBUST = replace(_STANDARD, effort=1.0, templates=1, annealing=7)
-_SPARING = replace(_STANDARD, effort=0.6, templates=1, persistence=0, polish=2, gives_up_pattern=False)
+_STANDARD = Budget(simplex_iterations=400, tries_remedies=False)
+_ROBUST = replace(ROBUST, moves=500, rounds=12, simplex_iterations=400, tries_remedies=False)
+_SPARING = replace(_STANDARD, moves=250, persistence=0, gives_up_pattern=False)
 _FEWER = {"fewest needles": 0.62, "few needles": 0.73, "fewer needles": 0.85}  # shares of the standard plan's needles
 _NOMINAL_S = 12.0
 

@@ -136,7 +136,7 @@ MORE: dict[str, tuple[Field, ...]] = {
         _count(
             "needles.max_needles",
             _("Most needles"),
-            _("A hard limit. Automatic: 20 + (gland cc) / 6, or more if a goal needs it."),
+            _("A hard limit. Automatic: 20 + (gland cc) / 6, and up to three more if a goal needs them."),
             start=lambda p: 25,
         ),
         _count(
@@ -163,6 +163,7 @@ MORE: dict[str, tuple[Field, ...]] = {
     ),
     _("Loading pattern"): (
         _preference("no_neighbours", _("No neighbouring seeds in a plane"), None),
+        _preference("within_target", _("Every seed within the target")),
         _preference("plain_strands", _("Mostly plain 10 mm strands")),
         _pct(
             "pattern.special_needles_pct",

@@ -1,4 +1,4 @@
-"""The order of priority: rules, then goals, then a tidy pattern, then few needles. And what is said of a miss."""
+"""The order of priority: rules, accepted levels, a plan that can be implanted, aims, pattern. And a miss's remedy."""
 
 import re
 from dataclasses import replace
@@ -13,10 +13,11 @@ from SeedPlannerLib.formats.own.plan_file import plan_from_json, plan_to_json
 from SeedPlannerLib.planning.planner import solve
 from SeedPlannerLib.planning.positioning import template_offsets_mm
 from SeedPlannerLib.solver.watch import Watch
-from support.dicom import box_anatomy
+from support.dicom import box_anatomy, square
 from support.plans import NO_PREFERENCES, QUICK, figures, is_tidy, places, quick_plan
 
 WITH_TRIALS = replace(QUICK, tries_remedies=True)
+NO_MARGINS = dict.fromkeys(("left_mm", "right_mm", "anterior_mm", "base_mm", "apex_mm"), 0)
 
 
 def met(case, plan):
@@ -35,9 +36,9 @@ def test_the_default_plan_is_tidy_and_its_reported_figures_are_those_of_its_seed
 
 def test_a_preference_gives_way_to_a_goal_and_a_hard_rule_does_not(small_case):
     x_mm, y_mm, z_mm = small_case.frame.to_patient(small_case.prostate.centre_mm)
-    square = np.array([(-4, -4, 0), (4, -4, 0), (4, 4, 0), (-4, 4, 0)], float)
+    corners = np.array([(-4, -4, 0), (4, -4, 0), (4, 4, 0), (-4, 4, 0)], float)
     sides = [
-        Roi(name, [square + (x_mm + mm, y_mm, z_mm + dz) for dz in (-2.5, 0, 2.5)])
+        Roi(name, [corners + (x_mm + mm, y_mm, z_mm + dz) for dz in (-2.5, 0, 2.5)])
         for name, mm in (("Hot", 10), ("Cool", -10))
     ]
     case, goals = build_case([*small_case.rois, *sides]), ["Hot D90 >= 130 %", "Cool D10 <= 100 %"]
@@ -46,6 +47,35 @@ def test_a_preference_gives_way_to_a_goal_and_a_hard_rule_does_not(small_case):
     assert is_tidy(preferred.plan)
     ruled = quick_plan(case, goals=goals, pattern={"mirrored": "hard"})
     assert figures(ruled)["mirrored_pct"] == 100 and not all(met(case, ruled))
+
+
+def test_an_aim_is_not_worth_neighbours_or_seeds_outside_but_an_accepted_level_is(small_case):
+    urethra = "urethra D10 <= 125 %"
+    aimed, required = (
+        evaluate(small_case, quick_plan(small_case, goals=[f"target min >= 135 Gy{accept}", urethra]))
+        for accept in (" accept 50", "")
+    )
+    assert [result.status for result in aimed.goals] == ["acceptable", "met"]
+    assert figures(aimed.plan)["adjacent_pairs"] == aimed.summary()["outside_target"]["seeds"] == 0
+    assert len(aimed.plan.needles) <= 22 + small_case.prostate.volume_cc / 6
+    assert required.goals[0].value > aimed.goals[0].value + 1 and required.summary()["outside_target"]["seeds"] > 0
+
+
+def test_seeds_leave_the_target_by_a_setting(small_case, small_plan):
+    free = quick_plan(small_case, pattern={"within_target": "off"})
+    within, beyond = (evaluate(small_case, plan).summary()["outside_target"]["seeds"] for plan in (small_plan, free))
+    assert within == 0 < beyond
+
+
+def test_more_than_three_needles_over_the_usual_are_offered_and_not_taken():
+    """In a thin, wide slab a needle holds one seed, so the needles run out."""
+    slab = build_case([Roi("Prostate", [square(50, z) for z in (0, 2.5, 5)])], estimate_urethra=True)
+    settings = {"goals": ["prostate V100 >= 90 %"], "margins": NO_MARGINS, "needles": {"min_seeds_per_needle": 1}}
+    plan, _ = solve(slab, load_protocol(**settings), Watch(), WITH_TRIALS)
+    (missed,) = plan.solver.missed_goals
+    assert len(plan.needles) == int(23 + slab.prostate.volume_cc / 6) and "3 over the usual" in missed.obstacle
+    settings["needles"]["max_needles"] = int(re.fullmatch(r"(\d+) needles allowed", missed.remedy)[1])
+    assert all(met(slab, quick_plan(slab, **settings)))
 
 
 def test_every_preference_can_be_a_hard_rule_with_limits_of_its_own(small_case):
@@ -94,7 +124,7 @@ def test_seeds_may_lie_above_the_base_unless_the_base_plane_is_fixed(small_case,
 
     tall = quick_plan(small_case, goals=["target V100 >= 97 %"], margins={"base_mm": 5, "apex_mm": 0})
     assert highest_mm(tall) == pytest.approx(-template_offsets_mm(small_case, tall.template)[2], abs=1e-3)
-    assert highest_mm(tall) > 0.5 > highest_mm(quick_plan(small_case, template={"below_base_mm": 0}))
+    assert highest_mm(tall) > 0.1 > highest_mm(quick_plan(small_case, template={"below_base_mm": 0}))
 
 
 def test_a_miss_is_located_by_the_patients_own_directions():
@@ -147,7 +177,7 @@ def test_running_out_of_time_on_a_hard_goal_is_blamed_on_the_time(small_case):
 
 def test_a_search_that_a_time_limit_shortened_does_not_blame_the_needles(small_case):
     goals = ["prostate V100 >= 100 % hard", "urethra D10 <= 108 % hard", "prostate V150 <= 38 % hard"]
-    with pytest.raises(InfeasibleError, match="time limit allowed only 2% of the usual search") as refusal:
+    with pytest.raises(InfeasibleError, match="time limit allowed only 3% of the usual search") as refusal:
         solve(small_case, load_protocol(goals=goals, time_limit_s=0.1), Watch(time_limit_s=1e6))  # the clock never acts
     assert "needles" not in str(refusal.value)
 

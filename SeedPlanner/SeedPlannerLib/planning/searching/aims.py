@@ -20,30 +20,44 @@ _CLOSE_PCT = 1.5  # an estimate this near to its aim is checked at every point
 
 @dataclass(frozen=True)
 class Aim:
-    """A goal as: no more than `allowance_cc` on the wrong side of `level_gy`.
+    """A goal's aim, or its accepted level, as: no more than `allowance_cc` on the wrong side of `level_gy`.
 
     Both are a little stricter than the goal, so that it holds in another program, which samples differently.
     """
 
-    goal: Goal
+    goal: Goal  # with this one level
+    whole: Goal
     level_gy: float
     allowance_cc: float
     importance: float = 1.0
 
     @staticmethod
-    def of(goal: Goal, rx_gy: float, volume_cc: float) -> Aim:
+    def of(goal: Goal, whole: Goal, rx_gy: float, volume_cc: float) -> Aim:
         allowance_cc = float(np.clip(goal.allowance_cc(volume_cc), 0, volume_cc))
         room = _EXACT_ROOM if goal.is_pointwise or goal.metric.name == "mean" else _ROOM
         room_cc = min(0.25 * allowance_cc, _ROOM_CC)
         if goal.structure == "urethra":  # it is so thin that its error is all in the dose
             room, room_cc = 2 * room, 0.0
         level_gy = max(goal.level_gy(rx_gy), 1.0) * (1 + room if goal.is_floor else 1 - room)
-        return Aim(goal, level_gy, allowance_cc - min(room_cc, 0.01 * volume_cc))
+        return Aim(goal, whole, level_gy, allowance_cc - min(room_cc, 0.01 * volume_cc))
+
+    @property
+    def is_aimed_at(self) -> bool:
+        return self.goal == self.whole.aim
+
+    @property
+    def is_required(self) -> bool:
+        return self.goal == self.whole.accepted
+
+    @property
+    def priority(self) -> int:
+        """0 for a hard goal, and 10 for one that states none."""
+        return 0 if self.goal.is_hard else self.goal.priority or 10
 
     @property
     def tier(self) -> int:
-        """0 for a hard goal, then its priority, then 10 for one with none."""
-        return 0 if self.goal.is_hard else self.goal.priority or 10
+        """Lower comes first: every accepted level before any aim."""
+        return self.priority + 10 * (not self.is_required)
 
     def miss_pct(self, dvh: Dvh) -> float:
         """Return by how much all doses would have to rise or fall to meet the aim; negative if there is room."""
@@ -74,19 +88,25 @@ class Gauge:
         self._rng = np.random.default_rng(0)
         self.pools = {name: self._pool(name) for name in dict.fromkeys(goal.structure for goal in regions.goals)}
         rx_gy = regions.protocol.rx_gy
-        self.aims = [Aim.of(goal, rx_gy, float(self.pools[goal.structure].volumes_cc.sum())) for goal in regions.goals]
+        self.aims = [
+            Aim.of(level, goal, rx_gy, float(self.pools[goal.structure].volumes_cc.sum()))
+            for goal in regions.goals
+            for level in dict.fromkeys((goal.aim, goal.accepted))
+        ]
         self.is_under_way = is_under_way
         if is_under_way:
             self.aims = [replace(aim, importance=_importance_in_theatre(aim.goal)) for aim in self.aims]
 
-    def doses_gy(self, points_mm: np.ndarray, seeds_mm: np.ndarray) -> np.ndarray:
+    def doses_gy(self, points_mm: np.ndarray, seeds_mm: np.ndarray, shares: np.ndarray | float = 1.0) -> np.ndarray:
         protocol = self.regions.protocol
-        strengths_u = np.append(np.full(len(seeds_mm), protocol.seed_strength_u), self.fixed[1])
-        return protocol.kernel.dose_gy(points_mm, np.vstack([seeds_mm, self.fixed[0]]), strengths_u)
+        strengths_u = np.append(np.full(len(seeds_mm), protocol.seed_strength_u) * shares, self.fixed[1])
+        return protocol.kernel.shares_gy(points_mm, np.vstack([seeds_mm, self.fixed[0]]), strengths_u[None])[0].astype(
+            float
+        )
 
-    def standing(self, seeds_mm: np.ndarray) -> Standing:
-        """Estimate each goal on its structure's pool."""
-        doses_gy = {name: self.doses_gy(pool.points_mm, seeds_mm) for name, pool in self.pools.items()}
+    def standing(self, seeds_mm: np.ndarray, shares: np.ndarray | float = 1.0) -> Standing:
+        """Estimate each goal on its structure's pool. `shares` are for fractions of seeds."""
+        doses_gy = {name: self.doses_gy(pool.points_mm, seeds_mm, shares) for name, pool in self.pools.items()}
         dvhs = {name: Dvh(gy, self.pools[name].volumes_cc) for name, gy in doses_gy.items()}
         rx_gy = self.regions.protocol.rx_gy
         return Standing(

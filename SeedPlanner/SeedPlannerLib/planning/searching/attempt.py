@@ -1,8 +1,9 @@
-"""One line of search: a template position, a concession, and goal weights that follow how the goals stand."""
+"""One line of search: a template position, some leeway, and goal weights that follow how the goals stand."""
 
 from __future__ import annotations
 
-from dataclasses import astuple, dataclass, replace
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,51 +11,58 @@ from ...solver.annealing import Annealer
 from ...solver.problem import DoseRows, Problem
 from ...solver.watch import Watch
 from ..job import Job, Layout
+from .budget import Budget
 from .goal_rows import GoalRows, Pressure
-from .priorities import Candidate, Concession, Judge
+from .priorities import Candidate, Judge, Leeway
 
 FIRST = Pressure(weight=5.0, lead_pct=2.0)
 LEAST = Pressure(weight=1.0, lead_pct=0.7)
 MOST = Pressure(weight=3000.0, lead_pct=5.0)
 MOST_INHERITED_WEIGHT = 30.0  # beyond it, the prices of needles and untidiness would count for nothing
-RISE, FALL = 1.5, 0.8  # of the weight, after a stage that misses the goal, or has over 1 % to spare
+RISE, FALL = 1.5, 0.8  # of the weight, after a round that misses the goal, or has over 1 % to spare
 SPARE_PCT = 0.4  # the room that the lead steers for
 IDLE_PCT = 10.0  # a goal with this much to spare, which has never been missed, gets no rows
 NEARLY_MET_PCT = 0.6
 DEAR = 1000.0
+SHARP, FINE = (0.04, 1.3), (0.03, 2.5)  # the blur and detail of a last round
+LONGEST_ROUND_MOVES = 3000
 
 
 @dataclass(frozen=True)
-class Stage:
+class Round:
     """A run of moves on one set of rows. `heat` is as for `Annealer.cool`, and `blur` and `detail` for `GoalRows`."""
 
     moves: int
     heat: float
     blur: float
-    detail: float = 1.0
+    detail: float
 
 
-def cooling(count: int, first: Stage, last: Stage) -> list[Stage]:
-    return [Stage(round(moves), *rest) for moves, *rest in np.geomspace(astuple(first), astuple(last), count).tolist()]
+def cooling(budget: Budget, is_fine: bool = False) -> list[Round]:
+    """Return the rounds of one cooling. Long ones are cut up, so that the weights follow and the user hears of them."""
+    parts = max(math.ceil(budget.moves / LONGEST_ROUND_MOVES), 1)
+    last = (budget.last_heat / 2, *FINE) if is_fine else (budget.last_heat, *SHARP)
+    steps = np.geomspace((budget.first_heat, budget.first_blur, 1.0), last, budget.rounds * parts).tolist()
+    moves = budget.moves * (1 + is_fine) // parts
+    return [Round(moves, heat, blur, detail * budget.detail) for heat, blur, detail in steps]
 
 
 class Attempt:
     """Attributes:
     now, best: the latest plan, and the best by rank.
-    conceded: the goals, by index, that are no longer pressed for, but only kept as near as the others allow.
-    has_cushion: whether what the goals leave over is spent on placement error.
+    conceded: the levels, by index, that are no longer pressed for, but only kept as near as the others allow.
     """
 
     def __init__(
-        self, job: Job, judge: Judge, layout: Layout, concession: Concession, start_mm: np.ndarray | None, stream: int
+        self, job: Job, judge: Judge, layout: Layout, leeway: Leeway, start_mm: np.ndarray | None, stream: int
     ) -> None:
-        self._job, self._judge, self.layout, self.concession = job, judge, layout, concession
-        self._rng, self.has_cushion = np.random.default_rng(stream), True
+        self._job, self._judge, self.layout, self.leeway = job, judge, layout, leeway
+        self._rng = np.random.default_rng(stream)
         self.pressures = [replace(FIRST, weight=FIRST.weight * stress) for stress in judge.stresses]
-        self.conceded: set[int] = set()
+        self.conceded = {k for k, aim in enumerate(job.gauge.aims) if not (aim.is_required or leeway.is_implantable)}
         self._once_missed: set[int] = set()
         start = None if start_mm is None else layout.nearest(start_mm)
-        annealer = Annealer(self._problem(job.sketch.rows(layout.sites.positions_mm)), start, DEAR)
+        annealer = Annealer(self._problem(*job.sketch.rows(layout.sites)), start, DEAR)
         if start is None:
             annealer.fill()
         self.now = self.best = self._checked(annealer.best)
@@ -65,55 +73,61 @@ class Attempt:
         self.pressures = [
             replace(p, weight=max(scale * p.weight, min(p.weight, FIRST.weight))) for p in other.pressures
         ]
-        self.conceded, self._once_missed = set(other.conceded), set(other._once_missed)
+        self._once_missed = set(other._once_missed)
 
     @property
-    def promise(self) -> float:
-        """Orders attempts that are under way, lower being better: a little off its goals, one may yet meet them."""
-        return min(one.rank.cost + 4 * one.rank.lack_of_room_pct for one in (self.now, self.best))
+    def lack_pct(self) -> float:
+        """By how much the best plan misses the levels that are pressed for, in all."""
+        best = self.best
+        return best.rank.broken_rules + sum(best.standing.misses_pct[k] for k in self.pressed_misses(best))
 
     def pressed_misses(self, candidate: Candidate) -> list[int]:
         """Return the goals that are not conceded, and that a plan does not meet with room."""
         return [k for k, pct in enumerate(candidate.standing.misses_pct) if pct > 0 and k not in self.conceded]
 
-    def run(self, stage: Stage, watch: Watch) -> None:
+    def run(self, one: Round, watch: Watch) -> None:
         """Search on fresh rows, check the result, and let each goal's pressure follow."""
         self.pressures = list(self.pressures)
         for index in self.conceded:
             lead_pct = FIRST.lead_pct - self.now.standing.misses_pct[index]
             self.pressures[index] = Pressure(FIRST.weight * self._job.gauge.aims[index].importance, lead_pct)
         per_seed = 10 * max(pressure.weight for pressure in self.pressures)  # of planes that must be even
-        annealer = Annealer(self._to_search(stage), self.now.chosen, per_seed, int(self._rng.integers(2**31)))
-        annealer.cool(stage.moves, stage.heat, stage.heat / 4, watch.must_stop)
+        annealer = Annealer(self._to_search(one), self.now.chosen, per_seed, int(self._rng.integers(2**31)))
+        annealer.cool(one.moves, one.heat, one.heat / 4, watch.must_stop)
         self.now = self._checked(annealer.best)
-        self.best = min(self.best, self.now, key=lambda one: one.rank)
+        self.best = min(self.best, self.now, key=lambda plan: plan.rank)
         self._once_missed |= {index for index, pct in enumerate(self.now.standing.misses_pct) if pct > 0}
         self.pressures = list(map(_adjusted, self.pressures, self.now.standing.misses_pct))
 
-    def mip(self, around: Candidate, stage: Stage) -> Problem:
+    def mip(self, around: Candidate, one: Round) -> Problem:
         """Return the MIP at the present weights. Its first groups of rows are the goals', in their order."""
-        builder = self.goal_rows(around, stage)
+        builder = self.goal_rows(around, one)
         rows = [builder.for_mip(index, pressure) for index, pressure in enumerate(self.pressures)]
-        problem = self._problem(*rows, *(one.thinned(2) for one in self.layout.cushion), *builder.hard_rows())
-        tidiness = self._judge.tidiness(self.layout, self.concession).allowing(around.pattern, DEAR)
+        problem = self._problem(*rows, *(rows.thinned(2) for rows in self.layout.cushion), *builder.hard_rows())
+        tidiness = self._judge.tidiness(self.layout, self.leeway).allowing(around.pattern, DEAR)
         return replace(problem, tidiness=tidiness, known_plan=around.chosen)
 
-    def _to_search(self, stage: Stage) -> Problem:
-        builder, aims = self.goal_rows(self.now, stage), self._job.gauge.aims
-        watched = {k for k, pct in enumerate(self.now.standing.misses_pct) if pct > -IDLE_PCT} | self._once_missed
+    def _to_search(self, one: Round) -> Problem:
+        builder, aims = self.goal_rows(self.now, one), self._job.gauge.aims
+        misses_pct = self.now.standing.misses_pct
+        watched = {k for k, pct in enumerate(misses_pct) if pct > -IDLE_PCT} | self._once_missed
+        watched = {k for k in watched if aims[k].is_aimed_at or misses_pct[k] > -1}  # its aim stands guard before it
         if not any(aims[index].goal.is_floor for index in watched):  # else nothing would keep the seeds in
             watched = set(range(len(aims)))
         rows = [builder.for_search(index, self.pressures[index]) for index in sorted(watched)]
-        return self._problem(*rows, *(self.layout.cushion if self.has_cushion else ()))
+        extras = (*self.layout.cushion, *self._judge.seed_rows(self.layout)) if self.leeway.is_implantable else ()
+        return self._problem(*rows, *extras)
 
-    def goal_rows(self, around: Candidate, stage: Stage) -> GoalRows:
+    def goal_rows(self, around: Candidate, one: Round) -> GoalRows:
         sites_mm = self.layout.sites.positions_mm
-        return GoalRows(self._job.gauge, sites_mm, around.chosen, around.standing, stage.blur, stage.detail, self._rng)
+        return GoalRows(self._job.gauge, sites_mm, around.chosen, around.standing, one.blur, one.detail, self._rng)
 
     def _problem(self, *rows: DoseRows) -> Problem:
-        layout, tidiness = self.layout, self._judge.tidiness(self.layout, self.concession)
+        layout, tidiness = self.layout, self._judge.tidiness(self.layout, self.leeway)
         seed_costs = layout.seed_costs + layout.is_beside_fixed * min(tidiness.price("no_neighbours"), DEAR)
-        return Problem(layout.sites, rows, seed_costs, layout.needle_costs, self._job.rules, layout.offset, tidiness)
+        seed_costs += layout.is_outside * min(tidiness.price("within_target"), DEAR)
+        rules = self._judge.rules(self.leeway)
+        return Problem(layout.sites, rows, seed_costs, layout.needle_costs, rules, layout.offset, tidiness)
 
     def _checked(self, chosen: np.ndarray) -> Candidate:
         """Only a plan that may meet the goals that are pressed for is worth checking at every point."""

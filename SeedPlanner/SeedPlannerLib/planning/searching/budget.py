@@ -1,4 +1,4 @@
-"""How much work a solve may do. It is counted in moves and iterations, so that a rerun gives the same plan."""
+"""The search's numbers. Work is counted in moves and rounds, so that a rerun gives the same plan."""
 
 from __future__ import annotations
 
@@ -7,37 +7,36 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class Budget:
-    """Attributes:
-    effort: scales the moves of every stage, but never lengthens those that lead to a first plan.
-    templates: how many positions get a draft.
-    persistence: rounds of deep search for goals that are hard to meet.
-    annealing: stages of slow cooling for each of the two best positions, in place of two quick ones.
-    polish: stages spent on placement error once the pattern is settled.
-    gives_up_pattern: whether anything but the mirror may be given up for a goal.
-    nominal_s: about how long all this takes, for scaling to a time limit.
-    share: how much of the usual work a time limit has left.
-    """
+    """docs/benchmarks.md shows what each number is worth."""
 
-    effort: float = 1.0
-    templates: int = 4
-    persistence: int = 4
-    annealing: int = 0
-    polish: int = 6
+    moves: int = 400  # of a round, which has its own points and weights
+    rounds: int = 7  # of a cooling
+    first_heat: float = 0.35  # the temperature, as a share of a typical move's rise in cost
+    last_heat: float = 0.08
+    first_blur: float = 0.07  # of a goal's level: half the ramp through which a point is counted
+    detail: float = 1.0  # multiplies the points of a round
+    polish: int = 3  # rounds that go on from the best plan
+    persistence: int = 1  # multiplies the retries of each step
+    most_rounds: int = 24  # for each unit of persistence; after them, an acceptable plan gets only first coolings
+    mirror_within_pct: float = 3.5  # of dose: how far the sketch of a mirrored plan may miss the goals
+    seed_price: float = 6.0  # in needles, of each seed outside the sketch's band
+
+    stream: int = 0  # of random numbers
     simplex_iterations: int = 2_400
-    gives_up_pattern: bool = True
+    gives_up_pattern: bool = True  # whether an accepted level is worth a plan that is not implantable
     tries_remedies: bool = True
-    nominal_s: float = 5.0
-    share: float = 1.0
+    nominal_s: float = 3.0  # about how long a hard case takes, for scaling to a time limit
+    share: float = 1.0  # of the usual work, that a time limit has left
 
     def scaled_to(self, time_limit_s: float | None) -> Budget:
         return self if time_limit_s is None else self.times(time_limit_s / self.nominal_s)
 
     def times(self, factor: float) -> Budget:
+        persistence = max(factor, 1) ** (1 / 3)
         return replace(
             self,
-            effort=self.effort * factor,
-            templates=max(1, min(round(self.templates * factor**0.5), 12)),
-            persistence=int(self.persistence * (factor if factor < 1 else max(factor / 3, 1))),
+            moves=round(self.moves * factor / persistence),
+            persistence=round(self.persistence * persistence) * (factor >= 1),
             simplex_iterations=round(self.simplex_iterations * factor),
             tries_remedies=self.tries_remedies and factor >= 1,
             nominal_s=self.nominal_s * factor,
@@ -46,4 +45,4 @@ class Budget:
 
 
 STANDARD = Budget()
-ROBUST = Budget(annealing=12, polish=10, nominal_s=12.0)
+ROBUST = Budget(moves=1200, rounds=16, first_heat=0.5, polish=6, most_rounds=70, nominal_s=12.0)

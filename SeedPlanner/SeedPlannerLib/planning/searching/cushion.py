@@ -30,9 +30,8 @@ class CushionTerms:
     points: int
 
 
-USUAL = CushionTerms(weight=900, level=1.25, caution=0.1, points=400)
-ROBUST = CushionTerms(weight=30_000, level=1.15, caution=0.1, points=900)
-SKETCH = CushionTerms(weight=1000, level=1.0, caution=0.1, points=200)  # for a first plan, to start from
+USUAL = CushionTerms(weight=2000, level=1.25, caution=0.1, points=400)
+ROBUST = CushionTerms(weight=30_000, level=1.22, caution=0.1, points=900)
 
 
 class Cushion:

@@ -1,50 +1,58 @@
-"""The order of priority: how plans are ranked, and in which steps the preferences are given up."""
+"""The order of priority: how plans are ranked, and in which steps the pattern may give way."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...choices import OFF, PREFERENCES
-from ...evaluation.loading_pattern import pattern_of, usual_needles
+from ...evaluation.loading_pattern import MOST_EXTRA_NEEDLES, SPARE_NEEDLES, pattern_of, usual_needles
 from ...implant.pattern import Pattern
-from ...solver.problem import HARD
+from ...implant.protocol import NeedleRules
+from ...solver.problem import HARD, DoseRows
 from ...solver.tidiness import Tidiness
 from ..job import Job, Layout
 from .aims import Standing
 
-# What a unit of each breach costs where it may be given up, before a concession's firmness. A needle costs 1.
-PRICES = {
-    "no_neighbours": 1.0,
-    "plain_strands": 1.0,
-    "short_gaps": 1.0,
-    "empty_column_d": 0.5,
-    "few_needles": 0.5,
-    "few_kinds": 0.9,
-    "even_planes": 0.9,
-    "mirrored": 0.04,
-}
-MAJOR = ("no_neighbours", "plain_strands", "short_gaps", "empty_column_d")
-MINOR = ("few_kinds", "even_planes")  # as constraints they would block the search, so they always have a price
-SPECIAL_NEEDLE_COST = 0.3
-MODEST_EXTRA_NEEDLES = 3  # each one beyond these counts as untidy
-MISS_PCT = 2.0  # to miss a goal at all is as bad as to miss it by this much more dose
-MISS_PCT_PER_BREACH = 0.1  # where a goal is missed anyway, the dose that a unit of untidiness must win back
+SPECIAL_NEEDLE_COST = 0.3  # a needle costs 1
+MISS_PCT = 2.0  # to miss a level at all is as bad as to miss it by this much more dose
+MISS_PCT_PER_FAULT = 0.1  # where a level is missed anyway, the dose that a fault of the pattern must win back
 TIER_FACTOR = 3.0  # between the weight of one priority and the next
 
 
-@dataclass(frozen=True)
-class Concession:
-    """Which preferences may give way, at `firmness` times their price. The others are constraints."""
+@dataclass(frozen=True, eq=False)
+class Leeway:
+    """A step of the ladder: what the pattern may give up. All else that is wanted is a constraint.
 
-    yielding: tuple[str, ...]
-    firmness: float = 1.0
+    Attributes:
+        prices: in needles, for each unit of `Pattern.breaches`, and for each needle over the usual number.
+        retries, near_pct: how often it cools again, while the levels lack less than this much dose in all.
+    """
+
+    doing: str
+    prices: Mapping[str, float]
+    retries: int
+    near_pct: float
+
+    @property
+    def is_implantable(self) -> bool:
+        return "no_neighbours" not in self.prices
 
 
-NOTHING = Concession(())
-MIRROR = Concession(("mirrored",))
-NEEDLES = Concession(("mirrored", "few_needles"), firmness=12.0)
-RELUCTANTLY = Concession(tuple(PRICES), firmness=6.0)
-FREELY = Concession(tuple(PRICES), firmness=0.3)
+MIRRORED = Leeway("mirrored", {"few_needles": 8, "few_kinds": 0.9, "even_planes": 0.9}, 2, 16)
+PLAIN = Leeway("not mirrored", {**MIRRORED.prices, "mirrored": 0, "empty_column_d": 3}, 1, 1)
+IMPLANTABLE = Leeway("more special needles", {**PLAIN.prices, "plain_strands": 3, "short_gaps": 3}, 1, 4)
+LOOSE = Leeway("untidy, for an accepted level", {**IMPLANTABLE.prices, "no_neighbours": 6, "within_target": 3}, 1, 4)
+LOOSEST = Leeway("any pattern, for an accepted level", dict.fromkeys(LOOSE.prices, 0) | {"no_neighbours": 0.3}, 4, 12)
+
+
+@dataclass(frozen=True, order=True)
+class Shortfall:
+    """How a plan stands against some levels. Lower is better, field by field."""
+
+    missed_by_priority: tuple[int, ...]  # how many hard ones are missed, then how many of each priority
+    missed_pct: float
+    lack_of_room_pct: float
 
 
 @dataclass(frozen=True, order=True)
@@ -52,23 +60,28 @@ class Rank:
     """Lower is better, field by field."""
 
     broken_rules: float
-    missed_by_priority: tuple[int, ...]  # how many hard goals are missed, then how many of each priority
-    missed_pct: float
-    lack_of_room_pct: float
+    accepted: Shortfall
+    faults: float  # neighbours, seeds outside the target, and needles beyond the spare ones
+    aims: Shortfall
     untidiness: float
-    extra_needles: float
     is_unmirrored: bool
+    odd_seeds: float  # outside the sketch's band
     blemishes: float
     cost: float
 
     @property
-    def meets_goals(self) -> bool:
-        return not (self.broken_rules or self.missed_pct)
+    def is_acceptable(self) -> bool:
+        """Whether the rules are kept, and the accepted levels met with room."""
+        return not (self.broken_rules or self.accepted.lack_of_room_pct)
+
+    @property
+    def lack_of_room_pct(self) -> float:
+        return self.accepted.lack_of_room_pct + self.aims.lack_of_room_pct
 
     @property
     def is_safe(self) -> bool:
-        """Whether the goals are met with room."""
-        return self.meets_goals and not self.lack_of_room_pct
+        """Whether the aims too are met with room."""
+        return not (self.broken_rules or self.lack_of_room_pct)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,69 +104,95 @@ class Judge:
 
     Attributes:
         hard, wanted: the preferences that are rules, and all that are not switched off.
-        insists_on_mirror: whether a mirrored plan beats any other that is as good for the goals.
-        stresses: for each goal, its weight against the others.
+        stresses: for each level, its weight against the others.
     """
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, seed_price: float = 0.0) -> None:
+        self._seed_price = seed_price
         self._job, self._protocol = job, (protocol := job.regions.protocol)
-        self._usual_needles = usual_needles(job.regions.case, protocol)
+        usual = max(
+            usual_needles(job.regions.case, protocol), len(job.earlier.needles) - SPARE_NEEDLES if job.earlier else 0
+        )
+        self._usual_needles = usual - len({seed.hole for seed in job.fixed})
         self.hard = set(protocol.hard_pattern) | ({"mirrored"} if job.rules.symmetric else set())
-        self.wanted = {name for name in PREFERENCES if getattr(protocol.pattern, name) != OFF} | self.hard
-        self.wanted |= set() if protocol.needles.max_needles or job.earlier else {"few_needles"}
-        self.wanted -= {"mirrored"} if job.fixed else set()
-        self.wanted -= {"mirrored"} - self.hard if job.regions.focus == "target" else set()
+        self.wanted = {name for name in PREFERENCES if getattr(protocol.pattern, name) != OFF} | {"few_needles"}
+        self.wanted -= {"mirrored"} if job.earlier or job.regions.focus == "target" else set()
+        self.wanted -= {"mirrored", "within_target"} if protocol.robust else set()
         if job.earlier is not None and job.earlier.template is not None:  # a replan is no occasion to tidy up
             layout = job.layout(job.earlier.template)
-            before = pattern_of(job.earlier, layout.gland_planes).breaches(protocol.pattern)
-            self.wanted -= {name for name, amount in before.items() if amount} - self.hard
-        self.insists_on_mirror = "mirrored" in self.hard or ("mirrored" in self.wanted and not protocol.robust)
+            before = pattern_of(job.regions, job.earlier, layout.gland_planes).breaches(protocol.pattern)
+            self.wanted -= {"few_needles", *(name for name, amount in before.items() if amount)} - {"within_target"}
+        self.wanted |= self.hard
         tiers = sorted({aim.tier for aim in job.gauge.aims}, reverse=True)
         self.stresses = [aim.importance * TIER_FACTOR ** min(tiers.index(aim.tier), 3) for aim in job.gauge.aims]
 
-    def tidiness(self, layout: Layout, concession: Concession) -> Tidiness:
-        def price(name: str) -> float:
-            if name in self.hard or name not in (*concession.yielding, *MINOR):
-                return HARD
-            return PRICES[name] * (min(concession.firmness, 1) if name in (*MINOR, "mirrored") else concession.firmness)
+    @property
+    def ladder(self) -> list[Leeway]:
+        """The steps that differ, given what is wanted and what is hard."""
+        steps: dict[object, Leeway] = {}
+        for step in (MIRRORED, PLAIN, IMPLANTABLE, LOOSE):
+            if step is not MIRRORED or "mirrored" in self.wanted:
+                steps.setdefault((frozenset(step.prices) & self.wanted - self.hard, step.is_implantable), step)
+        return [*steps.values(), LOOSEST]
 
-        prices = {name: price(name) for name in PRICES if name in self.wanted}
+    def is_kept(self, name: str, leeway: Leeway) -> bool:
+        return name in self.hard or (name in self.wanted and name not in leeway.prices)
+
+    def tidiness(self, layout: Layout, leeway: Leeway) -> Tidiness:
+        prices = {name: HARD if self.is_kept(name, leeway) else leeway.prices[name] for name in sorted(self.wanted)}
         special_cost = SPECIAL_NEEDLE_COST * ("plain_strands" in self.wanted and self._job.earlier is None)
         return Tidiness(self._protocol.pattern, prices, special_cost, self._usual_needles, layout.gland_planes)
 
+    def rules(self, leeway: Leeway) -> NeedleRules:
+        """Only the user's own limit on needles can lift the last one, and then only for an accepted level."""
+        extra = SPARE_NEEDLES if leeway.is_implantable else MOST_EXTRA_NEEDLES
+        rules, most = self._job.rules, max(self._usual_needles + extra, 1)
+        if rules.max_needles is not None:
+            most = min(most, rules.max_needles) if leeway.is_implantable else rules.max_needles
+        return replace(rules, max_needles=most)
+
+    def seed_rows(self, layout: Layout) -> list[DoseRows]:
+        """Return the band on the number of seeds in the form of dose rows, counting seeds in place of gray."""
+        ones, band = np.ones((1, len(layout.sites))), zip(layout.seed_band or (), (True, False))
+        return [DoseRows("seeds", ones, np.array([limit]), is_floor, self._seed_price) for limit, is_floor in band]
+
     def candidate(self, layout: Layout, chosen: np.ndarray, standing: Standing) -> Candidate:
-        holes, tidiness = layout.sites.holes[chosen], self.tidiness(layout, NOTHING)
-        pattern = Pattern.of(
-            list(zip(holes.tolist(), layout.sites.planes[chosen].tolist())), layout.gland_planes, layout.sites.plate
-        )
+        holes, tidiness = layout.sites.holes[chosen], self.tidiness(layout, MIRRORED)
+        places = list(zip(holes.tolist(), layout.sites.planes[chosen].tolist()))
+        pattern = Pattern.of(places, layout.gland_planes, layout.sites.plate, int(layout.is_outside[chosen].sum()))
         breaches = tidiness.breaches(pattern)
         breaches["no_neighbours"] += layout.is_beside_fixed[chosen].sum()
+        too_many = max(breaches["few_needles"] - SPARE_NEEDLES, 0)
         breaches = {name: float(amount * (name in self.wanted)) for name, amount in breaches.items()}
-        untidiness = sum(PRICES[name] * breaches[name] for name in MAJOR)
-        untidiness += max(breaches["few_needles"] - MODEST_EXTRA_NEEDLES, 0)
+        faults = breaches["no_neighbours"] + breaches["within_target"] + too_many
+        untidiness = breaches["plain_strands"] + breaches["short_gaps"] + breaches["empty_column_d"] / 2
         cost = layout.offset + layout.seed_costs[chosen].sum() + layout.needle_costs[np.unique(holes)].sum()
-        cost += tidiness.special_needle_cost * pattern.special_needles + PRICES["mirrored"] * breaches["mirrored"]
-        for rows in layout.cushion:
-            cost += (rows.cost_per_gy * np.maximum(rows.levels_gy - rows.dose_gy[:, chosen].sum(axis=1), 0)).sum()
-        missed, missed_pct = self._misses(standing)
+        cost += tidiness.special_needle_cost * pattern.special_needles
+        cost += MIRRORED.prices["few_needles"] * breaches["few_needles"]
+        cost += sum(rows.total(chosen) for rows in layout.cushion)
         rank = Rank(
             broken_rules=sum(breaches[name] for name in self.hard),
-            missed_by_priority=missed,
-            missed_pct=missed_pct and missed_pct + MISS_PCT_PER_BREACH * (untidiness + breaches["few_needles"]),
-            lack_of_room_pct=sum(max(pct, 0) for pct in standing.misses_pct),
+            accepted=self._shortfall(standing, True, faults),
+            faults=faults,
+            aims=self._shortfall(standing, False, untidiness),
             untidiness=untidiness,
-            extra_needles=breaches["few_needles"],
-            is_unmirrored=self.insists_on_mirror and breaches["mirrored"] > 0,
-            blemishes=sum(breaches[name] for name in MINOR),
+            is_unmirrored=breaches["mirrored"] > 0,
+            odd_seeds=sum(rows.total(chosen) for rows in self.seed_rows(layout)),
+            blemishes=breaches["few_kinds"] + breaches["even_planes"],
             cost=float(cost),
         )
         return Candidate(layout, chosen, standing, pattern, rank)
 
-    def _misses(self, standing: Standing) -> tuple[tuple[int, ...], float]:
-        """Count the missed goals that have a priority, and add up all: each for being missed, and by how far."""
-        gauge = self._job.gauge
-        missed = [index for index, is_met in enumerate(gauge.met(standing)) if not is_met]
-        tiers = [gauge.aims[index].tier for index in missed]
+    def _shortfall(self, standing: Standing, is_required: bool, faults: float) -> Shortfall:
+        """Count the missed levels that have a priority, and add up all: each for being missed, and by how far."""
+        gauge, pct = self._job.gauge, standing.misses_pct
+        own, met = [k for k, aim in enumerate(gauge.aims) if aim.is_required == is_required], gauge.met(standing)
+        missed = [k for k in own if not met[k]]
+        priorities = [gauge.aims[k].priority for k in missed]
         power = 2 if gauge.is_under_way else 1  # in theatre, two small misses are better than one large one
-        total_pct = sum(self.stresses[k] * (MISS_PCT + max(standing.misses_pct[k], 0) ** power) for k in missed)
-        return tuple(tiers.count(tier) for tier in range(10)), total_pct
+        total_pct = sum(gauge.aims[k].importance * (MISS_PCT + max(pct[k], 0) ** power) for k in missed)
+        return Shortfall(
+            tuple(priorities.count(priority) for priority in range(10)),
+            total_pct and total_pct + MISS_PCT_PER_FAULT * faults,
+            sum(max(pct[k], 0) for k in own),
+        )
