@@ -1,6 +1,7 @@
 """Timing a command, and laying out a table."""
 
 import json
+import os
 import subprocess
 import tempfile
 import time
@@ -18,6 +19,14 @@ IMAGES = ROOT / "docs" / "images"
 def needs_reference(benchmark):
     benchmark.needs_reference = True
     return benchmark
+
+
+def mri_glands():
+    """Return every 23rd gland from the 311th on. The search's settings were chosen on others, from the first 300."""
+    if not (folder := os.environ.get("SEEDPLANNER_GLANDS")):
+        print("The MRI glands are left out, since SEEDPLANNER_GLANDS names no folder of masks.")
+        return []
+    return sorted(Path(folder).glob("*.nii.gz"))[310::23][:50]
 
 
 def memory_mb(pid, kind):

@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 
-from benchmarks.measuring import measured, needs_reference, span, synthetic_case, table
+from benchmarks.measuring import measured, needs_reference, synthetic_case, table
 from SeedPlannerLib import load_protocol, read_case
 from SeedPlannerLib.planning.planner import solve
 from SeedPlannerLib.solver.mip import write_model
@@ -59,17 +59,13 @@ def gland(scratch):
         pairs = [(prostate["D90_gy"], "D90"), (rectum["D2cc_gy"], "rectum_D2cc")]
         pairs += [(urethra[f"D{share}_gy"], f"urethra_D{share}") for share in (10, 30)]
         doses += [100 * (gy / 1.45 / score[key] - 1) for gy, key in pairs]
-    scores, runs = [score for _, score in found], [ours for ours, _ in found]
+    scores = [score for _, score in found]
     return {
         "gland": table(rows),
         "pattern": table([{"Case": folder.name} | _pattern_columns(s) for folder, s in zip(folders, scores)]),
         "agreement": f"Over the {len(found)} plans of the [benchmark](benchmarks.md#the-whole-gland), V100, V150 and "
         f"V200 agree within {np.abs(volumes).max():.2f} points, and D90, D10, D30 and D2cc within "
         f"{np.abs(doses).max():.1f} %.",
-        "headline": f"- On four real and seven synthetic glands of 20 to 80 cc, an independent program scores the "
-        f"default plans at V100 {span([s['V100'] for s in scores])} % and urethra D10 "
-        f"{span([s['urethra_D10'] for s in scores], 0)} %. They take {span([r['solve_seconds'] for r in runs])} s on "
-        f"two cores, with a proven gap of {span([100 * r['gap'] for r in runs], 0)} %.",
     }
 
 

@@ -7,20 +7,21 @@ import os
 import re
 import sys
 import tempfile
+from importlib import import_module
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as the command line sets it
 ROOT = Path(__file__).resolve().parents[2]
 sys.path[:0] = [str(ROOT / "SeedPlanner"), str(ROOT / "Testing")]
+MODULES = "cohort planning steering batches surgery paper module scale validation postplan delivery"
 
 
 def main(wanted):
-    from benchmarks import batches, delivery, module, paper, planning, postplan, scale, steering, surgery, validation
     from support.reference import CASES
 
     known = {}
-    for each in (planning, steering, batches, surgery, paper, module, scale, validation, postplan, delivery):
-        known |= each.BENCHMARKS
+    for name in MODULES.split():
+        known |= import_module(f"benchmarks.{name}").BENCHMARKS
     if unknown := set(wanted) - set(known):
         sys.exit(f"No benchmark is named {', '.join(unknown)}. They are: {', '.join(known)}.")
     for name in wanted or known:
