@@ -167,7 +167,9 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/paper/strategies.py
   SeedPlannerLib/paper/symmetry.py
   SeedPlannerLib/paper/tabu.py
+  SeedPlannerLib/paper/whole.py
   SeedPlannerLib/planning/__init__.py
+  SeedPlannerLib/planning/certificate.py
   SeedPlannerLib/planning/gland.py
   SeedPlannerLib/planning/job.py
   SeedPlannerLib/planning/planner.py
@@ -238,14 +240,15 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/scene/workspace.py
   SeedPlannerLib/solver/__init__.py
   SeedPlannerLib/solver/annealing.py
+  SeedPlannerLib/solver/cells.py
   SeedPlannerLib/solver/conflicts.py
   SeedPlannerLib/solver/ledger.py
   SeedPlannerLib/solver/loadings.py
   SeedPlannerLib/solver/mip.py
   SeedPlannerLib/solver/needle_rows.py
   SeedPlannerLib/solver/neighbourhoods.py
-  SeedPlannerLib/solver/pattern_rows.py
   SeedPlannerLib/solver/problem.py
+  SeedPlannerLib/solver/proving.py
   SeedPlannerLib/solver/relaxation.py
   SeedPlannerLib/solver/tidiness.py
   SeedPlannerLib/solver/watch.py

@@ -1,13 +1,19 @@
 """The whole-gland planner and the slice method, scored by the referee, and beside other solvers."""
 
-import highspy
+import time
+from dataclasses import replace
+
 import numpy as np
 
 from benchmarks.measuring import measured, needs_reference, synthetic_case, table
-from SeedPlannerLib import load_protocol, read_case
-from SeedPlannerLib.planning.planner import solve
-from SeedPlannerLib.solver.mip import write_model
-from SeedPlannerLib.solver.watch import Watch
+from SeedPlannerLib import load_plan, load_protocol, plan_implant, read_case, replan
+from SeedPlannerLib.evaluation.regions import Regions
+from SeedPlannerLib.implant.protocol import PaperSettings
+from SeedPlannerLib.paper.models import WHOLE_BOUNDS_GY, patient_points, region_doses_gy, violations_gy
+from SeedPlannerLib.paper.whole import whole_problem
+from SeedPlannerLib.planning.job import Job
+from SeedPlannerLib.solver.mip import whole_model
+from support.operating_room import half_implanted, swollen
 from support.reference import CASES, REAL_CASES, referee
 
 
@@ -89,26 +95,58 @@ def slices(scratch):
     return _real_cases(scratch, "--method", "slices")
 
 
+def _certified(case):
+    """Return a default plan, and the time from the search's last report to the end."""
+    times = {}
+    plan = plan_implant(case, on_progress=lambda progress: times.update({progress.lower_bound is None: time.time()}))
+    return plan, time.time() - times[True]
+
+
 @needs_reference
-def solvers(scratch):
+def certificate(scratch):
     rows = []
     for name in REAL_CASES:
         case = read_case(CASES / name)
-        plan, problem = solve(case, load_protocol(), Watch())
-        ours, seconds = plan.solver.objective, plan.solver.solve_seconds
-        write_model(problem, scratch / "model.mps")
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("time_limit", 20 * seconds)
-        highs.readModel(str(scratch / "model.mps"))
-        highs.run()
-        plain = highs.getInfo()
-        row = {"Case": name, "SeedPlanner": f"{ours:.1f}", "Its bound": f"{plan.solver.lower_bound:.1f}"}
-        row["Plain HiGHS, 20 x the time"] = (
-            f"{plain.objective_function_value:.1f} ({plain.objective_function_value / ours:.2f} x)"
-        )
-        rows.append(row | {"Plain HiGHS's bound": f"{plain.mip_dual_bound:.1f}"})
+        plan, seconds = _certified(case)
+        again = replan(swollen(case), plan, implanted=half_implanted(plan, np.random.default_rng(0)))
+        others = {"Robust": plan_implant(case, load_protocol(robust=True)), "Replan": again}
+        row = {"Case": name, "Urethra's mean Gy": f"{plan.solver.objective:.1f}"}
+        row |= {"Bound Gy": f"{plan.solver.lower_bound:.1f}", "Gap %": f"{100 * plan.solver.gap:.1f}"}
+        row |= {"Takes s": f"{seconds:.1f}"}
+        rows.append(row | {f"{kind} gap %": f"{100 * other.solver.gap:.1f}" for kind, other in others.items()})
     return table(rows)
 
 
-BENCHMARKS = {"gland": gland, "robust": robust, "slices": slices, "solvers": solvers}
+def _objective(regions, seeds_mm):
+    """Work out the composite objective from the seeds' positions."""
+    doses_gy = region_doses_gy(patient_points(regions), seeds_mm, regions.protocol)
+    target, transition, *organs = violations_gy(doses_gy, regions.protocol).values()
+    layers = regions.case.gland_mask.any(axis=(1, 2)).sum()
+    objective = 0.8 * doses_gy["urethra"].mean() + 0.2 * (target.sum() + transition.sum()) / layers
+    return f"{objective:.1f}" + ", past a limit" * bool(max(gy.max(initial=0) for gy in organs) > 1e-3)
+
+
+@needs_reference
+def mip(scratch):
+    rows = []
+    for name in REAL_CASES:
+        ours, score = _planned(CASES / name, scratch, "--method", "mip")
+        job = Job(regions := Regions(read_case(CASES / name), load_protocol(method="mip")))
+        problem = whole_problem(regions, job.sites(load_plan(scratch / "out").template))
+        plain = whole_model(problem, time_limit=ours["solve_seconds"])
+        plain.run()
+        levels = zip(
+            ("target_min_gy", "transition_min_gy", "urethra_max_gy", "rectum_max_gy"), WHOLE_BOUNDS_GY.values()
+        )
+        sliced = replace(regions.protocol, method="slices", needles=problem.rules, paper=PaperSettings(**dict(levels)))
+        sliced_mm = regions.case.frame.from_patient(plan_implant(regions.case, sliced).positions_mm)
+        row = {"Case": name, "Objective": f"{ours['objective']:.1f}", "Gap %": f"{100 * ours['gap']:.1f}"}
+        row |= {"Solve s": f"{ours['solve_seconds']:.0f}", "Peak MB": f"{ours['megabytes']:.0f}"}
+        row |= {key: value for key, value in _dose_columns(score).items() if key[:4] in ("V100", "V150", "Uret")}
+        row |= {"Special needles %": f"{score['special_needles_pct']:.0f}", "By slices": _objective(regions, sliced_mm)}
+        found_mm = problem.sites.positions_mm[plain.site_values > 0.5] if plain.has_solution else []
+        rows.append(row | {"Plain HiGHS": _objective(regions, found_mm) if len(found_mm) else "no seeds"})
+    return table(rows)
+
+
+BENCHMARKS = {"gland": gland, "robust": robust, "slices": slices, "certificate": certificate, "mip": mip}

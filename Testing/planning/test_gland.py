@@ -1,7 +1,6 @@
 import re
 from dataclasses import replace
 
-import highspy
 import numpy as np
 import pytest
 
@@ -10,9 +9,6 @@ from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.shapes.roi import Roi
 from SeedPlannerLib.planning.planner import solve
 from SeedPlannerLib.solver.annealing import Annealer
-from SeedPlannerLib.solver.mip import write_model
-from SeedPlannerLib.solver.neighbourhoods import reoptimised
-from SeedPlannerLib.solver.relaxation import Relaxation
 from SeedPlannerLib.solver.watch import Watch
 from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
 from support.dicom import square
@@ -20,11 +16,6 @@ from support.plans import QUICK, is_tidy, own_warnings, quick_plan
 from support.tiers import thorough
 
 CENTRED = {"left_of_midline_mm": 0}
-
-
-@pytest.fixture(scope="module")
-def solved(small_case):
-    return solve(small_case, load_protocol(), Watch(), replace(QUICK, simplex_iterations=10_000))
 
 
 @pytest.mark.parametrize(("volume_cc", "variant"), [(20, 21), *thorough((50, 22), (80, 23))])
@@ -35,44 +26,6 @@ def test_the_default_plan_meets_every_goal_on_glands_of_any_size(volume_cc, vari
     assert len(found.plan.needles) <= 22 + volume_cc / 6
     assert is_tidy(found.plan) and found.placement.v100_p5_pct >= 85
     assert 0 < found.plan.solver.lower_bound < found.plan.solver.objective
-
-
-def test_the_objective_and_the_bound_are_those_of_the_written_model(solved, tmp_path):
-    plan, problem = solved
-    write_model(problem, tmp_path / "model.mps")
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("solve_relaxation", True)
-    highs.readModel(str(tmp_path / "model.mps"))
-    highs.run()
-    # The prices are from just before the allowances were last set, so the bound may lie a little below the optimum.
-    assert 0.99 * highs.getObjectiveValue() <= plan.solver.lower_bound <= highs.getObjectiveValue() + 1e-6
-
-    planes = np.rint(plan.template.retractions_mm(plan.positions_mm) / 5).astype(int)
-    used = {f"x_{seed.hole}_{plane}" for seed, plane in zip(plan.seeds, planes)}
-    for column, name in enumerate(highs.getLp().col_names_):
-        if name.startswith("x_"):
-            highs.changeColBounds(column, name in used, name in used)
-    highs.setOptionValue("solve_relaxation", False)
-    highs.run()
-    assert plan.solver.objective == pytest.approx(highs.getObjectiveValue(), rel=1e-6)
-
-
-def test_a_bound_that_is_cut_short_is_still_a_bound(solved):
-    plan, problem = solved
-    relaxation = Relaxation(problem)
-    relaxation.solve(problem, np.arange(0, len(problem.stack.limits), 2), Watch(), most_iterations=1)
-    assert 0 < relaxation.bound < plan.solver.lower_bound
-
-
-def test_highs_mends_a_plan_that_has_lost_a_seed(solved):
-    plan, problem = solved
-    chosen = np.zeros(len(problem.sites), bool)
-    chosen[[problem.sites.index[place] for place in zip(*plan.template.nearest(plan.positions_mm))]] = True
-    lost = next(members[chosen[members]][1] for members in problem.sites.by_hole.values() if chosen[members].sum() > 2)
-    damaged = chosen & (np.arange(len(chosen)) != lost)
-    mended = reoptimised(problem, damaged, problem.sites.holes == problem.sites.holes[lost], 200)
-    assert problem.objective(mended) <= 1.002 * problem.objective(chosen) < problem.objective(damaged)
 
 
 def test_the_same_input_gives_the_same_plan(small_case, small_plan):

@@ -58,6 +58,11 @@ def test_page_one_names_the_target_and_has_its_signatures_before_any_list_that_c
     assert html.index('id="signatures"') < html.index("<h2")
 
 
+def test_the_certificate_is_in_the_technical_part_and_not_on_the_page_that_is_signed(small_case, small_plan):
+    before, _, after = report_html(evaluate(small_case, small_plan)).partition("<h2>Placement error</h2>")
+    assert "mean dose below" in element(after, "proof") and "mean dose below" not in before
+
+
 def test_the_cuts_show_the_gland_its_seeds_and_its_dose_where_their_labels_say(small_case, small_plan):
     """One hole is kept, so that a mirrored axis cannot pass."""
     centre_mm = small_case.frame.to_patient(small_case.prostate.centre_mm)

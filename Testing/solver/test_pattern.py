@@ -1,4 +1,4 @@
-"""The pattern's costs and constraints, in the MIP and in the search, against brute force."""
+"""The pattern's costs and constraints, in the search, against brute force."""
 
 from itertools import pairwise, product
 
@@ -8,11 +8,8 @@ import pytest
 from SeedPlannerLib.implant.pattern import PatternSettings
 from SeedPlannerLib.implant.protocol import NeedleRules
 from SeedPlannerLib.solver.annealing import Annealer
-from SeedPlannerLib.solver.mip import whole_model
 from SeedPlannerLib.solver.problem import DoseRows, Problem, Sites
-from SeedPlannerLib.solver.relaxation import Relaxation
 from SeedPlannerLib.solver.tidiness import Tidiness
-from SeedPlannerLib.solver.watch import Watch
 
 PLANES = 6
 SITES = Sites(np.repeat([5, 6, 7], PLANES), np.tile(np.arange(PLANES), 3), np.zeros((3 * PLANES, 3)))
@@ -44,7 +41,7 @@ NAMES = list(BREACHES[0])[1:]
 
 @pytest.mark.parametrize("price", [0.4, np.inf])
 @pytest.mark.parametrize("name", NAMES)
-def test_the_mip_its_bound_and_the_search_agree_with_brute_force(name, price):
+def test_the_search_agrees_with_brute_force(name, price):
     """The levels are the dose of a plan that breaks the preference, so that it has to be weighed."""
     wanted = max(zip(PLANS, BREACHES), key=lambda one: (one[1][name], one[0].sum()))[0].ravel()
     doses = np.random.default_rng(1).random((40, 3 * PLANES)) ** 6
@@ -62,29 +59,7 @@ def test_the_mip_its_bound_and_the_search_agree_with_brute_force(name, price):
     best = min(cost + (found[name] and price * found[name]) for cost, found in zip(plain, BREACHES))
     assert best > min(plain) + 0.1
 
-    model, annealer, relaxation = (
-        whole_model(problem, mip_rel_gap=0.0),
-        Annealer(problem, None, 6),
-        Relaxation(problem),
-    )
-    model.run()
+    annealer = Annealer(problem, None, 6)
     annealer.anneal(1500, 2.0)
-    relaxation.solve(problem, np.zeros(0, int), Watch())
-    assert model.highs.getObjectiveValue() == pytest.approx(best)
-    assert problem.objective(annealer.best) == pytest.approx(best)
-    assert 0 < relaxation.bound <= best + 1e-9
-
-
-def test_a_group_costs_only_what_is_beyond_its_allowance():
-    doses = np.random.default_rng(2).random((30, 3 * PLANES)) ** 4
-    rows = (DoseRows("floor", doses, np.full(30, 1.5), True, 1.0, allowance=9.0),)
-    problem = Problem(SITES, rows, np.full(3 * PLANES, 0.3), np.full(169, 0.3), NeedleRules())
-    best = min(
-        max(np.maximum(1.5 - doses @ grid.ravel(), 0).sum() - 9, 0) + 0.3 * (grid.sum() + grid.any(axis=1).sum())
-        for grid in PLANS
-    )
-    model, relaxed, relaxation = whole_model(problem), whole_model(problem, solve_relaxation=True), Relaxation(problem)
-    model.run(), relaxed.run()
-    relaxation.solve(problem, np.zeros(0, int), Watch())
-    assert model.highs.getObjectiveValue() == pytest.approx(best) == problem.objective(model.site_values > 0.5)
-    assert relaxation.bound == pytest.approx(relaxed.highs.getObjectiveValue())
+    index = next(k for k, grid in enumerate(PLANS) if (grid.ravel() == annealer.best).all())
+    assert plain[index] + (BREACHES[index][name] and price * BREACHES[index][name]) == pytest.approx(best)

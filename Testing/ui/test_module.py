@@ -30,7 +30,9 @@ def test_import_plan_move_a_seed_save_reopen_and_export(module, small_folder, sm
     module.plan()
     plan = module.presenter.current.plan
     assert plan.protocol.rx_gy == 140 and plan.case.fingerprint == small_case.fingerprint
-    assert "gap" in module["Plan text"].text and {row[2] for row in module.cells("Goal table")} == {"met"}
+    assert "urethra a mean dose below" in module["Proof"].text and {row[2] for row in module.cells("Goal table")} == {
+        "met"
+    }
     assert sum(int(row[3]) for row in module.cells("Needle table")) == len(plan.seeds)
 
     dose, surface = (module.presenter.current.node(role) for role in ("dose", "isodose 100 pct"))
@@ -40,7 +42,7 @@ def test_import_plan_move_a_seed_save_reopen_and_export(module, small_folder, sm
     assert edited.positions_mm[0] - plan.positions_mm[0] == pytest.approx((5, 0, 0), abs=1e-3)
     after = dose.GetImageData().GetMTime(), surface.GetPolyData().GetNumberOfPoints(), module.cells("Goal table")
     assert all(old != new for old, new in zip(before, after))
-    assert "No gap is claimed" in module["Plan text"].text and module["Warnings"].text
+    assert "No gap is claimed" in module["Proof"].text and module["Warnings"].text
 
     save_scene(module.scene, tmp_path / "saved.mrb")
     module.scene.Clear(False)
@@ -71,7 +73,7 @@ def test_stop_keeps_the_best_plan_and_the_goals_show_meanwhile(planned):
     planned.wait_until(lambda: re.search(r"goals met, \d+ seeds in \d+ needles", planned["Progress"].text))
     assert not planned["Plan"].enabled
     planned.plan("Stop")
-    assert planned["Plans"].currentText == "Plan 2" and "stopped by the user" in planned["Plan text"].text
+    assert planned["Plans"].currentText == "Plan 2" and "stopped by the user" in planned["Proof"].text
     first, second = (nodes.node("seeds").GetDisplayNode() for nodes in planned.presenter.workspace.plans)
     assert (first.GetVisibility(), second.GetVisibility()) == (0, 1)
     planned.choose("Plans", "Plan 1")
@@ -226,6 +228,14 @@ def test_slicers_self_test_passes_and_the_module_describes_itself(module, capsys
     assert capsys.readouterr().out.endswith("Test passed\n")
     module.entry.SeedPlanner(described := SimpleNamespace())
     assert "not a medical device" in described.helpText
+
+
+def test_the_papers_model_is_solved_from_the_panel_and_its_proof_is_behind_more(planned, hurried_worker):
+    planned.choose("method", "The paper's model, whole gland")
+    planned.presenter.configure(time_limit_s=2)
+    planned.plan()
+    assert planned.errors == [] and planned.presenter.current.plan.solver.method == "mip"
+    assert "lower bound" in planned["Proof"].text and "bound" not in planned["Plan text"].text
 
 
 def test_a_focal_plan_at_an_angle_on_another_template_is_made_and_shown_from_the_panel(planned, hurried_worker):

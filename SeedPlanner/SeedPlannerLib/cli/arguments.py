@@ -212,12 +212,13 @@ def _limits(command: argparse.ArgumentParser) -> None:
 
 
 def _method(command: argparse.ArgumentParser) -> None:
-    _setting(command, "--method", "method", "the whole gland at once (default), or the paper's slices", choices=METHODS)
+    methods = "gland: plan to the goals (default); mip, slices: the paper's model, on the whole gland or slice by slice"
+    _setting(command, "--method", "method", methods, choices=METHODS)
     _robust(command)
 
 
 def _model(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--write-model", type=Path, metavar="FILE.mps", help="write the MIP that was solved")
+    command.add_argument("--write-model", type=Path, metavar="FILE.mps", help="write the MIP of the proof")
 
 
 def _robust(command: argparse.ArgumentParser) -> None:

@@ -30,7 +30,6 @@ from ..implant.protocol import Protocol
 from ..implant.supply import Dates
 from ..planning.planner import solve
 from ..planning.tradeoffs import alternatives
-from ..solver.mip import write_model
 from ..solver.watch import Watch
 from ..synthetic.phantoms import SyntheticPatient
 from ..workflows.recorded import evaluate_recorded
@@ -204,8 +203,8 @@ def _dated_protocol(options: Namespace) -> Protocol:
 def _checked_protocol(options: Namespace) -> Protocol:
     protocol = _dated_protocol(options)
     if path := options.write_model:
-        if protocol.method != "gland":
-            raise InputError("--write-model needs --method gland: the slice method solves many small models, not one.")
+        if protocol.method == "slices":
+            raise InputError("--write-model needs --method gland or mip: the slice method solves many small models.")
         if path.suffix != ".mps":
             raise InputError(f"--write-model needs a name that ends in .mps, not '{path.name}'.")
         require_folder(path.parent)
@@ -218,13 +217,13 @@ def _solve_and_save(
 ) -> Result:
     console.tell(console.roles_line(case))
     with console.watching() as watcher:
-        plan, problem = solve(case, protocol, Watch(watcher.show, watcher.should_stop, protocol.time_limit_s))
+        plan, prover = solve(case, protocol, Watch(watcher.show, watcher.should_stop, protocol.time_limit_s))
     plan = _dated(plan, options)
-    if not options.write_model or problem is None:
+    if not options.write_model or prover is None:
         return _finish(options, evaluate(case, plan), write_more=write_more)
     with staged(options.write_model.parent) as stage:
         with in_ascii(stage / "model.mps") as plain:
-            write_model(problem, plain)
+            prover.write(plain)
         (stage / "model.mps").replace(stage / options.write_model.name)
         return _finish(options, evaluate(case, plan), write_more=write_more)
 

@@ -246,6 +246,12 @@ class Evaluation:
                 self.underdose_probability  # noqa: B018
             simulation.result()
 
+    @property
+    def hard_misses(self) -> str:
+        """The hard goals that are missed, as part of a sentence; empty if there is none."""
+        missed = [one for one in self.goals if one.goal.is_hard and one.status is Status.MISSED]
+        return "; ".join(f"'{one.goal}' is missed, at {one.value_text}" for one in missed)
+
     def summary(self) -> dict[str, Any]:
         """Return the object that the command line prints with --json."""
         plan, protocol = self.plan, self.plan.protocol

@@ -51,7 +51,7 @@ class PatternReview:
 
     pattern: Pattern
     usual_needles: int
-    given_up: dict[str, str] | None  # None for the slice method, which has no preferences
+    given_up: dict[str, str] | None  # None for the paper's methods, which have no preferences
     broken: dict[str, str]
 
     def summary(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The tables that the terminal, the scene, the panel and the report all show. A row maps column titles to values."""
 
+import math
 from collections.abc import Sequence
 
 from ..dose.metrics import Metric
@@ -161,10 +162,16 @@ def solver_line(plan: Plan) -> str:
     record = plan.solver
     if record is None:
         return "No gap is claimed: these seeds were recorded, edited, or planned for other contours or settings."
-    proof = "no bound is proven"
-    if record.lower_bound is not None:
-        proof = f"lower bound {record.lower_bound:.2f}" + gap_text(record.gap)
-    return f"Objective {record.objective:.2f}, {proof}, in {record.solve_seconds:.1f} s; {record.stop_reason}."
+    ending = f"Solved in {record.solve_seconds:.1f} s; {record.stop_reason}."
+    if record.lower_bound is None:
+        return f"Objective {record.objective:.2f}; no bound is proven. {ending}"
+    if record.is_certificate:
+        return (
+            "No plan at this template position that covers as well, with no more needles or seeds, can give the "
+            f"urethra a mean dose below {math.floor(10 * record.lower_bound) / 10:.1f} Gy. "
+            f"This plan gives {record.objective:.1f}{gap_text(record.gap)}. {ending}"
+        )
+    return f"Objective {record.objective:.2f}, lower bound {record.lower_bound:.2f}{gap_text(record.gap)}. {ending}"
 
 
 def figure(key: str, value: float) -> str:

@@ -102,7 +102,10 @@ class MissedGoal:
 
 @dataclass(frozen=True)
 class SolverRecord:
-    """What the solver found and proved. `lower_bound` is None where the method proves none."""
+    """What the solver found and proved. `lower_bound` is None where the method proves none.
+
+    If `is_certificate`, the two are mean doses to the urethra in Gy: this plan's, and the least of any that is as good.
+    """
 
     method: str
     objective: float
@@ -110,6 +113,7 @@ class SolverRecord:
     solve_seconds: float
     stop_reason: str
     missed_goals: tuple[MissedGoal, ...] = ()
+    is_certificate: bool = False
 
     @property
     def gap(self) -> float | None:

@@ -111,7 +111,7 @@ class Boost:
 
 @dataclass(frozen=True)
 class PaperSettings:
-    """The models of Meyer et al. (2001). A bound that is not set is the paper's, scaled by prescription / 145 Gy."""
+    """The models of Meyer et al. (2001). A bound that is not set is the method's, scaled by prescription / 145 Gy."""
 
     model: str = "composite"
     alpha: float = 0.8
@@ -175,12 +175,11 @@ class Protocol:
             raise InputError(f"{PAPER_SOURCE} is a point source, and has no 2D data. Choose another source or 1D.")
         if self.robust and self.method != "gland":
             raise InputError("A robust plan needs the method 'gland'.")
-        unknown_to_slices = [
-            f"pattern.{name}" for name in self.hard_pattern if name not in ("no_neighbours", "mirrored")
-        ]
-        unknown_to_slices += ["needles.max_special_needles"] * (self.needles.max_special_needles is not None)
-        if self.method != "gland" and unknown_to_slices:
-            raise InputError(f"A hard {unknown_to_slices[0]} needs the method 'gland'.")
+        known = ("no_neighbours", "mirrored", "within_target")
+        unknown_to_paper = [f"pattern.{name}" for name in self.hard_pattern if name not in known]
+        unknown_to_paper += ["needles.max_special_needles"] * (self.needles.max_special_needles is not None)
+        if self.method != "gland" and unknown_to_paper:
+            raise InputError(f"A hard {unknown_to_paper[0]} needs the method 'gland'.")
         require_range("The number of isodose levels", len(self.isodose_levels_pct), 0, 20)
         for level in self.isodose_levels_pct:
             require_range("An isodose level", level, 1, 1000, "%")

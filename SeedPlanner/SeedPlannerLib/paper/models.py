@@ -14,6 +14,8 @@ from ..implant.protocol import NeedleRules, PaperSettings, Protocol
 from ..solver.problem import HARD, DoseRows, Problem, Sites, Solution
 
 PAPER_BOUNDS_GY = {"target": 145.0, "transition": 140.0, "urethra": 240.0, "rectum": 112.0}
+# For the whole gland at once. The paper's rectal limit fights its floor wherever the rectum touches the gland.
+WHOLE_BOUNDS_GY = {"target": 151.0, "transition": 149.0, "urethra": 240.0, "rectum": 180.0}
 PHANTOM_RADII_MM = {"target": 20, "urethra": 3, "rectum": 13}
 PHANTOM_RECTUM_Y_MM = 35  # the paper does not say where its rectum lies
 PAPER_PRESCRIPTION_GY = 140.0  # of its isodose pictures
@@ -81,7 +83,8 @@ def bounds_gy(protocol: Protocol) -> dict[str, float]:
     paper = protocol.paper
     given = paper.target_min_gy, paper.transition_min_gy, paper.urethra_max_gy, paper.rectum_max_gy
     scale = protocol.rx_gy / PAPER_BOUNDS_GY["target"]
-    return {name: gy or scale * default_gy for (name, default_gy), gy in zip(PAPER_BOUNDS_GY.items(), given)}
+    defaults_gy = WHOLE_BOUNDS_GY if protocol.method == "mip" else PAPER_BOUNDS_GY
+    return {name: gy or scale * default_gy for (name, default_gy), gy in zip(defaults_gy.items(), given)}
 
 
 def objective_weights(paper: PaperSettings, layers: int) -> tuple[float, float, float]:
@@ -107,7 +110,8 @@ def paper_problem(geometry: Geometry, protocol: Protocol, background_gy: Points 
         levels_gy = bound_gy - (background_gy[name] if background_gy else np.zeros(len(points_mm)))
         if is_floor:
             points_mm, levels_gy = points_mm[levels_gy > 0], levels_gy[levels_gy > 0]
-        dose_gy = kernel.matrix(points_mm, sites.positions_mm) * np.float32(protocol.seed_strength_u)
+        dose_gy = kernel.matrix(points_mm, sites.positions_mm)
+        dose_gy *= np.float32(protocol.seed_strength_u)
         if name == "urethra" and len(dose_gy):
             seed_costs += urethra_cost * dose_gy.mean(axis=0, dtype=float)
         if background_gy and not is_floor:

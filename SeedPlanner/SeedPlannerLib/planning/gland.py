@@ -1,4 +1,4 @@
-"""Solving the whole gland: the search finds the plan, and HiGHS bounds the model that its weights arrive at."""
+"""The default method: the search finds the plan, and HiGHS proves its certificate."""
 
 from dataclasses import replace
 
@@ -9,43 +9,66 @@ from ..errors import InfeasibleError
 from ..implant.plan import Plan
 from ..solver.conflicts import conflict
 from ..solver.problem import Problem, Solution
-from ..solver.relaxation import Relaxation
+from ..solver.proving import Prover
 from ..solver.watch import Watch
+from .certificate import certificate
 from .job import Job
 from .remedies import Remedies
-from .searching.attempt import Round
 from .searching.budget import Budget
+from .searching.goal_rows import hard_rows
 from .searching.priorities import Candidate
 from .searching.search import GlandSearch
 
-_TIGHT_GY = 8.0
-_USUAL_SITES = 500
-_MODEL = Round(0, 0.0, blur=0.04, detail=0.25)  # few points, so that the relaxation is quick
+SHARE_TO_BRANCH = 0.9  # of the time that is left, since HiGHS looks at its clock only now and then
 
 
-def solve_gland(job: Job, budget: Budget, watch: Watch) -> tuple[Plan, Problem]:
-    """Return the plan, and the MIP whose objective and bound it records."""
+def solve_gland(job: Job, budget: Budget, watch: Watch) -> tuple[Plan, Prover]:
+    """Return the plan, and the work on its certificate."""
     search = GlandSearch(job, budget, watch)
     search.run()
-    if _hard_misses(search, _exact(search)):
+    if _hard_misses(search, best := _exact(search)):
         raise _refusal(search, budget, watch)
-
-    problem, best, bound = _bounded(search, budget, watch)
-    objective = problem.objective(best.chosen)
-    bound = min(max(bound, 0.0), objective)  # no plan costs less than nothing
-    search.report("done", objective, bound)
     missed = Remedies(search, best, budget, watch).for_missed_goals()
     reason = "the budget of work was spent"
     if watch.time_limit_s is not None:
         reason += f", scaled to the time limit of {watch.time_limit_s:g} s"
-    plan = job.plan(
-        best.layout.template,
-        best.layout.sites,
-        Solution(best.chosen, objective, bound, watch.interruption or reason),
-        watch,
-    )
+    reason = watch.interruption or reason
+
+    prover = _certified(search, best, budget, watch)
+    bound = min(prover.bound, prover.objective)
+    search.report("done", prover.objective, bound)
+    solution = Solution(prover.best, prover.objective, bound, reason)
+    plan = job.plan(best.layout.template, prover.problem.sites, solution, watch)
     assert plan.solver is not None
-    return replace(plan, solver=replace(plan.solver, missed_goals=missed)), problem
+    return replace(plan, solver=replace(plan.solver, missed_goals=missed)), prover
+
+
+def _certified(search: GlandSearch, best: Candidate, budget: Budget, watch: Watch) -> Prover:
+    """Bound the certificate. In what is left of a time limit, also look for a plan that is better in every respect."""
+    job, (problem, chosen) = search.job, certificate(search.job, best)
+
+    def is_no_worse(found: np.ndarray) -> bool:
+        sites_mm, layout = problem.sites.positions_mm[found], job.layout(best.layout.template, beyond_target=True)
+        places = problem.sites.where(found).index
+        standing = job.gauge.confirmed(job.gauge.standing(sites_mm), sites_mm, everything=True)
+        other = search.judge.candidate(layout, np.array([place in places for place in layout.sites.index]), standing)
+        if other.is_no_worse_than(best, job.gauge):
+            search.best = other
+        return search.best is other
+
+    def must_stop() -> bool:
+        search.report("HiGHS proving", prover.objective, min(prover.bound, prover.objective))
+        return watch.must_stop()
+
+    prover = Prover(problem, chosen, is_no_worse)
+    prover.relax(budget.simplex_iterations, must_stop)
+    if (limit_s := job.regions.protocol.time_limit_s) is not None:
+        halfway_s = (watch.seconds + limit_s) / 2
+        for hole in np.unique(problem.sites.holes[chosen]).tolist():
+            if watch.seconds < halfway_s and not must_stop():
+                prover.improve_near(hole)
+        prover.branch(job.regions.protocol.paper.gap, SHARE_TO_BRANCH * (limit_s - watch.seconds), must_stop)
+    return prover
 
 
 def _exact(search: GlandSearch) -> Candidate:
@@ -55,14 +78,6 @@ def _exact(search: GlandSearch) -> Candidate:
         return best
     standing = gauge.confirmed(best.standing, best.layout.sites.positions_mm[best.chosen], everything=True)
     return search.judge.candidate(best.layout, best.chosen, standing)
-
-
-def _bounded(search: GlandSearch, budget: Budget, watch: Watch) -> tuple[Problem, Candidate, float]:
-    best = _exact(search)
-    problem = search.leader.mip(best, _MODEL)
-    relaxation, rows = Relaxation(problem), np.flatnonzero(problem.stack.excess_gy(best.chosen) > -_TIGHT_GY)
-    relaxation.solve(problem, rows, watch, budget.simplex_iterations * max(1, len(problem.sites) / _USUAL_SITES))
-    return problem, best, relaxation.certified_bound(problem)
 
 
 def _hard_misses(search: GlandSearch, plan: Candidate) -> list[str]:
@@ -82,7 +97,7 @@ def _refusal(search: GlandSearch, budget: Budget, watch: Watch) -> InfeasibleErr
         return InfeasibleError(
             f"The search was {watch.interruption} before it met the hard limits: {'; '.join(misses)}."
         )
-    rows = tuple(replace(search.leader.goal_rows(best, _MODEL), sites_mm=layout.sites.positions_mm).hard_rows())
+    rows = tuple(hard_rows(search.job.gauge, layout.sites.positions_mm, best.standing))
     problem = Problem(layout.sites, rows, layout.seed_costs, layout.needle_costs, search.job.rules)
     missed = Remedies(search, best, budget, watch).for_missed_goals(hard_only=True)
     return conflict(problem, misses, advice=[f"'{one.goal}': {one.advice}" for one in missed], share=budget.share)

@@ -140,7 +140,7 @@ class Job:
                 template=template,
                 sites=sites,
                 gland_planes=() if self.fixed else gland_planes(self.regions, template),
-                cushion=(self._cushion.rows(sites.positions_mm),) if self._has_cushion else (),
+                cushion=(self.cushion.rows(sites.positions_mm),) if self._has_cushion else (),
                 seed_band=self.sketch.seed_band(sites) if self._has_seed_band else None,
                 seed_costs=np.full(len(sites), rules.seed_cost),
                 needle_costs=np.full(template.plate.holes, rules.needle_cost),
@@ -180,7 +180,7 @@ class Job:
         return self.like.sketch if self.like else Sketch(self.regions)
 
     @cached_property
-    def _cushion(self) -> Cushion:
+    def cushion(self) -> Cushion:
         return Cushion(self.gauge, ROBUST if self.regions.protocol.robust else USUAL)
 
     def seeds(self, template: Template, used: Sites) -> tuple[Seed, ...]:
@@ -198,11 +198,12 @@ class Job:
                 "No needle can be loaded within the limits. Check the limits on seeds and needles, "
                 f"and min_seeds_per_needle, which is {protocol.needles.min_seeds_per_needle}."
             )
+        seconds, is_certified = round(watch.seconds, 3), protocol.method == "gland"
         record = SolverRecord(
-            protocol.method, solution.objective, solution.lower_bound, round(watch.seconds, 3), solution.stop_reason
+            protocol.method, solution.objective, solution.lower_bound, seconds, solution.stop_reason, (), is_certified
         )
         notes = template_warnings(case, template)
-        if watch.interruption:
+        if solution.stop_reason == watch.interruption:
             notes.append(f"The search was {watch.interruption}. This is its best plan so far, and a rerun may differ.")
         return Plan(
             seeds, self.regions.resolved, CaseRecord.of(case), template, record, tuple(notes), kind=Kind.PLANNED

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from ..anatomy.case import MADE_UP_ID, Case
 from ..choices import PREFER
 from ..errors import InfeasibleError, InputError
-from ..evaluation.evaluation import Evaluation, Status
+from ..evaluation.evaluation import Evaluation
 from ..evaluation.regions import Regions
 from ..implant.order import as_ordered
 from ..implant.plan import Kind, Plan, Seed, require_seeds_near_gland
@@ -33,7 +33,6 @@ BUDGET = Budget(
     first_blur=0.04,
     detail=1.5,
     persistence=0,
-    simplex_iterations=1_600,
 )
 
 
@@ -176,13 +175,8 @@ def _with_holes(seeds: list[Seed], earlier: Plan) -> list[Seed]:
 def _nothing_to_add(job: Job, template: Template, watch: Watch) -> Plan:
     sites = job.sites(template)
     plan = replace(job.plan(template, sites, Solution(np.zeros(len(sites), bool), 0.0, None, ""), watch), solver=None)
-    results = Evaluation(job.regions, plan).goals
-    if misses := [
-        f"'{one.goal}' is missed, at {one.value_text}"
-        for one in results
-        if one.goal.is_hard and one.status is Status.MISSED
-    ]:
-        raise InfeasibleError(f"No seed, needle or hole is left to use, and {'; '.join(misses)}.")
+    if misses := Evaluation(job.regions, plan).hard_misses:
+        raise InfeasibleError(f"No seed, needle or hole is left to use, and {misses}.")
     return plan
 
 

@@ -19,8 +19,8 @@ from .probe_angle import with_angle_chosen
 from .searching.budget import ROBUST, Budget
 from .strengths import plans_by_strength
 
-_STANDARD = Budget(simplex_iterations=400, tries_remedies=False)
-_ROBUST = replace(ROBUST, moves=500, rounds=12, simplex_iterations=400, tries_remedies=False)
+_STANDARD = Budget(tries_remedies=False)
+_ROBUST = replace(ROBUST, moves=500, rounds=12, tries_remedies=False)
 _SPARING = replace(_STANDARD, moves=250, persistence=0, gives_up_pattern=False)
 _FEWER = {"fewest needles": 0.62, "few needles": 0.73, "fewer needles": 0.85}  # shares of the standard plan's needles
 _NOMINAL_S = 12.0

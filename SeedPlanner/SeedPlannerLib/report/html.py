@@ -121,7 +121,7 @@ def _settings(evaluation: Evaluation) -> dict[str, str]:
     names = (
         ["margins", "boost"]
         + ["needles", "pattern", "template"] * bool(plan.template)
-        + ["paper"] * (protocol.method == "slices")
+        + ["paper"] * (protocol.method != "gland")
     )
     sections = (sections if plan.template else {}) | {name: values[name] or {} for name in names}
     lines = {

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..implant.pattern import PLANE_EXTRA, PLANE_RATIO, neighbouring_planes
 from .ledger import BARRED, Ledger, Prices
 from .loadings import Slot, slots
-from .pattern_rows import plane_loads
-from .problem import Problem
+from .problem import DoseRows, Problem
 
 HARD_COST_PER_GY = 0.5
 _MOVES_BETWEEN_ADJUSTMENTS = 50
@@ -219,7 +219,7 @@ def _scaled_rows(problem: Problem, hard_cost_per_gy: float) -> tuple[np.ndarray,
     All are multiples of one power of two, so that single-precision sums are exact in any order.
     """
     effects, excess, caps = [], [], []
-    for rows in (*problem.rows, *plane_loads(problem)):
+    for rows in (*problem.rows, *_plane_loads(problem)):
         weights = np.broadcast_to(hard_cost_per_gy if rows.is_hard else rows.cost_per_gy, rows.levels_gy.shape)
         room_gy = 0.05 * rows.is_hard  # more than the rounding, so that a hard row that seems to hold does
         sign, enough_gy = (-1, rows.levels_gy) if rows.is_floor else (1, rows.levels_gy + rows.ramp_gy)
@@ -231,6 +231,16 @@ def _scaled_rows(problem: Problem, hard_cost_per_gy: float) -> tuple[np.ndarray,
     stacked = (np.concatenate(parts, axis=-1, dtype=np.float32) for parts in (effects, excess, caps))
     a, b, c = (np.rint(part / quantum) * quantum for part in stacked)
     return np.ascontiguousarray(a), b, c
+
+
+def _plane_loads(problem: Problem) -> list[DoseRows]:
+    """Return the preference for even planes in the form of dose rows, counting seeds in place of gray."""
+    tidiness, planes = problem.tidiness, problem.sites.planes
+    if not (tidiness and tidiness.price("even_planes") and (pairs := neighbouring_planes(tidiness.gland_planes))):
+        return []
+    counts = np.array([(planes == a) - PLANE_RATIO * (planes == b) for a, b in pairs], float)
+    levels = np.full(len(pairs), float(PLANE_EXTRA))
+    return [DoseRows("even planes", counts, levels, False, tidiness.price("even_planes"))]
 
 
 def _groups(problem: Problem, count: int) -> tuple[np.ndarray, np.ndarray]:

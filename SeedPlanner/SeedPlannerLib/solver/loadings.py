@@ -37,7 +37,7 @@ class Slot:
     loadings: Loadings
 
 
-def slots(problem: Problem, start: np.ndarray | None = None, in_pairs: bool = True) -> list[Slot]:
+def slots(problem: Problem, start: np.ndarray | None = None) -> list[Slot]:
     """Return every slot that can be loaded. The loadings of `start` are among its own, if they are legal."""
     sites, rules, tidiness = problem.sites, problem.rules, problem.tidiness
     longest = tidiness.settings.longest_step if tidiness and tidiness.price("short_gaps") == HARD else None
@@ -45,7 +45,7 @@ def slots(problem: Problem, start: np.ndarray | None = None, in_pairs: bool = Tr
     found = []
     for hole, members in sites.by_hole.items():
         twin = sites.plate.mirrored(hole) if is_mirrored else hole
-        holes = (hole, twin) if in_pairs and twin != hole else (hole,)
+        holes = (hole, twin) if twin != hole else (hole,)
         if hole > holes[-1] or (
             sites.plate.mirrored(hole) == hole and tidiness and tidiness.price("empty_column_d") == HARD
         ):

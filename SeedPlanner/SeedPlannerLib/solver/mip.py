@@ -1,22 +1,15 @@
 """A `Problem` as HiGHS sees it: plain sparse arrays, with the dose rows added as they are needed.
 
-Columns are the sites' binaries x, then the needles' binaries y, then the pattern's, then one slack s for each soft row:
+Columns are the sites' binaries x, then the needles' binaries y, then one slack s for each soft row:
 
     matrix[i] . x - s[i] <= limits[i]      s[i] >= 0, at costs[i] in the objective; a hard row has no slack
-
-The slacks of a group with an allowance are charged together instead, through one more column and row:
-
-    costs . s - beyond <= allowance        beyond >= 0, at 1 in the objective
 """
-
-from pathlib import Path
 
 import highspy
 import numpy as np
 from scipy import sparse
 
 from .needle_rows import as_matrix, loading_rules, plan_rules
-from .pattern_rows import PatternRows
 from .problem import TOLERANCE_GY, Problem
 
 Status = highspy.HighsModelStatus
@@ -41,7 +34,7 @@ _NEWER_OPTIONS = ("mip_allow_cut_separation_at_nodes", "mip_find_analytic_centre
 class Model:
     """One HiGHS instance that holds a problem's needle rules and some of its dose rows.
 
-    `names`, `costs` and `uppers` are of the columns before the slacks. The first `equations` rules hold exactly.
+    `names` and `costs` are of the columns before the slacks.
     """
 
     def __init__(self, problem: Problem, *, integer: bool, **options: object) -> None:
@@ -55,30 +48,14 @@ class Model:
         self.names = [f"x_{sites.plate.label(hole)}_{plane}" for hole, plane in sites.index]
         self.names += [f"y_{sites.plate.label(hole)}" for hole in self._holes]
         self.costs = np.concatenate([problem.seed_costs, problem.needle_costs[self._holes]])
-        self.uppers, is_integer = np.ones(len(self.costs)), [True] * len(self.costs)
-        rows, self.equations = list(plan_rules(sites, rules)), 0
-        if problem.tidiness is not None:
-            pattern = PatternRows(problem, problem.tidiness)
-            self.names, is_integer = self.names + pattern.names, is_integer + pattern.is_integer
-            self.costs, self.uppers = np.append(self.costs, pattern.costs), np.append(self.uppers, pattern.uppers)
-            rows, self.equations = pattern.equations + pattern.rows + rows, len(pattern.equations)
-        elif problem.has_needle_variables:
-            rows = [*loading_rules(sites, rules), *rows]
-        self.allowance_rows: dict[int, int] = {}
-        for group in (group for group, one in enumerate(problem.rows) if one.allowance):
-            self.allowance_rows[group] = len(rows)
-            rows.append(({len(self.costs): -1}, problem.rows[group].allowance))
-            self.names.append(f"beyond_{group}")
-            self.costs, self.uppers = np.append(self.costs, 1.0), np.append(self.uppers, np.inf)
-        count, none = len(self.costs), np.zeros(0, np.int32)
-        self.highs.addCols(count, self.costs, np.zeros(count), self.uppers, 0, none, none, np.zeros(0))
+        self.add_columns(self.costs, np.ones(count := len(self.costs)))
         if integer:
-            columns = np.flatnonzero(is_integer).astype(np.int32)
-            kinds = np.full(len(columns), highspy.HighsVarType.kInteger.value, np.uint8)
-            self.highs.changeColsIntegrality(len(columns), columns, kinds)
+            kinds = np.full(count, highspy.HighsVarType.kInteger.value, np.uint8)
+            self.highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), kinds)
         self.highs.changeObjectiveOffset(problem.offset)
-        self.rule_matrix, self.rule_bounds = as_matrix(rows, len(self.costs))
-        self._add_rows(self.rule_matrix, self.rule_bounds, self.equations)
+        rows = [*(loading_rules(sites, rules) if problem.has_needle_variables else ()), *plan_rules(sites, rules)]
+        self.rule_matrix, self.rule_bounds = as_matrix(rows, count)
+        self.add_rows(self.rule_matrix, self.rule_bounds)
 
     def add_dose_rows(self, rows: np.ndarray) -> None:
         """Add rows of the problem's stack, by number, each with its slack."""
@@ -89,19 +66,18 @@ class Model:
             unused = sparse.csr_array((len(rows), self.highs.getNumCol() - len(self.problem.sites)))
             slacks = sparse.csr_array((-np.ones(len(soft)), (soft, np.arange(len(soft)))), (len(rows), len(soft)))
             matrix = sparse.hstack([matrix, unused, slacks], "csr")
-        costs, totals = stack.costs[rows][soft], self.allowance_row_of(rows[soft])
-        is_totalled = totals >= 0
-        starts: np.ndarray = (np.cumsum(is_totalled) - is_totalled).astype(np.int32)
-        count, entries = len(soft), (totals[is_totalled].astype(np.int32), costs[is_totalled])
-        bounds = np.zeros(count), np.full(count, highspy.kHighsInf)
-        self.highs.addCols(count, costs * ~is_totalled, *bounds, len(entries[0]), starts, *entries)
-        self._add_rows(matrix, stack.limits[rows])
+        self.add_columns(stack.costs[rows][soft], np.full(len(soft), highspy.kHighsInf))
+        self.add_rows(matrix, stack.limits[rows])
         self.rows = np.append(self.rows, rows)
 
-    def allowance_row_of(self, rows: np.ndarray) -> np.ndarray:
-        """Return the row of the model that adds up each dose row's slack; -1 where the slack is charged directly."""
-        by_group = np.array([self.allowance_rows.get(group, -1) for group in range(len(self.problem.rows))], int)
-        return by_group[self.problem.stack.group[rows]]
+    def add_columns(self, costs: np.ndarray, uppers: np.ndarray) -> None:
+        none = np.zeros(0, np.int32)
+        self.highs.addCols(len(costs), costs, np.zeros(len(costs)), uppers, 0, none, none, np.zeros(0))
+
+    def add_rows(self, matrix: sparse.csr_array, upper: np.ndarray) -> None:
+        starts, columns = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+        lower = np.full(len(upper), -highspy.kHighsInf)
+        self.highs.addRows(len(upper), lower, upper, matrix.nnz, starts, columns, matrix.data)
 
     def violated_rows(self, values: np.ndarray, most: int) -> np.ndarray:
         """Return up to `most` rows that `values` violates and that the model lacks, from the worst of each group."""
@@ -145,16 +121,17 @@ class Model:
     def site_values(self) -> np.ndarray:
         return np.array(self.highs.getSolution().col_value[: len(self.problem.sites)])
 
+    @property
+    def prices(self) -> np.ndarray:
+        """The rows' duals, none below zero; all zero if HiGHS has none."""
+        prices, count = -np.array(self.highs.getSolution().row_dual), self.highs.getNumRow()
+        return np.maximum(prices, 0) if len(prices) == count else np.zeros(count)
+
     def _set_option(self, name: str, value: object) -> None:
         if name in _NEWER_OPTIONS and self.highs.getOptionType(name)[0] != highspy.HighsStatus.kOk:
             return
         if self.highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise RuntimeError(f"HiGHS {self.highs.version()} refuses the option {name} = {value!r}")
-
-    def _add_rows(self, matrix: sparse.csr_array, upper: np.ndarray, equations: int = 0) -> None:
-        lower = np.where(np.arange(len(upper)) < equations, upper, -highspy.kHighsInf)
-        starts, columns = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-        self.highs.addRows(len(upper), lower, upper, matrix.nnz, starts, columns, matrix.data)
 
 
 def whole_model(problem: Problem, **options: object) -> Model:
@@ -162,21 +139,3 @@ def whole_model(problem: Problem, **options: object) -> Model:
     model = Model(problem, integer=True, **options)
     model.add_dose_rows(np.arange(len(problem.stack.limits)))
     return model
-
-
-def write_model(problem: Problem, path: Path) -> None:
-    """Write the whole MIP as MPS. A site's column is named x_<hole>_<plane>, and a needle's y_<hole>."""
-    model = whole_model(problem)
-    names = model.names + [f"s_{row}" for row in np.flatnonzero(~problem.stack.is_hard)]
-    for column, name in enumerate(names):
-        model.highs.passColName(column, name)
-    groups = [
-        "_".join("".join(c if c.isascii() and c.isalnum() else " " for c in r.name).split()) for r in problem.rows
-    ]
-    names = [f"rule_{row}" for row in range(len(model.rule_bounds))]
-    for group, row in model.allowance_rows.items():
-        names[row] = f"allowance_{groups[group]}_{group}"
-    for row, name in enumerate(names + [f"{groups[group]}_{row}" for row, group in enumerate(problem.stack.group)]):
-        model.highs.passRowName(row, name)
-    if model.highs.writeModel(str(path)) == highspy.HighsStatus.kError or b"ENDATA" not in path.read_bytes()[-16:]:
-        raise OSError(0, "HiGHS could not write the model", str(path))

@@ -1,10 +1,10 @@
 """The one way to state a planning problem, shared by the paper's models and the whole-gland planner.
 
-    minimise    offset + seed_costs . x + needle_costs . y + the cost of an untidy pattern
-                + for each group of soft rows, the sum of cost * (shortfall or excess) beyond its allowance
-    subject to  the hard rows and the needle rules
+    minimise    offset + seed_costs . x + needle_costs . y + for each soft row, cost * (its shortfall or excess)
+    subject to  the hard rows, the needle rules, and any limit on a group's total
 
-x has a binary for each site and y one for each hole. A row is the dose at one point, against a level.
+x has a binary for each site and y one for each hole. A row is the dose at one point, against a level. The search
+also charges for an untidy pattern.
 """
 
 from __future__ import annotations
@@ -14,7 +14,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..implant.pattern import Pattern
 from ..implant.plate import STANDARD, Plate
 from ..implant.protocol import NeedleRules
 from .tidiness import Tidiness
@@ -52,8 +51,11 @@ class Sites:
 class DoseRows:
     """Points that share a purpose. `dose_gy[point, site]` is a seed's dose; levels are net of any background.
 
-    The group costs the part of its total that is beyond `allowance`. For a goal, the search charges a point for no
-    more than `ramp_gy`, so that it counts points, and squares what is beyond the allowance. The MIP has neither.
+    Attributes:
+        most: if given, the group's total may not pass it, and is no part of the objective.
+        cells: a number from 0 for each point. Points that lie together share one, and `CellModel` sums their rows.
+        ramp_gy, allowance, is_squared: for a goal in the search, which charges a point for no more than `ramp_gy`, so
+            that it counts points, and squares the total beyond `allowance`.
     """
 
     name: str
@@ -64,27 +66,38 @@ class DoseRows:
     ramp_gy: float = np.inf
     allowance: float = 0.0
     is_squared: bool = False
+    most: float | None = None
+    cells: np.ndarray | None = None
 
     @property
     def is_hard(self) -> bool:
         return bool(np.any(self.cost_per_gy == HARD))
 
     def excess_gy(self, chosen: np.ndarray) -> np.ndarray:
-        return (self.dose_gy[:, chosen].sum(axis=1, dtype=float) - self.levels_gy) * (-1 if self.is_floor else 1)
+        """Return by how much each row is violated, for a choice of sites or for fractions of seeds."""
+        if chosen.dtype == bool:
+            dose_gy = self.dose_gy[:, chosen].sum(axis=1, dtype=float)
+        else:
+            dose_gy = self.dose_gy @ chosen.astype(self.dose_gy.dtype)
+        return (dose_gy - self.levels_gy) * (-1 if self.is_floor else 1)
 
     def total(self, chosen: np.ndarray) -> float:
         return float((self.cost_per_gy * np.clip(self.excess_gy(chosen), 0, self.ramp_gy)).sum())
 
-    def thinned(self, step: int) -> DoseRows:
-        """Let one point in `step` stand for them all."""
-        costs = step * np.broadcast_to(self.cost_per_gy, self.levels_gy.shape)[::step]
-        return replace(self, dose_gy=self.dose_gy[::step], levels_gy=self.levels_gy[::step], cost_per_gy=costs)
+    def capped(self) -> DoseRows:
+        """No seed can do more for a floor than meet it alone. The cap changes no plan's cost, and tightens the LP."""
+        if not self.is_floor:
+            return self
+        return replace(
+            self, dose_gy=np.minimum(self.dose_gy, np.maximum(self.levels_gy, 0)[:, None], dtype=self.dose_gy.dtype)
+        )
 
-    def without_ramp(self, chosen: np.ndarray) -> DoseRows:
-        """Leave out the points that a plan has beyond the ramp: they are the part of the volume that it gives up."""
-        kept = self.excess_gy(chosen) <= self.ramp_gy
-        costs = np.broadcast_to(self.cost_per_gy, kept.shape)[kept]
-        return DoseRows(self.name, self.dose_gy[kept], self.levels_gy[kept], self.is_floor, costs)
+    def breach_gy(self, chosen: np.ndarray) -> np.ndarray:
+        """Return each violation of a hard row, or of the limit on the total."""
+        if self.most is None and not self.is_hard:
+            return np.zeros(0)
+        excess_gy = self.excess_gy(chosen) if self.most is None else np.array([self.total(chosen) - self.most])
+        return excess_gy[excess_gy > TOLERANCE_GY]
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,15 +128,12 @@ class Problem:
     rules: NeedleRules
     offset: float = 0.0
     tidiness: Tidiness | None = None
-    known_plan: np.ndarray | None = None  # its loadings are among the MIP's, however irregular
 
     @cached_property
     def stack(self) -> Stack:
         matrices, limits, costs = [np.zeros((0, len(self.sites)))], [np.zeros(0)], [np.zeros(0)]
         for rows in self.rows:
-            # No seed can do more for a floor than meet it alone. The cap changes no plan's cost, and tightens the LP.
-            ceiling = np.maximum(rows.levels_gy, 0)[:, None]
-            matrices.append(-np.minimum(rows.dose_gy, ceiling) if rows.is_floor else rows.dose_gy)
+            matrices.append(-rows.capped().dose_gy if rows.is_floor else rows.dose_gy)
             limits.append(-rows.levels_gy if rows.is_floor else rows.levels_gy)
             costs.append(np.broadcast_to(rows.cost_per_gy, rows.levels_gy.shape))
         group = np.repeat(np.arange(len(self.rows)), [len(part) for part in limits[1:]])
@@ -136,36 +146,26 @@ class Problem:
         """False for the paper's plain models, in which needles neither cost nor are ruled."""
         rules = self.rules
         is_ruled = rules.min_seeds_per_needle > 1 or rules.no_back_to_back or rules.regular_strands
-        return bool(is_ruled or self.tidiness or rules.max_needles is not None or self.needle_costs.any())
-
-    def pattern(self, chosen: np.ndarray) -> Pattern:
-        places = zip(self.sites.holes[chosen].tolist(), self.sites.planes[chosen].tolist())
-        return Pattern.of(list(places), self.tidiness.gland_planes if self.tidiness else (), self.sites.plate)
+        return bool(is_ruled or rules.max_needles is not None or self.needle_costs.any())
 
     def objective(self, chosen: np.ndarray) -> float:
         """Return the cost of a choice of sites, whether or not it keeps the hard rows."""
-        soft = ~self.stack.is_hard
-        penalties = self.stack.costs[soft] * np.maximum(self.stack.excess_gy(chosen)[soft], 0)
-        totals = np.bincount(self.stack.group[soft], penalties, len(self.rows))
-        penalties = np.maximum(totals - [rows.allowance for rows in self.rows], 0)
-        needles = np.bincount(self.sites.holes[chosen], minlength=len(self.needle_costs)) > 0
-        hardware = self.seed_costs[chosen].sum() + self.needle_costs[needles].sum()
-        untidiness = self.tidiness.cost(self.pattern(chosen)) if self.tidiness else 0.0
-        return float(self.offset + hardware + untidiness + penalties.sum())
+        penalties = sum(rows.total(chosen) for rows in self.rows if rows.most is None and not rows.is_hard)
+        hardware = self.seed_costs[chosen].sum() + self.needle_costs[np.unique(self.sites.holes[chosen])].sum()
+        return float(self.offset + hardware + penalties)
 
     def merit(self, chosen: np.ndarray) -> tuple[float, float]:
-        """Order plans, best first: by their total violation of the hard rows, then by the objective."""
-        excess_gy = self.stack.excess_gy(chosen)[self.stack.is_hard]
-        return float(excess_gy[excess_gy > TOLERANCE_GY].sum()), self.objective(chosen)
+        """Order plans, best first: by their total violation of the limits, then by the objective."""
+        return float(sum(rows.breach_gy(chosen).sum() for rows in self.rows)), self.objective(chosen)
 
     def breaches_gy(self, chosen: np.ndarray) -> dict[str, float]:
-        """Return the worst violation in each group of hard rows that is violated."""
-        excess_gy = np.where(self.stack.is_hard, self.stack.excess_gy(chosen), 0)
-        worst: dict[str, float] = {}
-        for row in np.flatnonzero(excess_gy > TOLERANCE_GY):
-            name = self.rows[self.stack.group[row]].name
-            worst[name] = max(worst.get(name, 0), float(excess_gy[row]))
-        return worst
+        """Return the worst violation in each group whose limits are violated."""
+        return {rows.name: float(gy.max()) for rows in self.rows if len(gy := rows.breach_gy(chosen))}
+
+    def on(self, kept: np.ndarray) -> Problem:
+        """Return the problem with only some of its sites."""
+        rows = tuple(replace(rows, dose_gy=rows.dose_gy[:, kept]) for rows in self.rows)
+        return replace(self, sites=self.sites.where(kept), rows=rows, seed_costs=self.seed_costs[kept])
 
 
 @dataclass(frozen=True, eq=False)

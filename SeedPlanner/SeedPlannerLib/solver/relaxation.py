@@ -49,22 +49,11 @@ class Relaxation:
                 model.add_dose_rows(violated)
 
     def certified_bound(self, problem: Problem) -> float:
-        """Weak duality, worked out here from HiGHS's prices: it is true of any prices, whatever HiGHS's tolerances.
-
-        So it also holds for a `problem` that differs from the model's in its allowances.
-        """
+        """Weak duality, worked out here from HiGHS's prices: it is true of any prices, whatever HiGHS's tolerances."""
         model, stack = self.model, problem.stack
-        prices = -np.array(model.highs.getSolution().row_dual)
-        if len(prices) != len(model.rule_bounds) + len(model.rows):
-            prices = np.zeros(len(model.rule_bounds) + len(model.rows))
-        prices[model.equations :] = np.maximum(prices[model.equations :], 0)
-        rule_prices, dose_prices = np.split(prices, [len(model.rule_bounds)])
-        bounds = model.rule_bounds.copy()
-        for group, row in model.allowance_rows.items():
-            rule_prices[row], bounds[row] = min(rule_prices[row], 1), problem.rows[group].allowance
-        shares = np.append(rule_prices, 1.0)[model.allowance_row_of(model.rows)]
-        dose_prices = np.minimum(dose_prices, shares * stack.costs[model.rows])
+        rule_prices, dose_prices = np.split(model.prices, [len(model.rule_bounds)])
+        dose_prices = np.minimum(dose_prices, stack.costs[model.rows])
         reduced = model.costs + model.rule_matrix.T @ rule_prices
         reduced[: len(problem.sites)] += np.einsum("r,rs->s", dose_prices, stack.matrix[model.rows])
-        constant = problem.offset - rule_prices @ bounds - dose_prices @ stack.limits[model.rows]
-        return float(constant + (reduced[reduced < 0] * model.uppers[reduced < 0]).sum())
+        constant = problem.offset - rule_prices @ model.rule_bounds - dose_prices @ stack.limits[model.rows]
+        return float(constant + reduced[reduced < 0].sum())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,16 +29,7 @@ class Tidiness:
     def breaches(self, pattern: Pattern) -> dict[str, float]:
         return pattern.breaches(self.settings) | {"few_needles": max(len(pattern.trains) - self.usual_needles, 0)}
 
-    def cost(self, pattern: Pattern) -> float:
-        charges = (self.price(name) * amount for name, amount in self.breaches(pattern).items() if amount)
-        return self.special_needle_cost * pattern.special_needles + sum(charges)
-
     def loading_costs(self, is_in_middle: bool, is_special: np.ndarray, longest_steps: np.ndarray) -> np.ndarray:
         """Return what each of a hole's loadings costs by itself. Those that a constraint forbids are not offered."""
         costs = self.special_needle_cost * is_special + (self.price("empty_column_d") if is_in_middle else 0)
         return costs + np.where(longest_steps > self.settings.longest_step, self.price("short_gaps"), 0)
-
-    def allowing(self, pattern: Pattern, price: float) -> Tidiness:
-        """Return the same, but with a price in place of each constraint that a pattern breaks."""
-        broken = [name for name, amount in self.breaches(pattern).items() if amount and self.price(name) == np.inf]
-        return replace(self, prices={**self.prices, **dict.fromkeys(broken, price)})

@@ -31,7 +31,8 @@ class Progress:
         counts = seeds_in_needles(self.seeds, self.needles)
         if self.goals is not None:
             return f"{self.goals_met} of {self.goals} goals met, {counts}, {self.pattern} ({self.stage})"
-        return f"{self.stage}: {counts}, objective {self.objective:.2f}{gap_text(self.gap)}"
+        bound = "" if self.lower_bound is None else f", bound {self.lower_bound:.2f}"
+        return f"{self.stage}: {counts}, objective {self.objective:.2f}{bound}{gap_text(self.gap)}"
 
 
 class Watch:

@@ -6,7 +6,7 @@ from functools import partial
 from ..choices import HARD_RULE, OFF, PAPER_SOURCE, PREFER, source_names
 from ..dose.sources import PAPER_ANISOTROPY_CONSTANT, load_source
 from ..implant.protocol import AUTO, Protocol
-from ..paper.models import PAPER_BOUNDS_GY
+from ..paper.models import bounds_gy
 from ..scene.translation import _
 from .fields import Choice, Field, Number, Several
 
@@ -26,8 +26,8 @@ def _is_gland(protocol: Protocol) -> bool:
     return protocol.method == "gland"
 
 
-def _is_slices(protocol: Protocol) -> bool:
-    return protocol.method == "slices"
+def _is_papers(protocol: Protocol) -> bool:
+    return protocol.method != "gland"
 
 
 def _preference(name: str, label: str, applies: Callable[[Protocol], bool] | None = _is_gland) -> Choice:
@@ -43,9 +43,9 @@ def _bound(region: str, side: str, label: str) -> Number:
     return _gy(
         f"paper.{region}_{side}_gy",
         label,
-        _("Automatic: the paper's {dose:g} Gy, scaled with the prescription.").format(dose=PAPER_BOUNDS_GY[region]),
-        _is_slices,
-        start=lambda protocol: round(PAPER_BOUNDS_GY[region] * protocol.rx_gy / PAPER_BOUNDS_GY["target"], 1),
+        _("At every point. Automatic: the method's own level, scaled with the prescription."),
+        _is_papers,
+        start=lambda protocol: round(bounds_gy(protocol)[region], 1),
     )
 
 
@@ -163,7 +163,7 @@ MORE: dict[str, tuple[Field, ...]] = {
     ),
     _("Loading pattern"): (
         _preference("no_neighbours", _("No neighbouring seeds in a plane"), None),
-        _preference("within_target", _("Every seed within the target")),
+        _preference("within_target", _("Every seed within the target"), lambda p: p.method != "slices"),
         _preference("plain_strands", _("Mostly plain 10 mm strands")),
         _pct(
             "pattern.special_needles_pct",
@@ -230,14 +230,18 @@ MORE: dict[str, tuple[Field, ...]] = {
         Choice(
             "method",
             _("Method"),
-            _("The whole gland at once, or the slices in turn, as Meyer et al. did."),
-            names={"gland": _("Whole gland"), "slices": _("Slice by slice, as in the paper")},
+            _("Plan to your goals, or solve the model of Meyer et al., which has levels of its own."),
+            names={
+                "gland": _("Whole gland"),
+                "mip": _("The paper's model, whole gland"),
+                "slices": _("Slice by slice, as in the paper"),
+            },
         ),
         Choice(
             "paper.model",
             _("Minimise"),
-            _("The paper's model for each slice."),
-            _is_slices,
+            _("The paper's model."),
+            _is_papers,
             names={
                 "composite": _("Urethra dose and underdose together"),
                 "1": _("Urethra dose (Model 1)"),
@@ -249,11 +253,11 @@ MORE: dict[str, tuple[Field, ...]] = {
             "paper.alpha",
             _("Weight of the urethra"),
             _("The paper's alpha: the weight of the mean urethra dose."),
-            lambda p: _is_slices(p) and p.paper.model == "composite",
+            lambda p: _is_papers(p) and p.paper.model == "composite",
             step=0.1,
         ),
-        Number("paper.gap", _("Gap"), _("For each plane, as a fraction."), _is_slices, decimals=3, step=0.01),
-        _mm("paper.transition_mm", _("Transition"), _("The width of the region around the urethra."), _is_slices),
+        Number("paper.gap", _("Gap"), _("The gap to prove, as a fraction."), _is_papers, decimals=3, step=0.01),
+        _mm("paper.transition_mm", _("Transition"), _("The width of the region around the urethra."), _is_papers),
         _bound("target", "min", _("Target at least")),
         _bound("transition", "min", _("Transition at least")),
         _bound("urethra", "max", _("Urethra at most")),

@@ -113,9 +113,13 @@ def plan_text(presenter: Presenter) -> str:
         *map(nodes.read, ("target", "outside", "pattern", "arch")),
         _("Recalculate simulates placement error.") if p5 is None else spread.format(region=nodes.read("focus"), p5=p5),
         *(_("Changed {what}").format(what=line) for line in nodes.plan.changes),
-        nodes.read("proof"),
     ]
     return "\n".join(filter(None, lines))
+
+
+def proof_text(presenter: Presenter) -> str:
+    nodes = presenter.workspace.current_plan
+    return "" if nodes is None or not nodes.is_scored or nodes.plan.is_implant else nodes.read("proof", "")
 
 
 def order_text(presenter: Presenter) -> str:

@@ -39,9 +39,9 @@ def test_a_drag_snaps_when_it_is_let_go_and_is_one_step_to_undo(planned, small_p
     node.InvokeEvent(node.PointEndInteractionEvent)
     planned.follow()
     assert node.GetNthControlPointPositionWorld(0)[2] == pytest.approx(start[2] - 5)
-    assert "No gap is claimed" in planned["Plan text"].text
+    assert "No gap is claimed" in planned["Proof"].text
     planned.click("Undo")
-    assert planned.presenter.current.plan == small_plan and "gap" in planned["Plan text"].text
+    assert planned.presenter.current.plan == small_plan and "mean dose below" in planned["Proof"].text
     assert tuple(node.GetNthControlPointPositionWorld(0)) == pytest.approx(start) and not planned["Undo"].enabled
     planned.click("Redo")
     assert node.GetNthControlPointPositionWorld(0)[2] == pytest.approx(start[2] - 5) and not planned["Redo"].enabled

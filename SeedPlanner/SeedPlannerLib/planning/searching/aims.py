@@ -104,6 +104,22 @@ class Gauge:
             float
         )
 
+    def by_site_gy(self, points_mm: np.ndarray, sites_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the dose at some points from a seed at each site, and from the fixed seeds."""
+        protocol = self.regions.protocol
+        dose_gy = protocol.kernel.matrix(points_mm, sites_mm)
+        dose_gy *= np.float32(protocol.seed_strength_u)
+        return dose_gy, protocol.kernel.dose_gy(points_mm, *self.fixed)
+
+    def mean_doses_gy(self, samples: Samples, sites_mm: np.ndarray) -> tuple[np.ndarray, float]:
+        """Return the same as a mean over a structure."""
+        shares, mean_gy, fixed_gy = samples.volumes_cc / samples.volumes_cc.sum(), np.zeros(len(sites_mm)), 0.0
+        for part in np.array_split(np.arange(len(shares)), 1 + len(shares) // 4000):
+            dose_gy, background_gy = self.by_site_gy(samples.points_mm[part], sites_mm)
+            mean_gy += np.einsum("p,ps->s", shares[part], dose_gy)
+            fixed_gy += float(shares[part] @ background_gy)
+        return mean_gy, fixed_gy
+
     def standing(self, seeds_mm: np.ndarray, shares: np.ndarray | float = 1.0) -> Standing:
         """Estimate each goal on its structure's pool. `shares` are for fractions of seeds."""
         doses_gy = {name: self.doses_gy(pool.points_mm, seeds_mm, shares) for name, pool in self.pools.items()}

@@ -99,16 +99,10 @@ class Attempt:
         self._once_missed |= {index for index, pct in enumerate(self.now.standing.misses_pct) if pct > 0}
         self.pressures = list(map(_adjusted, self.pressures, self.now.standing.misses_pct))
 
-    def mip(self, around: Candidate, one: Round) -> Problem:
-        """Return the MIP at the present weights. Its first groups of rows are the goals', in their order."""
-        builder = self.goal_rows(around, one)
-        rows = [builder.for_mip(index, pressure) for index, pressure in enumerate(self.pressures)]
-        problem = self._problem(*rows, *(rows.thinned(2) for rows in self.layout.cushion), *builder.hard_rows())
-        tidiness = self._judge.tidiness(self.layout, self.leeway).allowing(around.pattern, DEAR)
-        return replace(problem, tidiness=tidiness, known_plan=around.chosen)
-
     def _to_search(self, one: Round) -> Problem:
-        builder, aims = self.goal_rows(self.now, one), self._job.gauge.aims
+        now, gauge, aims = self.now, self._job.gauge, self._job.gauge.aims
+        sites_mm = self.layout.sites.positions_mm
+        builder = GoalRows(gauge, sites_mm, now.chosen, now.standing, one.blur, one.detail, self._rng)
         misses_pct = self.now.standing.misses_pct
         watched = {k for k, pct in enumerate(misses_pct) if pct > -IDLE_PCT} | self._once_missed
         watched = {k for k in watched if aims[k].is_aimed_at or misses_pct[k] > -1}  # its aim stands guard before it
@@ -117,10 +111,6 @@ class Attempt:
         rows = [builder.for_search(index, self.pressures[index]) for index in sorted(watched)]
         extras = (*self.layout.cushion, *self._judge.seed_rows(self.layout)) if self.leeway.is_implantable else ()
         return self._problem(*rows, *extras)
-
-    def goal_rows(self, around: Candidate, one: Round) -> GoalRows:
-        sites_mm = self.layout.sites.positions_mm
-        return GoalRows(self._job.gauge, sites_mm, around.chosen, around.standing, one.blur, one.detail, self._rng)
 
     def _problem(self, *rows: DoseRows) -> Problem:
         layout, tidiness = self.layout, self._judge.tidiness(self.layout, self.leeway)

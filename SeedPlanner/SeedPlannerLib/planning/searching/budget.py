@@ -22,7 +22,7 @@ class Budget:
     seed_price: float = 6.0  # in needles, of each seed outside the sketch's band
 
     stream: int = 0  # of random numbers
-    simplex_iterations: int = 2_400
+    simplex_iterations: int = 4_000  # for the certificate
     gives_up_pattern: bool = True  # whether an accepted level is worth a plan that is not implantable
     tries_remedies: bool = True
     nominal_s: float = 3.0  # about how long a hard case takes, for scaling to a time limit

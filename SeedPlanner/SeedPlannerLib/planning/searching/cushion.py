@@ -45,16 +45,16 @@ class Cushion:
             if mask.any():
                 points.append(spread(regions.case.grid.points_mm(mask), round(share * terms.points), rng))
                 volumes_cc += [mask.sum() / 1000 / len(points[-1])] * len(points[-1])
-        self._points_mm = np.vstack(points).astype(np.float32)
+        self.points_mm = np.vstack(points).astype(np.float32)
         per_cc = terms.weight / np.sqrt(REFERENCE_CC * sum(volumes_cc))
         self._costs_per_gy = per_cc * np.array(volumes_cc) / protocol.rx_gy
-        self._levels_gy = terms.level * protocol.rx_gy - protocol.kernel.dose_gy(self._points_mm, *gauge.fixed)
+        self._levels_gy = terms.level * protocol.rx_gy - protocol.kernel.dose_gy(self.points_mm, *gauge.fixed)
         self._table = reliable_dose_gy(
             protocol.kernel, protocol.placement, protocol.seed_strength_u, terms.caution * protocol.rx_gy
         )
 
     def rows(self, sites_mm: np.ndarray) -> DoseRows:
-        x, y, z = (np.subtract.outer(a, b) for a, b in zip(sites_mm.T.astype(np.float32), self._points_mm.T))
+        x, y, z = (np.subtract.outer(a, b) for a, b in zip(sites_mm.T.astype(np.float32), self.points_mm.T))
         roots = np.sqrt(np.sqrt(x**2 + y**2)), np.sqrt(np.abs(z))
         across, along = (np.minimum(root * _STEPS_PER_ROOT_MM + 0.5, _TABLE - 1).astype(np.int32) for root in roots)
         dose_gy = self._table.take(across * _TABLE + along).T

@@ -1,5 +1,6 @@
 """From a goal, and how a plan stands against it, to dose rows. docs/optimisation.md explains them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -29,11 +30,6 @@ class Pressure:
     weight: float
     lead_pct: float
 
-    @property
-    def slope(self) -> float:
-        """The cost of a percent, where the goal is just met."""
-        return 2 * self.weight * max(self.lead_pct, 0.5)
-
 
 @dataclass(frozen=True, eq=False)
 class GoalRows:
@@ -53,12 +49,6 @@ class GoalRows:
         allowance_pct = rows.total(self.chosen) - self.standing.misses_pct[index] - pressure.lead_pct
         return replace(rows, cost_per_gy=root * rows.cost_per_gy, allowance=root * allowance_pct, is_squared=True)
 
-    def for_mip(self, index: int, pressure: Pressure) -> DoseRows:
-        """Return rows that cost `pressure.slope` for each percent by which the goal is missed."""
-        rows = self._in_percent(index).without_ramp(self.chosen)
-        rows = replace(rows, cost_per_gy=pressure.slope * rows.cost_per_gy)
-        return calibrated(rows, self.chosen, pressure.slope * self.standing.misses_pct[index])
-
     def _in_percent(self, index: int) -> DoseRows:
         """Return rows whose total changes by 1 with 1 % of dose."""
         aim, miss_pct = self.gauge.aims[index], self.standing.misses_pct[index]
@@ -66,7 +56,7 @@ class GoalRows:
         is_gland_like = goal.structure in GLAND_LIKE
         count = max(round(share * POINTS["coverage" if goal.is_floor or is_gland_like else "organ"]), 1)
         if goal.metric.name == "mean":
-            rows, per_pct = self._mean(aim, 1.3 if goal.is_floor else 0.7, 1.0), aim.level_gy / 100
+            rows, per_pct = self._mean(aim), aim.level_gy / 100
         elif goal.is_pointwise:
             rows, per_pct = self._extremes(aim, miss_pct, count)
         elif is_gland_like and self._is_about_cores(aim):
@@ -74,20 +64,6 @@ class GoalRows:
         else:
             rows, per_pct = self._wrong_volume(aim, miss_pct, count)
         return replace(rows, cost_per_gy=rows.cost_per_gy / per_pct)
-
-    def hard_rows(self) -> list[DoseRows]:
-        """Return the linear hard goals as constraints: a mean, or a min or max mostly at its worst points."""
-        found = []
-        for aim in (aim for aim in self.gauge.aims if aim.goal.is_hard):
-            goal = aim.goal
-            exact = replace(aim, level_gy=goal.level_gy(self.gauge.regions.protocol.rx_gy))
-            if goal.metric.name == "mean":
-                found.append(self._mean(exact, 1.0, HARD))
-            elif goal.is_pointwise:
-                worst = np.argsort(-_sign(aim) * self.standing.doses_gy[goal.structure], kind="stable")
-                kept = worst[np.unique(np.geomspace(1, len(worst), HARD_POINTS).astype(int) - 1)]
-                found.append(self._at(aim, kept, exact.level_gy, HARD))
-        return found
 
     def _is_about_cores(self, aim: Aim) -> bool:
         share = aim.allowance_cc / self.gauge.pools[aim.goal.structure].volumes_cc.sum()
@@ -165,35 +141,35 @@ class GoalRows:
         )
         return self._at(aim, kept, aim.level_gy - _sign(aim) * half_gy, 1.0), beyond * aim.level_gy / 100
 
-    def _mean(self, aim: Aim, share_of_level: float, cost_per_gy: float) -> DoseRows:
-        name = aim.goal.structure
-        samples = self.gauge.regions.samples(name) if cost_per_gy == HARD else self.gauge.pools[name]
-        shares = samples.volumes_cc / samples.volumes_cc.sum()
-        mean_gy, level_gy = np.zeros(len(self.sites_mm)), share_of_level * aim.level_gy
-        for part in np.array_split(np.arange(len(shares)), 1 + len(shares) // 4000):
-            dose_gy, background_gy = self._doses_gy(samples.points_mm[part])
-            mean_gy += np.einsum("p,ps->s", shares[part], dose_gy)
-            level_gy -= (shares[part] * background_gy).sum()
-        return DoseRows(str(aim.goal), mean_gy[None], np.array([level_gy]), aim.goal.is_floor, cost_per_gy)
+    def _mean(self, aim: Aim) -> DoseRows:
+        """Charge from well inside the level, since the allowance sets where the cost begins."""
+        mean_gy, fixed_gy = self.gauge.mean_doses_gy(self.gauge.pools[aim.goal.structure], self.sites_mm)
+        level_gy = (1.3 if aim.goal.is_floor else 0.7) * aim.level_gy - fixed_gy
+        return DoseRows(str(aim.goal), mean_gy[None], np.array([level_gy]), aim.goal.is_floor, 1.0)
 
     def _one_seed_gy(self, r_mm: float | np.ndarray) -> np.ndarray:
         protocol = self.gauge.regions.protocol
         return protocol.kernel.exact_1d(np.asarray(r_mm)) * protocol.seed_strength_u
 
     def _at(self, aim: Aim, kept: np.ndarray, level_gy: float, cost_per_gy: float | np.ndarray) -> DoseRows:
-        dose_gy, background_gy = self._doses_gy(self.gauge.pools[aim.goal.structure].points_mm[kept])
+        dose_gy, background_gy = self.gauge.by_site_gy(
+            self.gauge.pools[aim.goal.structure].points_mm[kept], self.sites_mm
+        )
         return DoseRows(str(aim.goal), dose_gy, level_gy - background_gy, aim.goal.is_floor, cost_per_gy)
 
-    def _doses_gy(self, points_mm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the dose at some points from a seed at each site, and from the fixed seeds."""
-        protocol = self.gauge.regions.protocol
-        dose_gy = protocol.kernel.matrix(points_mm, self.sites_mm) * np.float32(protocol.seed_strength_u)
-        return dose_gy, protocol.kernel.dose_gy(points_mm, *self.gauge.fixed)
 
-
-def calibrated(rows: DoseRows, chosen: np.ndarray, cost: float) -> DoseRows:
-    """Give rows the allowance at which a plan is `cost` beyond it; a negative cost is room to spare."""
-    return replace(rows, allowance=max(rows.total(chosen) - cost, 1e-9))
+def hard_rows(gauge: Gauge, sites_mm: np.ndarray, standing: Standing) -> Iterator[DoseRows]:
+    """Yield the linear hard goals as constraints: a mean, or a min or max mostly at a plan's worst points."""
+    for aim in (aim for aim in gauge.aims if aim.goal.is_hard):
+        goal, level_gy = aim.goal, aim.goal.level_gy(gauge.regions.protocol.rx_gy)
+        if goal.metric.name == "mean":
+            mean_gy, fixed_gy = gauge.mean_doses_gy(gauge.regions.samples(goal.structure), sites_mm)
+            yield DoseRows(str(goal), mean_gy[None], np.array([level_gy - fixed_gy]), goal.is_floor, HARD)
+        elif goal.is_pointwise:
+            worst = np.argsort(-_sign(aim) * standing.doses_gy[goal.structure], kind="stable")
+            kept = worst[np.unique(np.geomspace(1, len(worst), HARD_POINTS).astype(int) - 1)]
+            dose_gy, background_gy = gauge.by_site_gy(gauge.pools[goal.structure].points_mm[kept], sites_mm)
+            yield DoseRows(str(goal), dose_gy, level_gy - background_gy, goal.is_floor, HARD)
 
 
 def _sign(aim: Aim) -> int:

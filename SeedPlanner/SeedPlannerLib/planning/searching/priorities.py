@@ -1,7 +1,7 @@
 """The order of priority: how plans are ranked, and in which steps the pattern may give way."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ...implant.protocol import NeedleRules
 from ...solver.problem import HARD, DoseRows
 from ...solver.tidiness import Tidiness
 from ..job import Job, Layout
-from .aims import Standing
+from .aims import Gauge, Standing
 
 SPECIAL_NEEDLE_COST = 0.3  # a needle costs 1
 MISS_PCT = 2.0  # to miss a level at all is as bad as to miss it by this much more dose
@@ -97,6 +97,13 @@ class Candidate:
     @property
     def positions_mm(self) -> np.ndarray:
         return self.layout.positions_mm(self.chosen)
+
+    def is_no_worse_than(self, other: "Candidate", gauge: Gauge) -> bool:
+        """Whether it meets every level that the other does, and is no worse in any part of the rank."""
+        is_kept = np.array(gauge.met(self.standing)) >= gauge.met(other.standing)
+        is_plain = self.pattern.special_needles <= other.pattern.special_needles
+        parts = (getattr(self.rank, part.name) <= getattr(other.rank, part.name) for part in fields(Rank))
+        return bool(is_kept.all() and is_plain and all(parts))
 
 
 class Judge:

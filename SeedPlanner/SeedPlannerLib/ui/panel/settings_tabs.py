@@ -9,7 +9,7 @@ from ...choices import shipped_protocols
 from ...formats.own.protocol_file import load_protocol
 from ...implant.protocol import Protocol
 from ...scene.translation import _
-from .. import field_list
+from .. import field_list, readout
 from ..fields import Choice, Field, Number, Several
 from ..presenter.presenter import Presenter
 from . import desktop
@@ -142,6 +142,7 @@ class SettingsTabs:
         )
         for title, fields in field_list.MORE.items():
             add_fields(form, presenter, form.section(layout, title), *fields)
+        form.section(layout, _("What is proven")).addRow(form.label("Proof", lambda: readout.proof_text(presenter)))
 
     def _offset_mm(self, key: str, _protocol: Protocol) -> float:
         """An offset that stops being automatic starts from where the template is."""

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+from ...evaluation.evaluation import Status
 from ..presenter.presenter import Presenter
 
 
@@ -14,7 +15,7 @@ def run_self_test(presenter: Presenter, say: Callable[[str], object]) -> None:
     presenter.start_plan()
     presenter.wait()
     planned = presenter.evaluation
-    assert all(result.is_met for result in planned.goals), "the demo plan misses a goal"
+    assert all(result.status is not Status.MISSED for result in planned.goals), "the demo plan misses a goal"
     assert planned.plan.solver is not None and planned.plan.solver.gap is not None, "no gap was proven"
 
     say("Taking a seed away")
