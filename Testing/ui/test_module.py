@@ -232,7 +232,7 @@ def test_slicers_self_test_passes_and_the_module_describes_itself(module, capsys
 
 def test_the_papers_model_is_solved_from_the_panel_and_its_proof_is_behind_more(planned, hurried_worker):
     planned.choose("method", "The paper's model, whole gland")
-    planned.presenter.configure(time_limit_s=2)
+    planned.presenter.change(time_limit_s=2)
     planned.plan()
     assert planned.errors == [] and planned.presenter.current.plan.solver.method == "mip"
     assert "lower bound" in planned["Proof"].text and "bound" not in planned["Plan text"].text
