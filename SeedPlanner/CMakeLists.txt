@@ -115,11 +115,14 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/output_folder.py
   SeedPlannerLib/formats/overlay.py
   SeedPlannerLib/formats/own/__init__.py
+  SeedPlannerLib/formats/own/needles_csv.py
   SeedPlannerLib/formats/own/order_csv.py
   SeedPlannerLib/formats/own/plan_file.py
   SeedPlannerLib/formats/own/protocol_file.py
   SeedPlannerLib/formats/own/records.py
+  SeedPlannerLib/formats/own/stock_csv.py
   SeedPlannerLib/formats/own/stored_notices.py
+  SeedPlannerLib/formats/own/tables.py
   SeedPlannerLib/formats/own/typed_toml.py
   SeedPlannerLib/formats/recorded_settings.py
   SeedPlannerLib/formats/seed_lists/__init__.py
@@ -144,6 +147,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/volumes/reader.py
   SeedPlannerLib/formats/volumes/volume.py
   SeedPlannerLib/implant/__init__.py
+  SeedPlannerLib/implant/cutting.py
   SeedPlannerLib/implant/editing.py
   SeedPlannerLib/implant/findings.py
   SeedPlannerLib/implant/goals.py
@@ -153,8 +157,10 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/implant/plan.py
   SeedPlannerLib/implant/plate.py
   SeedPlannerLib/implant/protocol.py
+  SeedPlannerLib/implant/revision.py
   SeedPlannerLib/implant/supply.py
   SeedPlannerLib/implant/template.py
+  SeedPlannerLib/implant/usage.py
   SeedPlannerLib/limits.py
   SeedPlannerLib/notices.py
   SeedPlannerLib/paper/__init__.py
@@ -177,6 +183,13 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/planning/probe_angle.py
   SeedPlannerLib/planning/remedies.py
   SeedPlannerLib/planning/replanning.py
+  SeedPlannerLib/planning/revising/__init__.py
+  SeedPlannerLib/planning/revising/carrying.py
+  SeedPlannerLib/planning/revising/differences.py
+  SeedPlannerLib/planning/revising/placed.py
+  SeedPlannerLib/planning/revising/supplies.py
+  SeedPlannerLib/planning/revising/top_up.py
+  SeedPlannerLib/planning/revising/under_way.py
   SeedPlannerLib/planning/searching/__init__.py
   SeedPlannerLib/planning/searching/aims.py
   SeedPlannerLib/planning/searching/attempt.py

@@ -32,6 +32,7 @@ LAYERS = [
     "solver",
     "paper",
     "planning",
+    "theatre",
     "finding",
     "delivery",
     "formats",

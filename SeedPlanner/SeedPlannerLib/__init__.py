@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .formats.implants import load_plan
     from .formats.inputs import read_case
     from .formats.own.protocol_file import load_protocol
+    from .formats.own.stock_csv import load_stock
     from .implant.plan import Plan, Seed
     from .implant.protocol import Protocol
     from .planning.planner import plan_implant
@@ -43,6 +44,7 @@ __all__ = [
     "find_seeds",
     "load_plan",
     "load_protocol",
+    "load_stock",
     "plan_implant",
     "read_case",
     "replan",
@@ -64,6 +66,7 @@ _HOMES = {
     "delivery.implants": ("estimate_placement",),
     "formats.inputs": ("read_case",),
     "formats.own.protocol_file": ("load_protocol",),
+    "formats.own.stock_csv": ("load_stock",),
     "evaluation.evaluation": ("Evaluation", "evaluate"),
     "implant.plan": ("Plan", "Seed"),
     "planning.planner": ("plan_implant",),

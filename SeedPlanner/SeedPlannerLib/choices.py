@@ -5,6 +5,7 @@ from pathlib import Path
 MAIN_ROLES = ("prostate", "urethra", "rectum")
 ROLES = (*MAIN_ROLES, "bladder", "arch")
 SIDES = ("left_mm", "right_mm", "anterior_mm", "posterior_mm", "base_mm", "apex_mm")
+RETRACTION_MARKS = ("seed_centre", "seed_end", "needle_tip")
 METHODS = ("gland", "mip", "slices")
 PAPER_MODELS = ("1", "2", "composite", "seeds")
 FORMALISMS = ("1D", "2D")

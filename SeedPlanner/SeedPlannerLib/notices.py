@@ -24,6 +24,7 @@ class Remedy(Enum):
     GIVE_STRENGTH = "Add a column strength_u, or give --strength."
     SET_DOSE = "Set it with --rx."
     STATE_STOCK = "If fewer are, say so with --max-seeds."
+    GIVE_STOCK = "To score those, give their order.csv with --in-hand."
     ORDER_MORE = "Order more, or replan with --max-seeds."
     AVOID_BONE = "To keep needles from bone, draw the pubic arch, block holes or turn the probe."
     OVERWRITE = "Choose another {what}, or overwrite it with --force."

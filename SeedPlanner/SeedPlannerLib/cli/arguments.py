@@ -47,11 +47,11 @@ def parse(arguments: list[str]) -> argparse.Namespace:
         ),
         ("inspect", "show the series, structures, roles, volumes and warnings of an input", (_case,)),
         ("plan", "plan an implant", (_case, _output, _dose, _limits, _method, _model, _order)),
-        ("evaluate", "score an existing implant", (_case, _implant, _optional_output, _dose, _order)),
+        ("evaluate", "score an existing implant", (_case, _implant, _optional_output, _dose, _order, _in_hand)),
         (
             "replan",
             "adapt a plan to new contours and to seeds already placed",
-            (_case, _earlier, _output, _dose, _limits, _order, _robust),
+            (_case, _earlier, _output, _dose, _limits, _order, _in_hand, _robust),
         ),
         (
             "alternatives",
@@ -233,6 +233,10 @@ def _order(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _in_hand(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--in-hand", type=Path, metavar="FILE.csv", help="order.csv, edited to the seeds delivered")
+
+
 def _strengths(command: argparse.ArgumentParser) -> None:
     command.add_argument("--strengths", metavar="U,U,...", help="plan with each, as in 0.4,0.5,0.6 or 0.3mCi,0.4mCi")
 
@@ -266,7 +270,9 @@ def _earlier(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--from", dest="earlier", type=Path, metavar="PLAN", required=True, help="the earlier plan.json"
     )
-    command.add_argument("--implanted", type=Path, metavar="FILE.csv", help="seeds already in place, where they lie")
+    command.add_argument("--implanted", type=Path, metavar="FILE.csv", help="the seeds or the needles already in place")
+    command.add_argument("--abandoned", nargs="+", default=[], metavar="HOLE", help="needles that could not be placed")
+    command.add_argument("--top-up", action="store_true", help="add the fewest seeds to a finished or a found implant")
     command.add_argument("--lock", nargs="+", default=[], metavar="HOLE", help="needles to keep as they are")
 
 

@@ -21,13 +21,15 @@ from ..export.ownership import Room, require_folder, require_free_file
 from ..export.plan_files import save_files
 from ..export.scene_process import SceneProcess
 from ..formats.dicom.files import in_ascii
-from ..formats.implants import load_plan
+from ..formats.implants import is_plan_json, load_implanted, load_plan
 from ..formats.inputs import Input, open_input, read_case
 from ..formats.output_folder import staged
 from ..formats.own.protocol_file import changed, listed_strengths_u, load_protocol, stated_settings
+from ..formats.own.stock_csv import load_stock
 from ..implant.plan import Plan
 from ..implant.protocol import Protocol
-from ..implant.supply import Dates
+from ..implant.supply import Dates, Stock
+from ..implant.usage import new_order_notes, stock_ordered_for
 from ..planning.planner import solve
 from ..planning.tradeoffs import alternatives
 from ..solver.watch import Watch
@@ -87,9 +89,7 @@ def evaluate_command(options: Namespace) -> Result:
     case = source.case(options.estimate_urethra)
     options.plan = options.plan or source.only_plan()
     console.tell(console.roles_line(case))
-    evaluation, more, notes = evaluate_recorded(
-        source, case, options.plan, lambda path: _dated(load_plan(path, **_protocol_settings(options)), options)
-    )
+    evaluation, more, notes = evaluate_recorded(source, case, options.plan, lambda path: _to_evaluate(path, options))
     result, text = _finish(options, evaluation, more, notes=notes)
     return result, f"{text}\n{describe_comparison(more['dose_comparison'])}" if more else text
 
@@ -99,9 +99,17 @@ def replan_command(options: Namespace) -> Result:
     from ..planning.replanning import replan
 
     _room(options).require()
-    earlier = _dated(load_plan(options.earlier), options)
-    protocol = changed(earlier.protocol, _protocol_settings(options))
-    listed = load_plan(options.implanted, protocol) if options.implanted else Plan((), protocol)
+    settings, is_own = _protocol_settings(options), is_plan_json(options.earlier) or not options.top_up
+    earlier = load_plan(options.earlier, **({} if is_own else settings))
+    protocol, stock = changed(earlier.protocol, settings), _stock(options, earlier)
+    if options.assay_date and not options.top_up:  # it speaks of an order, which the earlier plan must not have had
+        if earlier.dates and options.assay_date != (earlier.dates.assay or earlier.dates.implant):
+            raise InputError(
+                f"The earlier plan's seeds were ordered for {earlier.dates.assay or earlier.dates.implant}, and a "
+                "replan uses them. Give other seeds with --in-hand, or make a new order with evaluate."
+            )
+        Dates.given(options.implant_date or earlier.day, options.assay_date)
+    implanted, notes = load_implanted(options.implanted, protocol) if options.implanted else ((), ())
     case = _open(options).case(options.estimate_urethra)
     console.tell(console.roles_line(case))
     with console.watching() as watcher:
@@ -109,12 +117,16 @@ def replan_command(options: Namespace) -> Result:
             case,
             earlier,
             protocol,
-            implanted=listed.seeds,
+            implanted=implanted,
             locked_holes=options.lock,
             on_progress=watcher.show,
             should_stop=watcher.should_stop,
+            abandoned_holes=options.abandoned,
+            stock=stock,
+            implant_date=options.implant_date if earlier.dates or stock or options.top_up else None,
+            top_up=options.top_up,
         )
-    result, text = _finish(options, evaluate(case, plan.with_warnings(listed.warnings)))
+    result, text = _finish(options, evaluate(case, _dated(plan, options).with_warnings(notes)))
     return result, text if plan.changes else f"{text}\nNo needle was changed."
 
 
@@ -160,7 +172,7 @@ def _inputs(options: Namespace) -> list[Path]:
     """Return what a command reads. A plan may be given as its folder."""
     given = {
         name: getattr(options, name, None)
-        for name in ("input", "image", "protocol", "implanted", "plan", "earlier", "planned")
+        for name in ("input", "image", "protocol", "implanted", "in_hand", "plan", "earlier", "planned")
     }
     paths = {name: Path(path) for name, path in given.items() if path}
     return [
@@ -190,6 +202,33 @@ def _dated(plan: Plan, options: Namespace) -> Plan:
         return plan
     implant, assay = (plan.dates.implant, plan.dates.assay) if plan.dates else (None, None)
     return plan.with_dates(options.implant_date or implant, options.assay_date or assay)
+
+
+def _stock(options: Namespace, plan: Plan) -> Stock | None:
+    if options.in_hand and (options.assay_date or options.strength):
+        raise InputError("--in-hand gives the seeds' strength and its date. Leave out --strength and --assay-date.")
+    return load_stock(options.in_hand, plan.protocol.source) if options.in_hand else None
+
+
+def _to_evaluate(path: Path, options: Namespace) -> Plan:
+    """Return a plan with the strength, the seeds in hand and the dates that the flags give."""
+    settings = _protocol_settings(options)
+    if options.strength and is_plan_json(path):
+        strength_u, plan = load_plan(path, **settings).protocol.seed_strength_u, load_plan(path)
+        if plan.stock or len(set(plan.strengths_u.tolist())) > 1:
+            cause = "are in hand: give others with --in-hand" if plan.stock else "differ in strength"
+            raise InputError(f"--strength cannot be used, since the plan's seeds {cause}.")
+        note = f"Every seed is scored at {strength_u:g} U, in place of the plan's {plan.usual_strength_u:g} U."
+        plan = replace(load_plan(path, **settings), warnings=plan.warnings).with_strength(strength_u)
+        plan = plan.with_warnings([note] * (plan.identifier != load_plan(path).identifier))
+    else:
+        plan = load_plan(path, **settings)
+    if stock := _stock(options, plan):
+        before = plan if plan.is_implant else replace(plan, stock=stock_ordered_for(plan))
+        dated = before.with_stock(stock, options.implant_date)
+    else:
+        dated = _dated(plan, options)
+    return dated.with_warnings(new_order_notes(plan, dated))
 
 
 def _dated_protocol(options: Namespace) -> Protocol:

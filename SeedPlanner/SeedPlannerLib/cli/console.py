@@ -112,10 +112,17 @@ def _plan_lines(evaluation: Evaluation) -> list[str]:
     foremost = ", ".join(needle.hole or f"needle {needle.number}" for _, needle in ranked)
     return [
         f"{_placement_line(evaluation)} Accuracy matters most in {foremost}.",
-        *([f"To order: {order_line(evaluation.order)}"] if evaluation.order else []),
+        *_supply_lines(evaluation),
+        *([f"This replaces plan {plan.revision.replaces}."] if plan.revision else []),
         *(f"Changed {line}" for line in plan.changes),
         solver_line(plan),
     ]
+
+
+def _supply_lines(evaluation: Evaluation) -> list[str]:
+    if (usage := evaluation.stock) is not None:
+        return [f"In hand: {usage} {usage.assay_text}".strip(), *(f"  {line}" for line in usage.cuts)]
+    return [f"To order: {order_line(evaluation.order)}"] if evaluation.order else []
 
 
 def _placement_line(evaluation: Evaluation) -> str:

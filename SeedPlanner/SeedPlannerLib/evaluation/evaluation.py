@@ -20,6 +20,7 @@ from ..errors import InputError
 from ..implant.goals import Goal
 from ..implant.order import Order, order_warnings
 from ..implant.plan import CaseRecord, Kind, MissedGoal, Plan, Seed, require_seeds_near_gland
+from ..implant.usage import Usage
 from ..notices import Notice, Severity, other_patient, told_once
 from .arch import ArchShadow, arch_shadow, bone_warnings
 from .delivered import as_planned, delivery_summary
@@ -127,6 +128,7 @@ class Evaluation:
         pattern: the loading pattern; print it, or take its `summary()`. None for a recorded implant.
         outside_gland, outside_target: the seeds centred outside each, as `seeds`, `strength_u` and `strength_pct`.
         order: the strands, loose seeds and spares to order; take its `summary()`. None for an implant.
+        stock: what is used, cut and left over of the seeds in hand; print it, or take its `summary()`. Else None.
         implant: coverage by sector, stray seeds and the contour's effect; take its `summary()`. None for a plan.
         delivery: planned against delivered, as in the JSON. None unless the seeds were found with their plan.
         warnings: the gravest first, such as another patient's plan; then missed goals and broken rules; then the rest.
@@ -189,6 +191,10 @@ class Evaluation:
     @property
     def order(self) -> Order | None:
         return None if self.plan.is_implant else Order.of(self.plan)
+
+    @cached_property
+    def stock(self) -> Usage | None:
+        return Usage.of(self.plan)
 
     @cached_property
     def arch(self) -> ArchShadow | None:
@@ -265,6 +271,12 @@ class Evaluation:
             summary |= {key: value for key in keys if (value := getattr(plan.solver, key)) is not None}
         if (order := self.order) is not None:
             summary["order"] = order.summary()
+        if self.stock is not None:
+            summary["stock"] = self.stock.summary()
+        if plan.revision is not None:
+            summary["revision"] = asdict(plan.revision) | {
+                "numbers": {one.hole: one.number for one in plan.needles if one.hole}
+            }
         if self.implant is not None:
             summary["implant"] = self.implant.summary()
         if plan.finding is not None:
@@ -302,7 +314,7 @@ class Evaluation:
             return {"placement_error": {}, "needle_ranking": []}
         needles, gains = self.plan.needles, self.placement.needle_gains_pct
         ranking = [
-            {"needle": k + 1, "hole": needles[k].hole, "V100_gain_pct": round(float(gains[k]), 3)}
+            {"needle": needles[k].number, "hole": needles[k].hole, "V100_gain_pct": round(float(gains[k]), 3)}
             for k in np.argsort(self.placement.needle_ranks).tolist()
         ]
         return {"placement_error": self.placement.metrics, "needle_ranking": ranking}

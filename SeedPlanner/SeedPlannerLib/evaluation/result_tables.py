@@ -7,6 +7,7 @@ from ..dose.metrics import Metric
 from ..implant.loading_table import loading_table
 from ..implant.order import Order
 from ..implant.plan import Plan
+from ..implant.usage import Usage
 from ..words import counted, gap_text, seeds_in_needles
 from .evaluation import Evaluation, Status
 
@@ -125,6 +126,8 @@ def _to_order_text(order: Order, implant_u: float) -> str:
 
 
 def order_line(order: Order) -> str:
+    if (usage := Usage.of(order.plan)) is not None:
+        return f"Nothing. In hand are {usage} {usage.assay_text}".strip()
     if not order.items:
         return "Nothing is left to order."
     dates, spares = order.plan.dates, order.plan.spare_seeds

@@ -16,6 +16,7 @@ _DRAWS = 2001  # the optimiser draws from stream 0
 _POINTS = {"prostate": 3000, "target": 3000, "urethra": 300, "rectum": 1000, "bladder": 600}
 _MAP_STEP = 2
 _MAP_TRIALS = 100
+_QUICK_TRIALS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,17 @@ def study_placement(regions: Regions, plan: Plan, dvh_doses_gy: np.ndarray) -> P
     return PlacementStudy(metrics, bands, 100 * np.mean(gains, axis=0), regions.focus)
 
 
+def coverages_pct(regions: Regions, plan: Plan) -> tuple[float, float]:
+    """Return the fifth percentile and the mean of V100, quickly. The draws are other than the report's."""
+    protocol, points_mm = plan.protocol, _thinned(regions, regions.focus).points_mm * plan.protocol.placement.stretch
+    is_in = np.array([seed.implanted for seed in plan.seeds], bool)
+    trials = list(_implants(regions, plan, _QUICK_TRIALS, _DRAWS + 1))
+    in_gy = protocol.kernel.shares_gy(points_mm, trials[0][0][is_in], np.array([u[is_in] for _, u in trials]))
+    to_come_gy = [protocol.kernel.shares_gy(points_mm, mm[~is_in], u[None, ~is_in])[0] for mm, u in trials]
+    covered_pct = 100 * np.mean(in_gy + to_come_gy >= protocol.rx_gy, axis=1)
+    return float(np.percentile(covered_pct, 5)), float(covered_pct.mean())
+
+
 def underdose_probability(regions: Regions, plan: Plan) -> np.ndarray:
     """Return, on the grid, the chance of less than the prescription in the gland or a partial target, else 0."""
     protocol, grid, gland = plan.protocol, regions.case.grid, regions.case.gland_mask
@@ -86,9 +98,11 @@ def underdose_probability(regions: Regions, plan: Plan) -> np.ndarray:
     return probability
 
 
-def _implants(regions: Regions, plan: Plan, trials: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _implants(
+    regions: Regions, plan: Plan, trials: int, stream: int = _DRAWS
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield each trial's seeds and strengths. A seed already implanted is known, and is not displaced."""
-    error, rng = plan.protocol.placement, np.random.default_rng(_DRAWS)
+    error, rng = plan.protocol.placement, np.random.default_rng(stream)
     planned_mm = regions.case.frame.from_patient(plan.positions_mm) * error.stretch
     is_loose = np.array([not seed.implanted for seed in plan.seeds], bool)[:, None]
     for _ in range(trials):

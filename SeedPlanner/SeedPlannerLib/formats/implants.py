@@ -1,16 +1,18 @@
 """Opening a plan from any of the three forms that it takes: plan.json, an RT Plan or a list of seeds."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..implant.plan import Kind, Plan
+from ..implant.plan import Kind, Plan, Seed
 from ..implant.protocol import PRESCRIPTION_RANGE_GY, Protocol
 from ..notices import Notice, Remedy
 from .dicom.files import looks_like_dicom, reading
 from .dicom.rtplan_reader import read_rtplan
+from .own.needles_csv import read_needles
 from .own.plan_file import read_plan_json
 from .own.protocol_file import changed
 from .recorded_settings import is_hole, model_notes, protocol_for, require_isotope, strength_notes, with_plate_of
@@ -39,6 +41,14 @@ def load_plan(path: str | PathLike[str], protocol: Protocol | None = None, **set
     return plan if settings.get("goals") else plan.with_fitting_goals()
 
 
+def load_implanted(path: Path, protocol: Protocol) -> tuple[Sequence[Seed | tuple[str, float, str]], Sequence[str]]:
+    """Read what is in the patient, as seeds or as needles with no coordinates, and any warnings."""
+    if (needles := read_needles(path)) is not None:
+        return needles
+    listed = load_plan(path, protocol)
+    return listed.seeds, listed.warnings
+
+
 def _restated(path: Path, plan: Plan, protocol: Protocol | None, settings: dict[str, Any]) -> Plan:
     """Lay the user's settings over those that a plan of ours records."""
     new = changed(protocol or plan.protocol, settings).resolved()
@@ -48,8 +58,10 @@ def _restated(path: Path, plan: Plan, protocol: Protocol | None, settings: dict[
             new, template=replace(new.template, **{key: getattr(plan.protocol.template, key) for key in keys})
         )
     require_isotope(path, plan.protocol.seed_model.isotope, new)
-    # How placement error is simulated and which isodoses are drawn has no bearing on what the solver proved.
-    shown = replace(plan.protocol, placement=new.placement, isodose_levels_pct=new.isodose_levels_pct)
+    # How error is simulated and how the plan is shown has no bearing on what the solver proved.
+    shown = replace(
+        plan.protocol, placement=new.placement, theatre=new.theatre, isodose_levels_pct=new.isodose_levels_pct
+    )
     plan = replace(plan, warnings=(*strength_notes(plan.seeds, settings, new), *plan.warnings))
     return replace(plan, protocol=new, solver=plan.solver if new == shown else None)
 

@@ -1,6 +1,5 @@
 """Seeds and needles that a person adds, moves or loads anew."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,12 +11,11 @@ from scipy.spatial.transform import Rotation
 
 from ..anatomy.frame import Frame, transformed
 from ..errors import InputError, require_range
-from .loading_table import SEED, SPACER
+from .cutting import SEED, as_train
 from .plan import Plan, Seed
+from .protocol import SEED_LENGTH_MM
 from .template import PLANE_MM, Template, as_point
 
-_LONGEST_TRAIN = 25
-SEED_LENGTH_MM = 4.5
 _ONE_PLACE_MM = 1.0  # a seed is 0.8 mm thick
 _TOGETHER_MM = 1e-3
 
@@ -41,23 +39,23 @@ def moved_seed(plan: Plan, position_mm: np.ndarray, strength_u: float, snap: boo
 
 def with_needle(plan: Plan, hole: str, retraction_mm: float, train: str) -> list[Seed]:
     """Return the seeds with one hole loaded anew. `train` reads from the tip, as in the loading table."""
-    template, train = _template_of(plan), re.sub(r"\s", "", train).upper().rstrip(SPACER)
-    if not re.fullmatch(f"{SEED}[{SEED}{SPACER}]{{0,{_LONGEST_TRAIN - 1}}}", train):
-        raise InputError(
-            f"'{train}' is not a train. From the tip, write {SEED} for a seed and {SPACER} for a spacer, as in "
-            f"{SEED}{SPACER}{SEED}{SPACER}{SEED}. It begins with a seed, and has at most {_LONGEST_TRAIN} places."
-        )
-    require_range("The retraction", retraction_mm, -30, 120, "mm")
+    new, old = seeds_of_needle(plan, hole, retraction_mm, train), _seeds_in(plan, hole)
     if retraction_mm % PLANE_MM:
         raise InputError(f"A retraction of {retraction_mm:g} mm is between planes, which are {PLANE_MM:g} mm apart.")
-    number, old = plan.plate.number(hole), _seeds_in(plan, hole)
     strengths_u = {seed.strength_u for seed in old} or {plan.usual_strength_u}
     if len(strengths_u) > 1:
         raise InputError(f"The seeds in {hole} differ in strength. Drag them one by one, or delete the needle first.")
+    return [seed for seed in plan.seeds if seed not in old] + [replace(s, strength_u=min(strengths_u)) for s in new]
+
+
+def seeds_of_needle(plan: Plan, hole: str, retraction_mm: float, train: str) -> list[Seed]:
+    """Return a train in a hole of the plan's template. The retraction is to its deepest seed's centre."""
+    template, train = _template_of(plan), as_train(train)
+    require_range("The retraction", retraction_mm, -30, 120, "mm")
+    number = plan.plate.number(hole)
     planes = [retraction_mm / PLANE_MM + place for place, sign in enumerate(train) if sign == SEED]
     sites_mm = np.round(template.positions_mm(number, planes), 4)
-    new = [Seed(as_point(site_mm), min(strengths_u), plan.plate.label(number)) for site_mm in sites_mm]
-    return [seed for seed in plan.seeds if seed not in old] + new
+    return [Seed(as_point(site_mm), plan.usual_strength_u, plan.plate.label(number)) for site_mm in sites_mm]
 
 
 def without_needle(plan: Plan, hole: str) -> list[Seed]:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .cutting import SEED, SPACER
 from .plan import Needle, Plan
 from .template import PLANE_MM
 
-SEED, SPACER = "S", "-"
 ON_TEMPLATE_MM = 0.05
 
 

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..notices import Notice, Remedy, Severity
-from .loading_table import SEED, SPACER, loading_table
+from .cutting import SEED, SPACER
+from .loading_table import loading_table
 from .plan import Plan
 from .supply import Ordered
+from .usage import Usage
 
 STRAND, LOOSE, SPARE = "strand", "loose", "spare"
 
@@ -35,13 +37,22 @@ class Item:
 
 @dataclass(frozen=True)
 class Order:
-    """The needles that are still to be implanted, and the spares. One that is no even strand takes loose seeds."""
+    """The needles that are still to be implanted, and the spares. One that is no even strand takes loose seeds.
+
+    A plan that is loaded from seeds in hand has no order of its own, and this restates what was received.
+    """
 
     plan: Plan
     items: tuple[Item, ...]
 
     @staticmethod
     def of(plan: Plan) -> Order:
+        if (stock := plan.stock) is not None:
+            strength_u = stock.strength_on(plan.day)
+            lots = (
+                Item(LOOSE if lot.train == SEED else STRAND, lot.train, strength_u, lot.count) for lot in stock.lots
+            )
+            return Order(plan, tuple(lots))
         holes, loose = dict[tuple[str, float], list[str]](), Counter[float]()
         for loading in loading_table(plan):
             seeds = [plan.seeds[index] for index in loading.needle.seeds]
@@ -93,6 +104,7 @@ class Order:
             "items": items,
             "seeds": self.seeds,
             "spare_seeds": self.plan.spare_seeds,
+            "is_in_hand": self.plan.stock is not None,
             **strengths("total", self.total_u),
             "implant_date": dates and dates.implant,
             "assay_date": dates and dates.assay,
@@ -114,6 +126,8 @@ def order_warnings(plan: Plan) -> list[str]:
     notes, ordered = [], plan.ordered
     if plan.dates is not None and plan.dates.days_of_decay < 0:
         notes.append(f"The assay date, {plan.dates.assay}, is after the implant on {plan.dates.implant}.")
+    if (usage := Usage.of(plan)) is not None:
+        return notes + usage.warnings
     if ordered is None:
         return notes
     if (short := len(plan.seeds) - ordered.seeds) > 0:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from enum import StrEnum
 from functools import cached_property
+from itertools import count
 from statistics import mode
 
 import numpy as np
@@ -22,7 +23,8 @@ from ..errors import InputError, require_range
 from .findings import BrightSpot, Delivery, Finding, Planned
 from .plate import Plate
 from .protocol import Protocol
-from .supply import Dates, Ordered
+from .revision import Revision
+from .supply import Dates, Ordered, Stock
 from .template import Point, Template, as_point
 
 SAME_NEEDLE_MM = 0.2
@@ -166,9 +168,9 @@ class Kind(StrEnum):
 
 # What each kind may carry beside its seeds, protocol, case, warnings and the date of its strengths.
 _PARTS = {
-    Kind.PLANNED: {"template", "dates", "solver"},
-    Kind.REPLANNED: {"template", "dates", "solver", "changes", "ordered"},
-    Kind.EDITED: {"template", "dates", "ordered"},
+    Kind.PLANNED: {"template", "dates", "stock", "solver"},
+    Kind.REPLANNED: {"template", "dates", "stock", "solver", "changes", "ordered", "revision"},
+    Kind.EDITED: {"template", "dates", "stock", "ordered", "revision"},
     Kind.RECORDED: set(),
     Kind.FOUND: {"finding", "planned", "delivery"},
 }
@@ -189,6 +191,8 @@ class Plan:
             followed, and how the two match.
         dates: the days of the `implant` and of the seeds' `assay`, if `with_dates` has set them.
         ordered: for a replan, how many `seeds` the first plan's order held.
+        stock: the seeds in hand, if the plan is loaded from them and needs no order.
+        revision: for a replan, the plan that it `replaces`, and which needles are `changed`, `new` and `dropped`.
     """
 
     seeds: tuple[Seed, ...]
@@ -205,6 +209,8 @@ class Plan:
     dates: Dates | None = None
     ordered: Ordered | None = None
     kind: Kind = Kind.PLANNED
+    stock: Stock | None = None
+    revision: Revision | None = None
 
     def __post_init__(self) -> None:
         limits.require_at_most(len(self.seeds), limits.SEEDS, "seeds")
@@ -225,7 +231,7 @@ class Plan:
             return Kind.FOUND if parts & _PARTS[Kind.FOUND] else Kind.RECORDED
         if not self.is_implant and parts <= _PARTS[self.kind]:
             return Kind(self.kind)
-        return Kind.REPLANNED if parts & {"changes", "ordered"} else Kind.PLANNED
+        return Kind.REPLANNED if parts & {"changes", "ordered", "revision"} else Kind.PLANNED
 
     @property
     def is_implant(self) -> bool:
@@ -237,6 +243,11 @@ class Plan:
         numbers = np.round(np.column_stack([self.positions_mm, self.strengths_u]), 4) + 0.0  # as the exports have them
         seeds = sorted(zip(numbers.tolist(), (seed.hole or "" for seed in self.seeds)))
         return hashlib.sha256(repr((seeds, self.protocol.source, float(self.protocol.rx_gy))).encode()).hexdigest()[:8]
+
+    @property
+    def day(self) -> str | None:
+        """The day of the implant, if it is set."""
+        return self.dates.implant if self.dates else None
 
     @property
     def plate(self) -> Plate:
@@ -256,7 +267,8 @@ class Plan:
     def needles(self) -> tuple[Needle, ...]:
         """The needles in the order of implanting: from the anterior row down, each row from the patient's right.
 
-        Seeds with no hole share a needle if they lie on one line.
+        In a replan they keep their numbers, and new ones come last. Seeds with no hole share a needle if they lie
+        on one line.
         """
         local_mm = Frame.along(self.case.needle_axis if self.case else (0, 0, 1)).from_patient(self.positions_mm)
         in_line = cdist(local_mm[:, :2], local_mm[:, :2]) < SAME_NEEDLE_MM
@@ -270,17 +282,20 @@ class Plan:
             row, column = divmod(self.plate.number(key), len(self.plate.columns))
             return 0, -row, column
 
+        kept: dict[str | int, int] = {one.hole: one.number for one in self.revision.numbers} if self.revision else {}
+        others = sorted(groups.keys() - kept.keys(), key=place)
+        numbers = kept | dict(zip(others, count(1 + (self.revision.last_number if self.revision else 0))))
         return tuple(
-            Needle(number, key if isinstance(key, str) else None, tuple(groups[key]))
-            for number, key in enumerate(sorted(groups, key=place), 1)
+            Needle(numbers[key], key if isinstance(key, str) else None, tuple(groups[key]))
+            for key in sorted(groups, key=numbers.__getitem__)
         )
 
     @cached_property
     def needle_of_seed(self) -> np.ndarray:
         """For each seed, the index of its needle in `needles`."""
         index = np.zeros(len(self.seeds), int)
-        for needle in self.needles:
-            index[list(needle.seeds)] = needle.number - 1
+        for place, needle in enumerate(self.needles):
+            index[list(needle.seeds)] = place
         return index
 
     @property
@@ -299,8 +314,8 @@ class Plan:
 
     @property
     def spare_seeds(self) -> int:
-        """How many seeds to order beyond the plan's; none once the implant has begun, or if it was not planned."""
-        if self.template is None or any(seed.implanted for seed in self.seeds):
+        """How many seeds to order beyond the plan's; none once they are in hand or going in, or if not planned."""
+        if self.template is None or self.stock or any(seed.implanted for seed in self.seeds):
             return 0
         return int(np.ceil(len(self.seeds) * self.protocol.needles.spare_seeds_pct / 100 - 1e-9))
 
@@ -312,13 +327,55 @@ class Plan:
     def with_dates(self, implant: date | str | None, assay: date | str | None = None) -> Plan:
         """Return the plan with the day of its implant, and the day of assay or delivery for which seeds are ordered.
 
+        That is a new order, and the dose stays. But seeds that are in hand are decayed to the day.
+
         Raises:
             InputError: a day is not a date or YYYY-MM-DD, the two are too far apart, or the seeds are not planned.
         """
         dates = Dates.given(implant, assay)
         if dates is not None and self.is_implant:
             raise InputError("Dates are for ordering a plan's seeds. These seeds were recorded or found, not planned.")
-        return replace(self, dates=dates)
+        if (stock := self.stock) is None or dates == self.dates:
+            return replace(self, dates=dates)
+        if stock.assay is None and dates is not None:
+            certificate_u = stock.strength_u * dates.decay_factor(stock.seed_model)
+            stock = replace(stock, strength_u=certificate_u, assay=dates.assay or dates.implant)
+        if dates is None or dates.assay not in (None, stock.assay):
+            raise InputError(
+                f"These seeds are in hand, with a certificate of {stock.assay}. They need the day of the implant, "
+                "and another certificate is given with the seeds in hand."
+            )
+        dated = replace(self, dates=Dates(dates.implant, stock.assay), stock=stock)
+        return dated.with_strength(stock.strength_on(dates.implant))
+
+    def with_stock(self, stock: Stock, implant_date: date | str | None = None) -> Plan:
+        """Return the plan as loaded from seeds in hand, at their strength on the day: the plan's, if none is given.
+
+        Raises:
+            InputError: the seeds are of another isotope, their certificate has a day and the implant has none, or
+                the plan's seeds were recorded or found.
+        """
+        if self.is_implant:
+            raise InputError("These seeds were recorded or found, not planned, so they take no seeds in hand.")
+        if stock.seed_model.isotope != self.protocol.seed_model.isotope:
+            raise InputError(f"The seeds in hand are {stock.source}, and the plan is for {self.protocol.source}.")
+        dates = Dates.given(implant_date or self.day, stock.assay)
+        plan = replace(self, stock=replace(stock, spent=(self.stock or stock).spent), dates=dates)
+        if stock.source != self.protocol.source:
+            plan = replace(plan, protocol=replace(self.protocol, source=stock.source), solver=None)
+        return plan.with_strength(stock.strength_on(plan.day)).with_warnings(stock.warnings)
+
+    def with_strength(self, strength_u: float) -> Plan:
+        """Return the plan with every seed at a strength, but those that were implanted from another stock."""
+        own = {draw.hole for draw in self.stock.spent if draw.implanted} if self.stock else None
+        seeds = tuple(
+            seed
+            if seed.implanted and own is not None and seed.hole not in own
+            else replace(seed, strength_u=strength_u)
+            for seed in self.seeds
+        )
+        solver = self.solver if seeds == self.seeds else None
+        return replace(self, seeds=seeds, protocol=replace(self.protocol, strength_u=strength_u), solver=solver)
 
     def with_warnings(self, more: Sequence[str]) -> Plan:
         return replace(self, warnings=(*self.warnings, *more))

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from .. import limits
 from ..anatomy.shapes.margins import Margins
-from ..choices import FORMALISMS, HARD_RULE, METHODS, PAPER_MODELS, PAPER_SOURCE, PREFERENCES
+from ..choices import FORMALISMS, HARD_RULE, METHODS, PAPER_MODELS, PAPER_SOURCE, PREFERENCES, RETRACTION_MARKS
 from ..dose.placement import PlacementError
 from ..dose.sources import ISOTOPES, Isotope, Source, load_source
 from ..dose.tg43 import Kernel, kernel_for
@@ -19,6 +19,7 @@ from .plate import PLATES, Plate
 
 AUTO = "auto"
 MOST_STRENGTHS = 8
+SEED_LENGTH_MM = 4.5
 PRESCRIPTION_RANGE_GY = (20.0, 300.0)
 _plate = lru_cache(maxsize=16)(Plate)
 
@@ -132,6 +133,27 @@ class PaperSettings:
 
 
 @dataclass(frozen=True)
+class TheatreSettings:
+    """What a retraction is measured to, and how far an in-house assay may differ from the certificate."""
+
+    retraction_to: str = "seed_centre"
+    tip_mm: float = 3.0  # from the end of the deepest seed to the needle's tip
+    assay_tolerance_pct: float = 5.0
+
+    def __post_init__(self) -> None:
+        require_choice("theatre.retraction_to", self.retraction_to, RETRACTION_MARKS)
+        require_range("theatre.tip_mm", self.tip_mm, 0, 20, "mm")
+        require_range("theatre.assay_tolerance_pct", self.assay_tolerance_pct, 0, 50, "%")
+
+    @property
+    def lead_mm(self) -> float:
+        """How far that mark lies beyond the deepest seed's centre, and so by how much its retraction is less."""
+        return dict(zip(RETRACTION_MARKS, (0.0, SEED_LENGTH_MM / 2, SEED_LENGTH_MM / 2 + self.tip_mm)))[
+            self.retraction_to
+        ]
+
+
+@dataclass(frozen=True)
 class Protocol:
     """All the settings of a plan. Make one with `load_protocol`; its attributes are the keys of a protocol file.
 
@@ -160,6 +182,7 @@ class Protocol:
     placement: PlacementError = field(default_factory=PlacementError)
     paper: PaperSettings = field(default_factory=PaperSettings)
     pattern: PatternSettings = field(default_factory=PatternSettings)
+    theatre: TheatreSettings = field(default_factory=TheatreSettings)
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)

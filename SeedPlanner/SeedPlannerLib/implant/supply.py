@@ -1,13 +1,16 @@
-"""What a plan records of its seeds' supply: the dates of its order, and an earlier order that it has to live with."""
+"""What a plan records of its seeds' supply: the dates of its order, an earlier order, and the seeds in hand."""
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import reduce
 
-from ..dose.sources import Source
+from ..dose.sources import ISOTOPES, Source, load_source
 from ..errors import InputError, require_range
+from .cutting import SEED, Draw, Pieces, as_train
 
 # An assay this many half-lives before or after the implant is taken for a mistyped date.
 MOST_HALF_LIVES_BEFORE, MOST_HALF_LIVES_AFTER = 3, 1
@@ -58,6 +61,87 @@ class Ordered:
 
     def __post_init__(self) -> None:
         require_range("ordered.seeds", self.seeds, 0, 10_000)
+
+
+@dataclass(frozen=True)
+class Lot:
+    """`count` strands of one train. The train "S" stands for loose seeds."""
+
+    train: str
+    count: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "train", as_train(self.train))
+        require_range("The count of a kind of strand", self.count, 0, 1000)
+
+    @staticmethod
+    def of(pieces: Pieces) -> tuple[Lot, ...]:
+        counts = Counter(pieces.strands) + Counter({SEED: pieces.loose})
+        return tuple(Lot(train, counts[train]) for train in sorted(counts, key=lambda t: (t == SEED, len(t), t)))
+
+
+@dataclass(frozen=True)
+class Stock:
+    """The seeds in hand. Read them with `load_stock`.
+
+    Attributes:
+        lots: all that was received.
+        strength_u, assay: each seed's strength by the certificate, and its day. With no day, nothing is decayed.
+        measured_u, measured_on: an in-house assay, and its day if that is another. It is a check, and changes no dose.
+        order: the identifier of the plan that they were ordered for, if it is known.
+        spent: the needles that have been implanted or thrown away.
+    """
+
+    source: str
+    lots: tuple[Lot, ...]
+    strength_u: float
+    assay: str | None = None
+    measured_u: float | None = None
+    measured_on: str | None = None
+    order: str = ""
+    spent: tuple[Draw, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        low_u, high_u = ISOTOPES[self.seed_model.isotope].strength_range_u
+        for name, u in (("certificate's", self.strength_u), ("measured", self.measured_u)):
+            if u is not None:
+                require_range(f"The {name} strength", u, low_u / 2, high_u * 2**MOST_HALF_LIVES_BEFORE, "U")
+        if self.measured_on and not (self.assay and self.measured_u):
+            raise InputError("The date of an in-house assay needs its strength, and the date of the certificate.")
+        self.strength_on(self.measured_on or self.assay)
+
+    @property
+    def seed_model(self) -> Source:
+        return load_source(self.source)
+
+    @property
+    def received(self) -> Pieces:
+        trains = sorted(lot.train for lot in self.lots for _ in range(lot.count))
+        return Pieces(tuple(train for train in trains if train != SEED), trains.count(SEED))
+
+    @property
+    def on_table(self) -> Pieces:
+        return reduce(Pieces.after, self.spent, self.received)
+
+    @property
+    def implanted(self) -> int:
+        return sum(draw.implanted for draw in self.spent)
+
+    @property
+    def wasted(self) -> int:
+        return sum(draw.seeds - draw.implanted for draw in self.spent)
+
+    @property
+    def assay_difference_pct(self) -> float | None:
+        """The in-house assay against the certificate's strength, decayed to the same day."""
+        return self.measured_u and 100 * (self.measured_u / self.strength_on(self.measured_on) - 1)
+
+    def strength_on(self, day: str | None) -> float:
+        return round(self.strength_u / (Dates(day, self.assay).decay_factor(self.seed_model) if day else 1), 6)
+
+    def spending(self, draw: Draw) -> Stock:
+        return replace(self, spent=(*self.spent, draw))
 
 
 def _day(name: str, text: str) -> date:

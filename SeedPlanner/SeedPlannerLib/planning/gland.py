@@ -26,6 +26,12 @@ def solve_gland(job: Job, budget: Budget, watch: Watch) -> tuple[Plan, Prover]:
     """Return the plan, and the work on its certificate."""
     search = GlandSearch(job, budget, watch)
     search.run()
+    return finished(search, budget, watch)
+
+
+def finished(search: GlandSearch, budget: Budget, watch: Watch) -> tuple[Plan, Prover]:
+    """Check a search's best plan, explain what it misses, and certify it."""
+    job = search.job
     if _hard_misses(search, best := _exact(search)):
         raise _refusal(search, budget, watch)
     missed = Remedies(search, best, budget, watch).for_missed_goals()
@@ -44,7 +50,7 @@ def solve_gland(job: Job, budget: Budget, watch: Watch) -> tuple[Plan, Prover]:
 
 
 def _certified(search: GlandSearch, best: Candidate, budget: Budget, watch: Watch) -> Prover:
-    """Bound the certificate. In what is left of a time limit, also look for a plan that is better in every respect."""
+    """Bound the certificate. In what is left of a time limit, also look for a better first plan."""
     job, (problem, chosen) = search.job, certificate(search.job, best)
 
     def is_no_worse(found: np.ndarray) -> bool:
@@ -62,7 +68,7 @@ def _certified(search: GlandSearch, best: Candidate, budget: Budget, watch: Watc
 
     prover = Prover(problem, chosen, is_no_worse)
     prover.relax(budget.simplex_iterations, must_stop)
-    if (limit_s := job.regions.protocol.time_limit_s) is not None:
+    if (limit_s := job.regions.protocol.time_limit_s) is not None and job.earlier is None:
         halfway_s = (watch.seconds + limit_s) / 2
         for hole in np.unique(problem.sites.holes[chosen]).tolist():
             if watch.seconds < halfway_s and not must_stop():

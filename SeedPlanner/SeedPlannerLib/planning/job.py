@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,8 @@ from ..errors import InfeasibleError, InputError
 from ..evaluation.loading_pattern import gland_planes, pattern_of
 from ..evaluation.regions import Regions
 from ..evaluation.whereabouts import is_outside_target
+from ..implant.cutting import Pieces
+from ..implant.goals import Goal
 from ..implant.plan import CaseRecord, Kind, Plan, Seed, SolverRecord
 from ..implant.protocol import NeedleRules
 from ..implant.template import Template, as_point
@@ -21,7 +23,7 @@ from ..solver.problem import DoseRows, Sites, Solution
 from ..solver.watch import Watch
 from .positioning import Positioner, template_warnings
 from .searching.aims import Gauge
-from .searching.cushion import ROBUST, USUAL, Cushion
+from .searching.cushion import ROBUST, UNDER_WAY, USUAL, Cushion
 from .searching.sketch import Sketch
 from .sites import Access, is_beside
 
@@ -63,6 +65,9 @@ class Job:
     fixed: Sequence[Seed] = ()
     earlier: Plan | None = None
     like: Job | None = None  # one with the same goals and seeds, whose points can be used again
+    pieces: Pieces | None = None  # what the needles must be loaded from
+    eased: Mapping[Goal, Goal] = field(default_factory=dict)  # what is aimed at in place of some goals
+    is_top_up: bool = False
     _layouts: dict[tuple[Template, bool], Layout] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -82,11 +87,24 @@ class Job:
         if self.like is not None:
             return self.like.gauge
         fixed = Plan(tuple(self.fixed), self.regions.protocol)
-        fixed_mm, is_under_way = (
-            self.regions.case.frame.from_patient(fixed.positions_mm),
-            any(s.implanted for s in self.fixed),
-        )
-        return Gauge(self.regions, fixed_mm, fixed.strengths_u, is_under_way)
+        fixed_mm = self.regions.case.frame.from_patient(fixed.positions_mm)
+        return Gauge(self.regions, fixed_mm, fixed.strengths_u, self.is_under_way, self.eased)
+
+    @property
+    def is_under_way(self) -> bool:
+        return any(seed.implanted for seed in self.fixed)
+
+    @cached_property
+    def to_come(self) -> tuple[Seed, ...]:
+        """The earlier plan's seeds that are neither fixed nor in a blocked hole."""
+        plate, blocked = self.regions.protocol.template.plate, self.regions.protocol.template.blocked_holes
+        closed = {seed.hole for seed in self.fixed} | {plate.label(plate.number(label)) for label in blocked}
+        seeds = self.earlier.seeds if self.earlier and not self.is_top_up else ()
+        return tuple(seed for seed in seeds if not seed.implanted and seed.hole not in closed)
+
+    @property
+    def start_mm(self) -> np.ndarray | None:
+        return np.reshape([seed.position_mm for seed in self.to_come], (-1, 3)) if self.earlier else None
 
     @cached_property
     def rules_left(self) -> NeedleRules | None:
@@ -148,15 +166,16 @@ class Job:
                 is_beside_fixed=is_beside(sites, template, self.fixed),
                 is_outside=is_outside_target(self.regions, sites.positions_mm),
             )
-            if self.earlier is not None:
-                kept = layout.nearest(self.earlier.positions_mm)
+            if (start_mm := self.start_mm) is not None:
+                kept = layout.nearest(start_mm)
                 layout = replace(
                     layout,
                     seed_costs=np.where(kept, -CHANGE_COST, CHANGE_COST),
-                    needle_costs=NEW_NEEDLE_FACTOR
+                    needle_costs=(1 if self.is_top_up else NEW_NEEDLE_FACTOR)
                     * layout.needle_costs
                     * ~np.isin(np.arange(template.plate.holes), sites.holes[kept]),
                     is_outside=layout.is_outside & ~kept,
+                    is_beside_fixed=layout.is_beside_fixed & ~kept,
                     offset=CHANGE_COST * float(kept.sum()),
                 )
             self._layouts[key] = layout
@@ -164,9 +183,10 @@ class Job:
 
     @property
     def _has_cushion(self) -> bool:
-        """A replan spends nothing on placement error unless it is robust: that would be change for its own sake."""
+        """Before the day, a replan spends nothing on placement error unless it is robust."""
         is_covered = any(goal.is_floor and goal.structure in ("prostate", "target") for goal in self.regions.goals)
-        return is_covered and (self.earlier is None or self.regions.protocol.robust)
+        is_guarded = self.regions.protocol.robust or (self.is_under_way and not self.is_top_up)
+        return is_covered and (self.earlier is None or is_guarded)
 
     @property
     def _has_seed_band(self) -> bool:
@@ -181,7 +201,9 @@ class Job:
 
     @cached_property
     def cushion(self) -> Cushion:
-        return Cushion(self.gauge, ROBUST if self.regions.protocol.robust else USUAL)
+        return Cushion(
+            self.gauge, UNDER_WAY if self.is_under_way else ROBUST if self.regions.protocol.robust else USUAL
+        )
 
     def seeds(self, template: Template, used: Sites) -> tuple[Seed, ...]:
         strength_u = self.regions.protocol.seed_strength_u

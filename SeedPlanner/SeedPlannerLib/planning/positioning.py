@@ -4,6 +4,7 @@ import numpy as np
 
 from ..anatomy.case import Case
 from ..choices import OFF
+from ..implant.plate import Plate
 from ..implant.template import Template, as_point
 from .searching.sketch import Sketch
 from .sites import Access
@@ -48,10 +49,14 @@ class Positioner:
         return tuple(free if mm is None else (mm,) for mm, free in zip(given, (LEFT_MM, behinds, BELOW_BASE_MM)))
 
     def _template(self, offsets: Offsets) -> Template:
-        gland, (left_mm, behind_mm, below_mm) = self._access.case.prostate, offsets
-        _, posterior_mm, base_mm = gland.bounds_mm[1]
-        origin_mm = gland.centre_mm[0] + left_mm, posterior_mm + behind_mm, base_mm - below_mm
-        return Template.at(self._access.case.frame, origin_mm, self._access.protocol.template.plate)
+        return template_at(self._access.case, offsets, self._access.protocol.template.plate)
+
+
+def template_at(case: Case, offsets_mm: Offsets, plate: Plate) -> Template:
+    """Return the template at the three offsets of `TemplateSettings`."""
+    (left_mm, behind_mm, below_mm), (_, posterior_mm, base_mm) = offsets_mm, case.prostate.bounds_mm[1]
+    origin_mm = case.prostate.centre_mm[0] + left_mm, posterior_mm + behind_mm, base_mm - below_mm
+    return Template.at(case.frame, origin_mm, plate)
 
 
 def template_warnings(case: Case, template: Template) -> list[str]:

@@ -11,10 +11,11 @@ from scipy.spatial import KDTree
 from .. import limits
 from ..choices import PREFER, PREFERENCES
 from ..errors import InfeasibleError
+from ..evaluation.evaluation import Evaluation, Status
 from ..evaluation.loading_pattern import MOST_EXTRA_NEEDLES
 from ..evaluation.obstacles import obstacles
 from ..implant.goals import Goal
-from ..implant.plan import MissedGoal
+from ..implant.plan import MissedGoal, Plan
 from ..implant.protocol import Protocol
 from ..solver.watch import Watch
 from .job import Job
@@ -57,14 +58,28 @@ class Remedies:
     def for_missed_goals(self, hard_only: bool = False) -> tuple[MissedGoal, ...]:
         """Look for one change that meets all the accepted levels that are missed, and failing that for one for each."""
         wanted = [index for index in self._missed if self._gauge.aims[index].goal.is_hard or not hard_only]
+        spoilt = tuple(self._spoilt())
+        wanted = [index for index in wanted if self._name(index) not in {one.goal for one in spoilt}]
         if len(wanted) > 1 and (found := self._remedy(wanted, list(self._rule_changes()), [])):
-            return tuple(MissedGoal(str(self._gauge.aims[index].whole), *found) for index in wanted)
-        return tuple(map(self._explained, wanted))
+            return (*spoilt, *(MissedGoal(self._name(index), *found) for index in wanted))
+        return (*spoilt, *map(self._explained, wanted))
+
+    def _name(self, index: int) -> str:
+        return str(self._gauge.stated.get(goal := self._gauge.aims[index].whole, goal))
+
+    def _spoilt(self) -> Iterator[MissedGoal]:
+        """Yield the ceilings that the fixed seeds break by themselves."""
+        job = self._search.job
+        alone = Evaluation(job.regions, Plan(tuple(job.fixed), self._protocol)).goals if job.fixed else ()
+        for result in (one for one in alone if one.status is Status.MISSED and not one.goal.is_floor):
+            which = "implanted" if all(seed.implanted for seed in job.fixed) else "implanted or locked"
+            yield MissedGoal(str(result.goal), f"the {which} seeds alone, which give {result.value_text}")
 
     def _explained(self, index: int) -> MissedGoal:
         failures: list[str] = []
-        goal, families = str(self._gauge.aims[index].whole), [*self._rule_changes(), *self._opposing_goals(index)]
+        goal, families = self._name(index), [*self._rule_changes(), *self._opposing_goals(index)]
         suspects = [*self._out_of_reach(index), *dict.fromkeys(family[0].obstacle for family in families)]
+        suspects += ["the seeds in hand"] * (self._search.job.pieces is not None)
         families += self._probe_angles()
         if found := self._remedy([index], families, failures):
             return MissedGoal(goal, *found, tuple(failures))

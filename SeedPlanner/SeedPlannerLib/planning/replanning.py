@@ -1,39 +1,39 @@
-"""Planning again on the day: new contours, seeds already in place, and as few changes as will do."""
+"""Planning again: new contours, seeds in place and seeds in hand, and as few changes as will do."""
 
-from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 
-from ..anatomy.case import MADE_UP_ID, Case
+from ..anatomy.case import Case
 from ..choices import PREFER
 from ..errors import InfeasibleError, InputError
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.regions import Regions
 from ..implant.order import as_ordered
-from ..implant.plan import Kind, Plan, Seed, require_seeds_near_gland
+from ..implant.plan import Kind, Plan, Seed
 from ..implant.protocol import AUTO, Protocol
-from ..implant.template import Template, as_point
-from ..notices import Notice, Remedy, Severity, other_patient
+from ..implant.supply import Dates, Stock
+from ..implant.usage import stock_ordered_for
+from ..notices import Notice, Remedy
 from ..solver.problem import Solution
 from ..solver.watch import Progress, Watch
 from ..words import counted
 from .gland import solve_gland
 from .job import Job
+from .revising import top_up as topping
+from .revising.carrying import at_offsets, carried_to
+from .revising.differences import as_revision
+from .revising.placed import Needle, as_seeds, fixed_seeds
+from .revising.supplies import drawn_on, require_loadable, stock_for
+from .revising.under_way import eased_goals, solve_under_way
 from .searching.budget import Budget
 
-BUDGET = Budget(
-    moves=250,
-    rounds=10,
-    first_heat=0.06,
-    last_heat=0.05,
-    first_blur=0.04,
-    detail=1.5,
-    persistence=0,
-)
+BUDGET = Budget(moves=250, rounds=10, first_heat=0.06, last_heat=0.05, first_blur=0.04, detail=1.5, persistence=0)
+# In theatre, nobody waits for trials.
+UNDER_WAY = replace(BUDGET, rounds=6, polish=2, detail=1.0, tries_remedies=False, gives_up_pattern=False)
+TOP_UP = replace(BUDGET, first_heat=0.2, persistence=1, polish=6, tries_remedies=False)
 
 
 def replan(
@@ -41,163 +41,118 @@ def replan(
     earlier: Plan,
     protocol: Protocol | None = None,
     *,
-    implanted: Sequence[Seed] = (),
+    implanted: Sequence[Seed | Needle] = (),
     locked_holes: Collection[str] = (),
     on_progress: Callable[[Progress], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
+    abandoned_holes: Collection[str] = (),
+    stock: Stock | None = None,
+    implant_date: date | str | None = None,
+    top_up: bool = False,
 ) -> Plan:
-    """Adapt a plan to new contours. The result's `changes` lists what differs.
+    """Adapt a plan to new contours and to what has happened. The result's `changes` and `revision` say what differs.
 
     Args:
         protocol: the earlier plan's, if None.
-        implanted: seeds already in the patient, where they really lie. Their holes are closed, and the whole
-            implant is limited to the seeds on hand: `needles.max_seeds`, or else the earlier plan's and its spares.
+        implanted: all that is in the patient: seeds where they really lie, or needles as (hole, retraction in mm,
+            train). Their holes are closed.
         locked_holes: needles of the earlier plan to keep as they are.
+        abandoned_holes: needles that could not be placed. Their holes are blocked, and their seeds wasted.
+        stock: the seeds in hand. If None, the earlier plan's own, once they have a date or the implant has begun.
+        implant_date: the day, to which those seeds are decayed; the earlier plan's, if None.
+        top_up: add the fewest seeds to a finished or a found implant. On a later day they are new ones.
 
     Raises:
         InputError, InfeasibleError: as `plan_implant`.
     """
-    protocol = replace(protocol or earlier.protocol, method="gland")
+    protocol, replaces = replace(protocol or earlier.protocol, method="gland"), earlier.identifier
     watch = Watch(on_progress, should_stop, protocol.time_limit_s)
     protocol = protocol.at_angle(earlier.protocol.angle_deg) if protocol.template.probe_angle_deg == AUTO else protocol
-    case = case.at_angle(protocol.angle_deg)
+    protocol = topping.protocol_for_top_up(protocol, earlier) if top_up else protocol
+    case, is_under_way = case.at_angle(protocol.angle_deg), bool(implanted or abandoned_holes or top_up)
+    is_under_way |= any(seed.implanted for seed in earlier.seeds)
     if earlier.template is not None and protocol.template.plate != earlier.plate:
         raise InputError("The earlier plan was made on another template than the protocol's. Plan afresh on that one.")
-    if earlier.dates is not None:
-        earlier.dates.decay_factor(protocol.seed_model)  # another isotope may refuse them, and should before the solve
-    earlier, notes = _carried_to(case, earlier)
-    fixed = _fixed_seeds(case, earlier, implanted, locked_holes, notes)
-    if fixed and protocol.rules.symmetric:
-        pattern = (
-            replace(protocol.pattern, mirrored=PREFER) if "mirrored" in protocol.hard_pattern else protocol.pattern
+    dates = Dates.given(implant_date, earlier.dates.assay if earlier.dates else None) if implant_date else earlier.dates
+    is_found = top_up and earlier.template is None
+    earlier, notes = topping.with_template(case, earlier, protocol) if is_found else carried_to(case, earlier)
+    earlier, protocol, moves = at_offsets(case, earlier, protocol, is_under_way)
+    listed = as_seeds(implanted, replace(earlier, protocol=replace(earlier.protocol, theatre=protocol.theatre)))
+    listed = topping.whole_implant(earlier, listed, notes) if top_up else listed
+    fixed = list(earlier.seeds) if is_found and not listed else fixed_seeds(case, earlier, listed, locked_holes, notes)
+    abandoned = _abandoned(earlier, abandoned_holes, fixed)
+    blocked = tuple(dict.fromkeys((*protocol.template.blocked_holes, *abandoned)))
+    protocol = _unmirrored(replace(protocol, template=replace(protocol.template, blocked_holes=blocked)), fixed, notes)
+
+    is_second_session = top_up and (dates != earlier.dates or not (earlier.dates or earlier.stock))
+    ordered, own = None if is_second_session else as_ordered(earlier), stock_for(earlier, protocol, is_under_way)
+    if is_second_session:
+        fixed, own = topping.dated(fixed, earlier), None
+        earlier = replace(earlier.with_seeds(fixed), stock=None, ordered=None, dates=None)
+        dates = Dates.given(implant_date, None)
+    elif dates != earlier.dates and earlier.dates and not (stock or stock_ordered_for(earlier)):
+        raise InputError("The earlier plan's seeds differ in strength. To decay them, give the seeds in hand.")
+    if in_hand := stock or own:
+        known = None if is_second_session else stock_ordered_for(earlier)
+        loaded = replace(
+            earlier, stock=replace(in_hand, spent=known.spent if known else ()), warnings=(), ordered=ordered
         )
-        protocol = replace(protocol, needles=replace(protocol.needles, symmetric=False), pattern=pattern)
-        notes.append("Left-right symmetry is not kept, since some seeds are fixed.")
-    if protocol.needles.max_seeds is None and any(seed.implanted for seed in fixed):
-        stock = as_ordered(replace(earlier, protocol=protocol, dates=None))  # the protocol may give other spares
-        on_hand = max(stock.seeds, len(earlier.seeds), len(fixed))
+        earlier = loaded.with_stock(in_hand, dates.implant if dates else None)
+        protocol = replace(protocol, source=in_hand.source, strength_u=earlier.protocol.strength_u)
+        (stock, fixed), dates = drawn_on(earlier, fixed, abandoned, notes), earlier.dates
+        notes += earlier.warnings
+    elif ordered and protocol.needles.max_seeds is None and any(seed.implanted for seed in fixed):
+        on_hand = max(ordered.seeds, len(earlier.seeds), len(fixed))
         protocol = replace(protocol, needles=replace(protocol.needles, max_seeds=on_hand))
-    assert earlier.template is not None
-    job = Job(Regions(case, protocol), earlier.template, fixed, earlier)
-    if job.rules_left is None or not job.templates(1, in_pairs=False):
-        plan = _nothing_to_add(job, earlier.template, watch)
-        notes.append("No seed, needle or hole is left to use, so nothing was added.")
-    else:
-        budget = replace(BUDGET, tries_remedies=not implanted)  # in theatre, nobody waits for trials
-        plan, _ = solve_gland(job, budget.scaled_to(protocol.time_limit_s), watch)
-    if implanted and len(plan.seeds) > len(earlier.seeds):
+    if dates is not None:
+        dates.decay_factor(protocol.seed_model)  # another isotope may refuse them, and should before the solve
+
+    pieces = require_loadable(stock, earlier, fixed).left if stock else None
+    job = Job(Regions(case, protocol), earlier.template, fixed, earlier, pieces=pieces, is_top_up=top_up)
+    plan = _solved(job, watch)
+    if listed and ordered and not (stock and stock.assay) and len(plan.seeds) > len(earlier.seeds):
         text = (
             f"The implant needs {counted(len(plan.seeds) - len(earlier.seeds), 'seed')} more than the earlier plan, of "
-            f"{protocol.needles.max_seeds} taken to be on hand in all."
+            f"{stock.received.seeds if stock else protocol.needles.max_seeds} taken to be on hand in all."
         )
         notes.append(Notice("more seeds", text, remedy=Remedy.STATE_STOCK))
-    plan = replace(plan, kind=Kind.REPLANNED, dates=earlier.dates, ordered=as_ordered(earlier))
-    return replace(plan, warnings=(*notes, *plan.warnings), changes=_changes(earlier, plan))
+    plan = replace(plan, kind=Kind.REPLANNED, dates=dates, ordered=ordered, stock=stock)
+    return as_revision(replace(plan, warnings=(*moves, *notes, *plan.warnings)), earlier, replaces)
 
 
-def _carried_to(case: Case, earlier: Plan) -> tuple[Plan, list[str]]:
-    """Leave the plan where it is if the new contours share its coordinates; else move it with the gland."""
-    record, template = earlier.case, earlier.template
-    if record is None or template is None:
-        raise InputError("The earlier plan has no template. Replanning needs a plan.json that SeedPlanner planned.")
-    notes: list[str] = []
-    ids = {record.patient_id, case.study.get("PatientID")}
-    is_unnamed_and_its_export = "" in ids and max(ids).startswith(MADE_UP_ID)
-    if len(ids) > 1 and not is_unnamed_and_its_export:
-        notes.append(other_patient("The earlier plan", record.patient_id, case.study.get("PatientID")))
-    new = case.frame.moved_to(case.prostate.centre_mm)
-    # An RT Plan holds our template, but not the gland's centre. Its seeds show whether the gland is still there.
-    centre_mm = record.gland_centre_mm if record.fingerprint else earlier.positions_mm.mean(axis=0)
-    shift_mm = float(np.linalg.norm(new.origin_mm - centre_mm))
-    is_same_frame = record.frame_of_reference_uid == case.study.get("FrameOfReferenceUID")
-    is_same_frame |= is_unnamed_and_its_export and record.fingerprint == case.fingerprint
-    if is_same_frame and np.allclose(new.axes, template.axes, atol=2e-3) and shift_mm < 15:
-        return earlier, notes
-    if not record.fingerprint:
-        raise InputError("The earlier plan does not say where the gland lay. Replan from its plan.json.")
-    notes.append(
-        "The new contours do not share the earlier plan's coordinates, so the template was carried over by the "
-        f"gland's centre ({shift_mm:.1f} mm). Check it against the real template."
-    )
-    moved_mm = new.to_patient(record.frame.from_patient(earlier.positions_mm))
-    seeds = tuple(replace(seed, position_mm=as_point(mm)) for seed, mm in zip(earlier.seeds, moved_mm))
-    return replace(
-        earlier, seeds=seeds, template=Template.at(new, record.frame.from_patient(template.origin_mm), template.plate)
-    ), notes
+def _abandoned(earlier: Plan, holes: Collection[str], fixed: Sequence[Seed]) -> list[str]:
+    labels = sorted({earlier.plate.label(earlier.plate.number(hole)) for hole in holes})
+    to_come = {seed.hole for seed in earlier.seeds} - {seed.hole for seed in fixed}
+    if odd := [label for label in labels if label not in to_come]:
+        raise InputError(f"{', '.join(odd)} cannot be abandoned: it is implanted, locked, or not in the earlier plan.")
+    return labels
 
 
-def _fixed_seeds(
-    case: Case, earlier: Plan, implanted: Sequence[Seed], locked_holes: Collection[str], notes: list[str]
-) -> list[Seed]:
-    """Return the implanted seeds, each with its hole, then those of the locked needles."""
-    fixed = [replace(seed.on(earlier.plate), implanted=True) for seed in implanted] or [
-        s for s in earlier.seeds if s.implanted
-    ]
-    if implanted:
-        require_seeds_near_gland(case, implanted)
-    if any(seed.hole is None for seed in fixed):
-        fixed = _with_holes(fixed, earlier)
-        notes.append(
-            "Some implanted seeds name no hole, and were matched to the nearest planned ones. Check the holes."
-        )
-    locked = {earlier.plate.label(earlier.plate.number(label)) for label in locked_holes}
-    if unknown := locked - {seed.hole for seed in earlier.seeds}:
-        raise InputError(f"The earlier plan has no needle to lock in {', '.join(sorted(unknown))}.")
-    locked -= {seed.hole for seed in fixed}
-    were_implanted = {seed.hole for seed in earlier.seeds if seed.implanted and seed.hole}
-    if left_out := were_implanted - {seed.hole for seed in fixed} - locked:
-        text = (
-            f"IMPLANTED NEEDLES ARE LEFT OUT: the earlier plan has {', '.join(sorted(left_out))} as "
-            "implanted, and the list does not. Their dose is not counted, and their holes may be loaded again. "
-            "List every seed that is in the patient."
-        )
-        notes.append(Notice("implanted needles left out", text, Severity.GRAVE))
-    listed, planned = (Counter(seed.hole for seed in seeds) for seeds in (fixed, earlier.seeds))
-    if short := [f"{hole} ({count} of {planned[hole]})" for hole, count in listed.items() if count < planned[hole]]:
-        notes.append(
-            f"Fewer seeds are listed as implanted than the earlier plan has in {', '.join(short)}. Those holes are "
-            "closed, and the other seeds are taken not to be in the patient. If they are, list them too."
-        )
-    return fixed + [seed for seed in earlier.seeds if seed.hole in locked]
+def _unmirrored(protocol: Protocol, fixed: Sequence[Seed], notes: list[str]) -> Protocol:
+    if not (fixed and protocol.rules.symmetric):
+        return protocol
+    notes.append("Left-right symmetry is not kept, since some seeds are fixed.")
+    pattern = replace(protocol.pattern, mirrored=PREFER) if "mirrored" in protocol.hard_pattern else protocol.pattern
+    return replace(protocol, needles=replace(protocol.needles, symmetric=False), pattern=pattern)
 
 
-def _with_holes(seeds: list[Seed], earlier: Plan) -> list[Seed]:
-    """Pair the seeds with planned ones, counting distance along the needle for half since they slip most that way."""
-    assert earlier.template is not None
-    positions_mm = [seed.position_mm for seed in seeds]
-    real_mm, planned_mm = (earlier.template.frame.from_patient(mm) for mm in (positions_mm, earlier.positions_mm))
-    holes: list[str | None] = [earlier.plate.label(hole) for hole in earlier.template.nearest(positions_mm)[0]]
-    for real, planned in zip(*linear_sum_assignment(cdist(real_mm * (1, 1, 0.5), planned_mm * (1, 1, 0.5)) ** 2)):
-        holes[real] = earlier.seeds[planned].hole or holes[real]
-    return [replace(seed, hole=seed.hole or hole) for seed, hole in zip(seeds, holes)]
+def _solved(job: Job, watch: Watch) -> Plan:
+    limit_s = job.regions.protocol.time_limit_s
+    if job.rules_left is None or not job.templates(1, in_pairs=False) or (job.pieces and not job.pieces.seeds):
+        return _nothing_to_add(job, watch)
+    if not job.is_under_way:
+        return solve_gland(job, BUDGET.scaled_to(limit_s), watch)[0]
+    forecast = Evaluation(job.regions, Plan((*job.fixed, *job.to_come), job.regions.protocol))
+    job = replace(job, eased=eased_goals(forecast, job.is_top_up))
+    if job.is_top_up:
+        return solve_gland(job, TOP_UP.scaled_to(limit_s), watch)[0]
+    return solve_under_way(job, UNDER_WAY.scaled_to(limit_s), watch)[0]
 
 
-def _nothing_to_add(job: Job, template: Template, watch: Watch) -> Plan:
-    sites = job.sites(template)
-    plan = replace(job.plan(template, sites, Solution(np.zeros(len(sites), bool), 0.0, None, ""), watch), solver=None)
+def _nothing_to_add(job: Job, watch: Watch) -> Plan:
+    assert job.given_template is not None
+    sites = job.sites(job.given_template)
+    plan = job.plan(job.given_template, sites, Solution(np.zeros(len(sites), bool), 0.0, None, ""), watch)
     if misses := Evaluation(job.regions, plan).hard_misses:
         raise InfeasibleError(f"No seed, needle or hole is left to use, and {misses}.")
-    return plan
-
-
-def _changes(earlier: Plan, plan: Plan) -> tuple[str, ...]:
-    """List, hole by hole, what differs among the needles still to be implanted."""
-
-    def depths(of: Plan, hole: str | None) -> str:
-        assert of.template is not None
-        found = sorted(of.template.retractions_mm(seed.position_mm) for seed in of.seeds if seed.hole == hole)
-        return ", ".join(f"{round(float(mm), 1) + 0:g}" for mm in found)
-
-    closed = {seed.hole for seed in plan.seeds if seed.implanted}
-    changes = []
-    for hole in dict.fromkeys(needle.hole for needle in (*plan.needles, *earlier.needles)):
-        before, after = depths(earlier, hole), depths(plan, hole)
-        if before == after or hole in closed:
-            continue
-        if not before:
-            changes.append(f"{hole}: new needle, seeds at {after} mm from the base plane")
-        elif not after:
-            changes.append(f"{hole or 'Off the template'}: needle dropped")
-        else:
-            changes.append(f"{hole}: seeds at {after} mm from the base plane, were at {before}")
-    return tuple(changes)
+    return replace(plan, solver=None).with_warnings(["No seed, needle or hole is left to use, so nothing was added."])

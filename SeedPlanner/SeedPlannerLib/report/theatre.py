@@ -6,7 +6,8 @@ import numpy as np
 
 from ..appearance import colour_of
 from ..evaluation.evaluation import Evaluation
-from ..implant.loading_table import SEED, Loading, loading_table
+from ..implant.cutting import SEED
+from ..implant.loading_table import Loading, loading_table
 from ..implant.order import is_plain
 from ..implant.plan import Plan
 from ..implant.template import PLANE_MM, Template

@@ -65,7 +65,10 @@ class Annealer:
         self._options = _options(self._slots, effects, problem.rules.no_back_to_back, len(problem.sites.plate.columns))
         self._state = state = _State(Ledger(Prices(problem, self._slots)), {}, excess)
         if start is not None:
-            for index, slot in enumerate(self._slots):
+            order = list(enumerate(self._slots))
+            if problem.pieces is not None:  # or a short needle could take the strand of a long one
+                order.sort(key=lambda one: -start[one[1].sites[0]].sum())
+            for index, slot in order:
                 if (given := start[slot.sites[0]]).any() and (
                     costs := state.ledger.quote(index, len(self._slots) * 2)
                 ) is not None:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import cache
 
 import numpy as np
 
+from ..implant.cutting import SEED, SPACER, Pieces
 from ..implant.pattern import PatternSettings
 from .loadings import Slot
 from .problem import Problem
@@ -32,6 +34,12 @@ class Prices:
         numbers: dict[tuple[int, ...], int] = {}
         self.kinds = [np.array([numbers.setdefault(t, len(numbers)) for t in s.loadings.trains]) for s in found]
         self.kind_count = len(numbers)
+        is_paired = any(len(slot.holes) > 1 for slot in found)
+        self.pieces = problem.pieces and (problem.pieces.halved() if is_paired else problem.pieces)
+        self._trains = [SEED + "".join(SPACER * (step - 1) + SEED for step in steps) for steps in numbers]
+        self._lacking: dict[frozenset[tuple[int, int]], np.ndarray] = {}
+        self._within = cache(lambda piece: np.array([train in piece for train in self._trains]))
+        self._seeds_of_kind = np.array([len(steps) + 1 for steps in numbers])
         self.seeds = [slot.loadings.filled.sum(axis=1) * len(slot.holes) for slot in found]
         self.own = [self._own_costs(problem, tidiness, slot) for slot in found]
         slot_of = {slot.holes[0]: index for index, slot in enumerate(found)}
@@ -39,6 +47,14 @@ class Prices:
             [slot_of[h] for h in problem.sites.plate.adjacent(slot.holes[0]) if h in slot_of] for slot in found
         ]
         self.twins = [slot_of.get(problem.sites.plate.mirrored(slot.holes[0])) for slot in found]
+
+    def lacking(self, kinds: dict[int, int]) -> np.ndarray:
+        """Mark the kinds of train that cannot be loaded, once so many of each kind have been."""
+        if (key := frozenset(kinds.items())) not in self._lacking:
+            found = self.pieces and self.pieces.loading([self._trains[k] for k, n in kinds.items() for _ in range(n)])
+            left = found[1] if found else Pieces()
+            self._lacking[key] = ~np.any([self._seeds_of_kind <= left.loose, *map(self._within, left.strands)], axis=0)
+        return self._lacking[key]
 
     def _own_costs(self, problem: Problem, tidiness: Tidiness, slot: Slot) -> np.ndarray:
         loadings, hole = slot.loadings, slot.holes[0]
@@ -112,6 +128,8 @@ class Ledger:
         if of["mirrored"] and (twin := prices.twins[index]) != index:
             bits = self._bits.get(twin, 0)  # type: ignore[arg-type]
             costs += of["mirrored"] * (np.bitwise_count(slot.loadings.plane_bits ^ bits) - float(bits.bit_count()))
+        if prices.pieces is not None:
+            costs[prices.lacking(self._kinds).take(prices.kinds[index])] = np.inf
         if prices.most_seeds - self._seeds < 2 * slot.sites.size:
             costs[prices.seeds[index] > prices.most_seeds - self._seeds] = np.inf
         return quoted

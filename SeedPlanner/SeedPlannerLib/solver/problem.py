@@ -14,6 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..implant.cutting import Pieces
 from ..implant.plate import STANDARD, Plate
 from ..implant.protocol import NeedleRules
 from .tidiness import Tidiness
@@ -128,6 +129,7 @@ class Problem:
     rules: NeedleRules
     offset: float = 0.0
     tidiness: Tidiness | None = None
+    pieces: Pieces | None = None  # what the search must load the needles from
 
     @cached_property
     def stack(self) -> Stack:

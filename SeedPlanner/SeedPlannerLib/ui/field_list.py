@@ -199,6 +199,25 @@ MORE: dict[str, tuple[Field, ...]] = {
         _pct("placement.seed_loss_pct", _("Seed loss"), _("The chance of losing each seed.")),
         _count("placement.trials", _("Trials"), _("How many implants are simulated."), step=50.0),
     ),
+    _("Theatre"): (
+        Choice(
+            "theatre.retraction_to",
+            _("Retraction is to"),
+            _("What the theatre sheet measures to, from the base plane."),
+            names={
+                "seed_centre": _("The deepest seed's centre"),
+                "seed_end": _("The deepest seed's end"),
+                "needle_tip": _("The needle's tip"),
+            },
+        ),
+        _mm(
+            "theatre.tip_mm",
+            _("Tip beyond the seed"),
+            _("From the end of the deepest seed to the needle's tip."),
+            lambda p: p.theatre.retraction_to == "needle_tip",
+        ),
+        _pct("theatre.assay_tolerance_pct", _("Assay tolerance"), _("Of an in-house assay against the certificate.")),
+    ),
     _("Dose calculation and optimiser"): (
         Choice(
             "formalism",

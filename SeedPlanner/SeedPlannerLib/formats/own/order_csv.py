@@ -15,8 +15,10 @@ def order_to_csv(order: Order) -> str:
         "isotope": plan.protocol.seed_model.isotope,
         "implant_date": whole["implant_date"],
         "assay_date": whole["assay_date"],
-        "plan": plan.identifier,
+        "plan": plan.stock.order if plan.stock else plan.identifier,
         "note": OWN_NOTE if plan.case and plan.case.urethra_is_estimated else "",
+        "measured_u": plan.stock and plan.stock.measured_u,
+        "measured_date": plan.stock and plan.stock.measured_on,
     }
 
     def totals(implant_u: float) -> dict[str, Any]:

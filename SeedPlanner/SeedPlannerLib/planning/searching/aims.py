@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,7 +82,14 @@ class Standing:
 class Gauge:
     """Measures seeds against the goals, on top of the dose from seeds that are already fixed."""
 
-    def __init__(self, regions: Regions, fixed_mm: np.ndarray, fixed_u: np.ndarray, is_under_way: bool = False) -> None:
+    def __init__(
+        self,
+        regions: Regions,
+        fixed_mm: np.ndarray,
+        fixed_u: np.ndarray,
+        is_under_way: bool,
+        eased: Mapping[Goal, Goal],
+    ) -> None:
         if not any(goal.is_floor for goal in regions.goals):
             raise InputError("The protocol has no goal that asks for dose. Add one such as 'prostate V100 >= 99 %'.")
         self.regions, self.fixed = regions, (fixed_mm, fixed_u)
@@ -90,10 +98,10 @@ class Gauge:
         rx_gy = regions.protocol.rx_gy
         self.aims = [
             Aim.of(level, goal, rx_gy, float(self.pools[goal.structure].volumes_cc.sum()))
-            for goal in regions.goals
+            for goal in (eased.get(goal, goal) for goal in regions.goals)
             for level in dict.fromkeys((goal.aim, goal.accepted))
         ]
-        self.is_under_way = is_under_way
+        self.is_under_way, self.stated = is_under_way, {new: goal for goal, new in eased.items()}
         if is_under_way:
             self.aims = [replace(aim, importance=_importance_in_theatre(aim.goal)) for aim in self.aims]
 

@@ -93,6 +93,8 @@ class Attempt:
             self.pressures[index] = Pressure(FIRST.weight * self._job.gauge.aims[index].importance, lead_pct)
         per_seed = 10 * max(pressure.weight for pressure in self.pressures)  # of planes that must be even
         annealer = Annealer(self._to_search(one), self.now.chosen, per_seed, int(self._rng.integers(2**31)))
+        if not self.now.chosen.any():
+            annealer.fill()
         annealer.cool(one.moves, one.heat, one.heat / 4, watch.must_stop)
         self.now = self._checked(annealer.best)
         self.best = min(self.best, self.now, key=lambda plan: plan.rank)
@@ -117,7 +119,9 @@ class Attempt:
         seed_costs = layout.seed_costs + layout.is_beside_fixed * min(tidiness.price("no_neighbours"), DEAR)
         seed_costs += layout.is_outside * min(tidiness.price("within_target"), DEAR)
         rules = self._judge.rules(self.leeway)
-        return Problem(layout.sites, rows, seed_costs, layout.needle_costs, rules, layout.offset, tidiness)
+        return Problem(
+            layout.sites, rows, seed_costs, layout.needle_costs, rules, layout.offset, tidiness, self._job.pieces
+        )
 
     def _checked(self, chosen: np.ndarray) -> Candidate:
         """Only a plan that may meet the goals that are pressed for is worth checking at every point."""

@@ -32,6 +32,8 @@ class CushionTerms:
 
 USUAL = CushionTerms(weight=2000, level=1.25, caution=0.1, points=400)
 ROBUST = CushionTerms(weight=30_000, level=1.22, caution=0.1, points=900)
+UNDER_WAY = CushionTerms(weight=30_000, level=1.22, caution=0.1, points=900)
+SURE_LEVEL = 1.03  # of the prescription: enough from seeds that are in, since they no longer stray
 
 
 class Cushion:
@@ -48,7 +50,8 @@ class Cushion:
         self.points_mm = np.vstack(points).astype(np.float32)
         per_cc = terms.weight / np.sqrt(REFERENCE_CC * sum(volumes_cc))
         self._costs_per_gy = per_cc * np.array(volumes_cc) / protocol.rx_gy
-        self._levels_gy = terms.level * protocol.rx_gy - protocol.kernel.dose_gy(self.points_mm, *gauge.fixed)
+        worth = terms.level / SURE_LEVEL if gauge.is_under_way else 1.0
+        self._levels_gy = terms.level * protocol.rx_gy - worth * protocol.kernel.dose_gy(self.points_mm, *gauge.fixed)
         self._table = reliable_dose_gy(
             protocol.kernel, protocol.placement, protocol.seed_strength_u, terms.caution * protocol.rx_gy
         )

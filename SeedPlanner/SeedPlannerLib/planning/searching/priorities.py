@@ -15,6 +15,7 @@ from ..job import Job, Layout
 from .aims import Gauge, Standing
 
 SPECIAL_NEEDLE_COST = 0.3  # a needle costs 1
+TOP_UP_NEEDLES = 10  # stands for the usual number
 MISS_PCT = 2.0  # to miss a level at all is as bad as to miss it by this much more dose
 MISS_PCT_PER_FAULT = 0.1  # where a level is missed anyway, the dose that a fault of the pattern must win back
 TIER_FACTOR = 3.0  # between the weight of one priority and the next
@@ -121,6 +122,8 @@ class Judge:
             usual_needles(job.regions.case, protocol), len(job.earlier.needles) - SPARE_NEEDLES if job.earlier else 0
         )
         self._usual_needles = usual - len({seed.hole for seed in job.fixed})
+        if job.is_under_way:
+            self._usual_needles = TOP_UP_NEEDLES if job.is_top_up else len({seed.hole for seed in job.to_come}) + 1
         self.hard = set(protocol.hard_pattern) | ({"mirrored"} if job.rules.symmetric else set())
         self.wanted = {name for name in PREFERENCES if getattr(protocol.pattern, name) != OFF} | {"few_needles"}
         self.wanted -= {"mirrored"} if job.earlier or job.regions.focus == "target" else set()
@@ -129,6 +132,7 @@ class Judge:
             layout = job.layout(job.earlier.template)
             before = pattern_of(job.regions, job.earlier, layout.gland_planes).breaches(protocol.pattern)
             self.wanted -= {"few_needles", *(name for name, amount in before.items() if amount)} - {"within_target"}
+        self.wanted &= {"no_neighbours", "within_target"} if job.is_under_way else self.wanted
         self.wanted |= self.hard
         tiers = sorted({aim.tier for aim in job.gauge.aims}, reverse=True)
         self.stresses = [aim.importance * TIER_FACTOR ** min(tiers.index(aim.tier), 3) for aim in job.gauge.aims]

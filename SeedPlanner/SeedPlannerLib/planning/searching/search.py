@@ -25,12 +25,12 @@ class GlandSearch:
         self.job, self.judge, self._budget, self._watch = job, Judge(job, budget.seed_price), budget, watch
         self._streams, self._rounds_left = count(budget.stream), budget.most_rounds * max(budget.persistence, 1.0)
         self._ladder = [step for step in self.judge.ladder if self._is_worth_trying(step)]
-        self.leader = self._attempt(self._ladder[0], job.earlier.positions_mm if job.earlier else None)
+        self.leader = self._attempt(self._ladder[0], job.start_mm)
         self.best = self.leader.best
 
     def run(self) -> None:
         """Go down the ladder until every aim is met. Only an accepted level is worth a plan that is not implantable."""
-        attempt = self._step(self.leader, to_the_end=self.job.earlier is None)
+        attempt = self._step(self.leader, to_the_end=self.job.earlier is None or self.job.is_under_way)
         for leeway in self._ladder[1:]:
             is_enough = self.best.rank.is_safe if leeway.is_implantable else self.best.rank.is_acceptable
             if is_enough or self._watch.must_stop():

@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 from ...anatomy.frame import transformed
 from ...errors import InputError
 from ...implant import editing
-from ...implant.loading_table import SEED, SPACER, Loading, loading_table
+from ...implant.cutting import SEED, SPACER
+from ...implant.loading_table import Loading, loading_table
 from ...implant.plan import Plan, Seed
 from ...implant.template import PLANE_MM, Point, as_point
 from ...scene.nodes.geometry import FLIP, is_rigid_motion, space_to_world

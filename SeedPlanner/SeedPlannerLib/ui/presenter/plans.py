@@ -137,7 +137,7 @@ class Plans:
 
     def _has_its_settings(self, nodes: PlanNodes) -> bool:
         then, now = nodes.read("settings"), self._workspace.protocol
-        shown_only = {key: getattr(now, key) for key in ("name", "isodose_levels_pct", "placement")}
+        shown_only = {key: getattr(now, key) for key in ("name", "isodose_levels_pct", "placement", "theatre")}
         if now.robust:
             del shown_only["placement"]
         return then is None or replace(protocol_from_plain(then), **shown_only).resolved() == now.resolved()

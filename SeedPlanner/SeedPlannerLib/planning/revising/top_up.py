@@ -1,0 +1,48 @@
+"""A finished implant as the ground for a top-up."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ...anatomy.case import Case
+from ...errors import InputError
+from ...evaluation.evaluation import evaluate
+from ...evaluation.regions import Regions
+from ...implant.plan import CaseRecord, Plan, Seed
+from ...implant.protocol import Protocol
+from ..job import Job
+
+
+def protocol_for_top_up(protocol: Protocol, earlier: Plan) -> Protocol:
+    """A top-up is a plan, so it has a plan's goals. The first implant's limits on seeds and needles are spent."""
+    inherited = {
+        key: None
+        for key in ("max_seeds", "max_needles")
+        if getattr(protocol.needles, key) == getattr(earlier.protocol.needles, key)
+    }
+    goals = None if protocol.goals == protocol.implant_goals else protocol.goals
+    return replace(protocol, goals=goals, needles=replace(protocol.needles, **inherited))  # type: ignore[arg-type]
+
+
+def with_template(case: Case, implant: Plan, protocol: Protocol) -> tuple[Plan, list[str]]:
+    """Return a found or recorded implant under a template that is placed afresh. Its seeds are in no hole of that."""
+    notes = list(evaluate(case, implant).plan.warnings)
+    (template,) = Job(Regions(case, protocol)).templates(1, in_pairs=False)
+    seeds = tuple(replace(seed, hole=None, implanted=True) for seed in implant.seeds)
+    return Plan(seeds, protocol, CaseRecord.of(case), template), notes
+
+
+def whole_implant(earlier: Plan, listed: Sequence[Seed], notes: list[str]) -> list[Seed]:
+    """Return the seeds that are in the patient, or none if the earlier plan already marks them all."""
+    implanted = sum(seed.implanted for seed in earlier.seeds)
+    if listed or implanted == len(earlier.seeds):
+        return list(listed)
+    if implanted:
+        raise InputError("A top-up needs a finished implant, and this plan has needles still to come. List what is in.")
+    notes.append("Every seed of the earlier plan is taken to be implanted, exactly as planned.")
+    return list(earlier.seeds)
+
+
+def dated(seeds: Sequence[Seed], earlier: Plan) -> list[Seed]:
+    """Mark the strengths of an earlier day's seeds with that day."""
+    day = earlier.day and f"{earlier.day.replace('-', '')}000000"
+    return [replace(seed, strength_at=seed.strength_at or day) for seed in seeds]

@@ -1,0 +1,69 @@
+"""An implant that has begun. Its needles still to come will stray too, and a change must be worth making."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ...evaluation.evaluation import Evaluation, Status
+from ...evaluation.robustness import coverages_pct
+from ...implant.goals import Goal
+from ...implant.plan import Plan
+from ...solver.proving import Prover
+from ...solver.watch import Watch
+from ..gland import finished
+from ..job import Job
+from ..searching.budget import Budget
+from ..searching.priorities import Candidate
+from ..searching.search import GlandSearch
+
+GOOD_P5_PCT = 99.0  # a forecast whose fifth-percentile V100 is this, with no level missed, is left alone
+LEAST_GAIN_PCT = 0.15  # of that V100: less is within the simulation's noise
+ORGAN_LEEWAY = 0.25  # of the way from an organ's aim to its accepted level: up to there, no seed is dropped for it
+ROOM = 1.006  # on a value that is to be kept, since the search aims inside each limit
+TOP_UP_RISE = 1.1  # on a ceiling that the implant already breaks
+
+
+def eased_goals(forecast: Evaluation, is_top_up: bool) -> Mapping[Goal, Goal]:
+    """Return the ceilings as they hold once seeds are in. `forecast` is of carrying on unchanged.
+
+    Uniformity keeps only its accepted level, and need be no better than the forecast. An organ's dose may not rise
+    past its aim, but is brought down only if it is well over.
+    """
+    eased = {}
+    for result in (one for one in forecast.goals if not (one.goal.is_floor or one.goal.is_hard)):
+        goal, value, accepted = result.goal, result.value * ROOM, result.goal.accepted.limit
+        if is_top_up and result.is_met and goal.structure not in ("prostate", "target"):
+            continue
+        if is_top_up or goal.structure in ("prostate", "target"):
+            rise = TOP_UP_RISE if is_top_up and result.status is Status.MISSED else 1
+            eased[goal] = replace(goal, limit=max(accepted, value * rise), accept=None)
+        else:
+            limit = min(max(goal.limit, value), goal.limit + ORGAN_LEEWAY * (accepted - goal.limit))
+            eased[goal] = replace(goal, limit=limit)
+    return eased
+
+
+def solve_under_way(job: Job, budget: Budget, watch: Watch) -> tuple[Plan, Prover]:
+    """Carry on with every needle that can still be placed, unless simulation shows another plan to be better."""
+    search = GlandSearch(job, budget, watch)
+    carrying_on = search.best
+    p5, mean = _coverage_pct(job, carrying_on)
+    if p5 < GOOD_P5_PCT or any(_misses(job, carrying_on)):
+        search.run()
+        new_p5, new_mean = _coverage_pct(job, search.best)
+        (accepted, aims), (new_accepted, new_aims) = _misses(job, carrying_on), _misses(job, search.best)
+        is_wider = new_p5 > p5 + LEAST_GAIN_PCT and new_mean >= mean and new_accepted <= accepted
+        is_safer = new_accepted < accepted or (new_aims < aims and new_p5 >= min(p5, GOOD_P5_PCT))
+        search.best = search.best if is_wider or is_safer else carrying_on
+    return finished(search, budget, watch)
+
+
+def _coverage_pct(job: Job, candidate: Candidate) -> tuple[float, float]:
+    seeds = job.seeds(candidate.layout.template, candidate.layout.sites.where(candidate.chosen))
+    return coverages_pct(job.regions, Plan(seeds, job.regions.protocol))
+
+
+def _misses(job: Job, candidate: Candidate) -> tuple[float, float]:
+    """Return how many rules and accepted levels are missed, and how many aims."""
+    missed = [aim for aim, is_met in zip(job.gauge.aims, job.gauge.met(candidate.standing)) if not is_met]
+    required = sum(aim.is_required for aim in missed)
+    return required + candidate.rank.broken_rules, len(missed) - required
