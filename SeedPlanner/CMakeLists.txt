@@ -115,6 +115,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/formats/output_folder.py
   SeedPlannerLib/formats/overlay.py
   SeedPlannerLib/formats/own/__init__.py
+  SeedPlannerLib/formats/own/journal.py
   SeedPlannerLib/formats/own/needles_csv.py
   SeedPlannerLib/formats/own/order_csv.py
   SeedPlannerLib/formats/own/plan_file.py
@@ -270,6 +271,11 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/synthetic/demo.py
   SeedPlannerLib/synthetic/implant.py
   SeedPlannerLib/synthetic/phantoms.py
+  SeedPlannerLib/theatre/__init__.py
+  SeedPlannerLib/theatre/needles.py
+  SeedPlannerLib/theatre/proposal.py
+  SeedPlannerLib/theatre/record.py
+  SeedPlannerLib/theatre/steps.py
   SeedPlannerLib/ui/__init__.py
   SeedPlannerLib/ui/field_list.py
   SeedPlannerLib/ui/fields.py
@@ -319,9 +325,11 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/workflows/batch.py
   SeedPlannerLib/workflows/batch_case.py
   SeedPlannerLib/workflows/batch_rows.py
+  SeedPlannerLib/workflows/implant_record.py
   SeedPlannerLib/workflows/pool.py
   SeedPlannerLib/workflows/post_implant.py
   SeedPlannerLib/workflows/recorded.py
+  SeedPlannerLib/workflows/theatre.py
   )
 
 set(MODULE_PYTHON_RESOURCES
@@ -352,6 +360,7 @@ set(MODULE_PYTHON_RESOURCES
   SeedPlannerLib/report/templates/macros.html
   SeedPlannerLib/report/templates/order.html
   SeedPlannerLib/report/templates/page.html
+  SeedPlannerLib/report/templates/record.html
   SeedPlannerLib/report/templates/report.html
   SeedPlannerLib/report/templates/theatre.html
   )

@@ -7,7 +7,17 @@ import sys
 import pytest
 import slicer.util
 
-from SeedPlannerLib import Plan, compare, estimate_placement, evaluate, load_plan, load_protocol, read_case, run_batch
+from SeedPlannerLib import (
+    Plan,
+    Theatre,
+    compare,
+    estimate_placement,
+    evaluate,
+    load_plan,
+    load_protocol,
+    read_case,
+    run_batch,
+)
 from SeedPlannerLib.cli import commands
 from SeedPlannerLib.evaluation.comparison import Comparison
 from SeedPlannerLib.synthetic.phantoms import SyntheticPatient
@@ -39,7 +49,8 @@ def test_every_line_is_of_a_kind_that_is_checked():
 
 def test_the_names_arguments_settings_and_flags_are_exactly_those_promised():
     """A new one fails here until it is added to the list."""
-    owners, offered = {"presenter": Presenter, "plan": Plan, "comparison": Comparison}, {*api_lines(), *flag_lines()}
+    owners = {"presenter": Presenter, "plan": Plan, "comparison": Comparison, "theatre": Theatre}
+    offered = {*api_lines(), *flag_lines()}
     for call in {line.split()[1] for line in promised("call") if "." in line.split()[1]}:
         owner, name = call.split(".")
         offered.update(argument_lines(call, getattr(owners[owner], name)))
@@ -62,7 +73,8 @@ def test_every_documented_attribute_is_there(small_case, small_plan, tmp_path):
         "evaluation_of_found": evaluate(read_case(STORED / "first_ct.dcm"), found),
         "comparison": compare(case, [load_plan(STORED / "planned.json"), replanned]),
         "estimate": estimate_placement([found]),
-        "batch": run_batch([STORED / "first.dcm"], tmp_path, evaluate=True, scene=False),
+        "theatre": Theatre.start(small_case, small_plan, tmp_path / "theatre"),
+        "batch": run_batch([STORED / "first.dcm"], tmp_path / "batch", evaluate=True, scene=False),
     }
     for line in promised("attribute"):
         root, *names = line.split()[1].split(".")

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .planning.tradeoffs import alternatives
     from .workflows.batch import run_batch
     from .workflows.post_implant import find_seeds
+    from .workflows.theatre import Theatre
 
 __all__ = [
     "Case",
@@ -37,6 +38,7 @@ __all__ = [
     "Plan",
     "Protocol",
     "Seed",
+    "Theatre",
     "alternatives",
     "compare",
     "estimate_placement",
@@ -73,6 +75,7 @@ _HOMES = {
     "implant.protocol": ("Protocol",),
     "planning.replanning": ("replan",),
     "planning.tradeoffs": ("alternatives",),
+    "workflows.theatre": ("Theatre",),
 }
 
 

@@ -1,10 +1,13 @@
 """The day of the implant, simulated: a larger gland, and half the needles already in, off target."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from SeedPlannerLib.anatomy.building import build_case
+from support.reference import referee
 
 
 def swollen(case, volume_factor=1.1):
@@ -27,3 +30,16 @@ def half_implanted(plan, rng, in_order=True):
     order = np.arange(len(plan.needles)) if in_order else rng.permutation(len(plan.needles))
     done = order[: len(order) // 2]
     return [seed for seed, needle in zip(displaced(plan, rng), plan.needle_of_seed) if needle in done]
+
+
+def assert_referee_agrees(folder, shown, received):
+    """The referee scores a record's DICOM files as they were `shown`, and counts the seeds that it says are in."""
+    score = referee(folder / "RTSTRUCT.dcm", folder / "RTPLAN.dcm")
+    assert shown["prostate"]["V100_pct"] == pytest.approx(score["V100"], abs=0.3)
+    assert shown["prostate"]["D90_gy"] == pytest.approx(1.45 * score["D90"], rel=0.006)
+    assert shown["urethra"]["D10_gy"] == pytest.approx(1.45 * score["urethra_D10"], rel=0.01)
+    record = json.loads((folder / "record.json").read_text())
+    seeds, left = record["seeds"], sum(lot["count"] * lot["train"].count("S") for lot in record["left_over"])
+    assert seeds["implanted"] == sum(row["implanted"] for row in record["needles"]) == score["seeds"]
+    assert score["seeds"] + sum(row["wasted"] for row in record["needles"]) + left == seeds["received"] == received
+    return score

@@ -6,6 +6,7 @@ from SeedPlannerLib import Plan, Seed, load_protocol
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.shapes.roi import Roi
 from SeedPlannerLib.choices import PREFERENCES
+from SeedPlannerLib.implant.template import Template
 from SeedPlannerLib.planning.planner import solve
 from SeedPlannerLib.planning.searching.budget import Budget
 from SeedPlannerLib.solver.watch import Watch
@@ -74,3 +75,13 @@ def is_tidy(plan):
     found = figures(plan)
     is_plain = found["special_needles"] <= len(plan.needles) / 4 and found["longest_gap_mm"] <= 35
     return is_plain and found["adjacent_pairs"] == found["column_d_needles"] == 0
+
+
+def four_needles(**settings):
+    """For `box_case`: two seeds of 0.5 U, at z = 14 and 4, in each of four holes at x = ±5 and y = ±5."""
+    template = Template((0.0, 10.0, 14.0), ((1, 0, 0), (0, 1, 0), (0, 0, 1)))
+    holes = {"c1.5": (-5, 5), "d1.5": (5, 5), "c2.5": (-5, -5), "d2.5": (5, -5)}
+    seeds = tuple(Seed((*xy, z), 0.5, hole) for hole, xy in holes.items() for z in (14, 4))
+    return Plan(
+        seeds, load_protocol(strength_u=0.5, placement={"trials": 20}, **settings).resolved(), template=template
+    )
