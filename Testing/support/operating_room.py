@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from SeedPlannerLib import replan
 from SeedPlannerLib.anatomy.building import build_case
 
 
@@ -27,3 +28,21 @@ def half_implanted(plan, rng, in_order=True):
     order = np.arange(len(plan.needles)) if in_order else rng.permutation(len(plan.needles))
     done = order[: len(order) // 2]
     return [seed for seed, needle in zip(displaced(plan, rng), plan.needle_of_seed) if needle in done]
+
+
+def played(case, plan, rng, abandoned=0):
+    """Two needles of every three go in, off target, but for some that are abandoned.
+
+    Return the plans for carrying on and for replanning, each with those seeds in.
+    """
+    done = [needle.hole for index, needle in enumerate(plan.needles) if index % 3 < 2]
+    lost = rng.choice(done, abandoned, replace=False).tolist()
+    implanted = [replace(seed, implanted=True) for seed in displaced(plan, rng) if seed.hole in set(done) - set(lost)]
+    rest = [seed for seed in plan.seeds if seed.hole not in done]
+    return plan.with_seeds(implanted + rest), replan(case, plan, implanted=implanted, abandoned_holes=lost)
+
+
+def delivered(plan, rng):
+    """Return every seed's position once those still to come have strayed too."""
+    landed = displaced(plan, rng)
+    return np.array([(seed if seed.implanted else other).position_mm for seed, other in zip(plan.seeds, landed)])

@@ -48,12 +48,18 @@ class Usage:
 
     @property
     def cuts(self) -> list[str]:
-        """What to do for each needle that takes no whole strand."""
-        return [
-            f"{draw.hole or 'No hole'}: {_instruction(draw)}"
-            for draw in self.draws
-            if draw.piece != draw.train and draw.hole not in self.lacking
-        ]
+        return [f"{hole or 'No hole'}: {text}" for hole, text in self.instructions.items()]
+
+    @property
+    def instructions(self) -> dict[str | None, str]:
+        """What to do for each needle that takes no whole strand, by its hole."""
+        whole, found = Counter(self.stock.on_table.strands), {}
+        for draw in (draw for draw in self.draws if draw.hole not in self.lacking):
+            if draw.piece == draw.train and whole[draw.train]:
+                whole[draw.train] -= 1
+            else:
+                found[draw.hole] = _instruction(draw)
+        return found
 
     @property
     def left_text(self) -> str:
@@ -174,6 +180,8 @@ def _wanted(plan: Plan) -> list[Draw]:
 def _instruction(draw: Draw) -> str:
     if draw.piece == LOOSE:
         return f"load {draw.train} from {counted(draw.seeds, 'loose seed')}"
+    if not draw.is_cut:
+        return f"take the offcut {draw.train}"
     first = draw.piece[: draw.at].count(SEED) + 1
     which = f"seed {first}" if draw.seeds == 1 else f"seeds {first} to {first + draw.seeds - 1}"
     return f"cut {draw.train} from {draw.piece}, keeping {which} from its tip"

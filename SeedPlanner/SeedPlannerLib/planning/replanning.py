@@ -32,7 +32,16 @@ from .searching.budget import Budget
 
 BUDGET = Budget(moves=250, rounds=10, first_heat=0.06, last_heat=0.05, first_blur=0.04, detail=1.5, persistence=0)
 # In theatre, nobody waits for trials.
-UNDER_WAY = replace(BUDGET, rounds=6, polish=2, detail=1.0, tries_remedies=False, gives_up_pattern=False)
+UNDER_WAY = replace(
+    BUDGET,
+    rounds=6,
+    polish=2,
+    most_rounds=11,
+    detail=1.0,
+    simplex_iterations=2000,
+    tries_remedies=False,
+    gives_up_pattern=False,
+)
 TOP_UP = replace(BUDGET, first_heat=0.2, persistence=1, polish=6, tries_remedies=False)
 
 
@@ -142,8 +151,7 @@ def _solved(job: Job, watch: Watch) -> Plan:
         return _nothing_to_add(job, watch)
     if not job.is_under_way:
         return solve_gland(job, BUDGET.scaled_to(limit_s), watch)[0]
-    forecast = Evaluation(job.regions, Plan((*job.fixed, *job.to_come), job.regions.protocol))
-    job = replace(job, eased=eased_goals(forecast, job.is_top_up))
+    job = replace(job, eased=eased_goals(job))
     if job.is_top_up:
         return solve_gland(job, TOP_UP.scaled_to(limit_s), watch)[0]
     return solve_under_way(job, UNDER_WAY.scaled_to(limit_s), watch)[0]

@@ -17,28 +17,37 @@ from ..searching.search import GlandSearch
 
 GOOD_P5_PCT = 99.0  # a forecast whose fifth-percentile V100 is this, with no level missed, is left alone
 LEAST_GAIN_PCT = 0.15  # of that V100: less is within the simulation's noise
-ORGAN_LEEWAY = 0.25  # of the way from an organ's aim to its accepted level: up to there, no seed is dropped for it
+ORGAN_LEEWAY = 0.15  # of the way from an organ's aim to its accepted level: up to there, no seed is dropped for it
+WITHIN_REACH = 0.35  # of what the seeds to come give an organ: more than that costs the coverage
 ROOM = 1.006  # on a value that is to be kept, since the search aims inside each limit
 TOP_UP_RISE = 1.1  # on a ceiling that the implant already breaks
 
 
-def eased_goals(forecast: Evaluation, is_top_up: bool) -> Mapping[Goal, Goal]:
-    """Return the ceilings as they hold once seeds are in. `forecast` is of carrying on unchanged.
+def eased_goals(job: Job) -> Mapping[Goal, Goal]:
+    """Return the ceilings as they hold once seeds are in, given the forecast for carrying on unchanged.
 
-    Uniformity keeps only its accepted level, and need be no better than the forecast. An organ's dose may not rise
-    past its aim, but is brought down only if it is well over.
+    Uniformity keeps only its accepted level, and need be no better than the forecast. An organ's dose is brought down
+    only if it is well over its aim, and if the seeds still to come can do that.
     """
+    alone = Evaluation(job.regions, Plan(tuple(job.fixed), job.regions.protocol))
+    forecast = Evaluation(job.regions, Plan((*job.fixed, *job.to_come), job.regions.protocol)) if job.to_come else alone
+    coverage = [one for one in forecast.goals if one.goal.is_floor and one.goal.structure == job.regions.focus]
+    is_cold = any(one.status is Status.MISSED for one in coverage)
     eased = {}
-    for result in (one for one in forecast.goals if not (one.goal.is_floor or one.goal.is_hard)):
+    for result, least in zip(forecast.goals, alone.goals):
         goal, value, accepted = result.goal, result.value * ROOM, result.goal.accepted.limit
-        if is_top_up and result.is_met and goal.structure not in ("prostate", "target"):
+        if goal.is_floor or goal.is_hard:
             continue
-        if is_top_up or goal.structure in ("prostate", "target"):
-            rise = TOP_UP_RISE if is_top_up and result.status is Status.MISSED else 1
-            eased[goal] = replace(goal, limit=max(accepted, value * rise), accept=None)
+        is_uniformity = goal.structure in ("prostate", "target")
+        if job.is_top_up:
+            limit = value * TOP_UP_RISE if result.status is Status.MISSED else accepted
+            eased[goal] = goal if result.is_met and not is_uniformity else replace(goal, limit=limit, accept=None)
+        elif is_uniformity or value - accepted > WITHIN_REACH * (value - least.value):
+            eased[goal] = replace(goal, limit=max(accepted, value), accept=None)
         else:
-            limit = min(max(goal.limit, value), goal.limit + ORGAN_LEEWAY * (accepted - goal.limit))
-            eased[goal] = replace(goal, limit=limit)
+            lowest = value if goal.structure == "urethra" and goal.accept and not is_cold else goal.limit
+            highest = goal.limit + ORGAN_LEEWAY * (accepted - goal.limit)
+            eased[goal] = replace(goal, limit=min(max(lowest, value), highest))
     return eased
 
 

@@ -32,7 +32,7 @@ class CushionTerms:
 
 USUAL = CushionTerms(weight=2000, level=1.25, caution=0.1, points=400)
 ROBUST = CushionTerms(weight=30_000, level=1.22, caution=0.1, points=900)
-UNDER_WAY = CushionTerms(weight=30_000, level=1.22, caution=0.1, points=900)
+UNDER_WAY = CushionTerms(weight=50_000, level=1.22, caution=0.1, points=900)
 SURE_LEVEL = 1.03  # of the prescription: enough from seeds that are in, since they no longer stray
 
 

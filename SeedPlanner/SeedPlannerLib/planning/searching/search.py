@@ -129,7 +129,8 @@ class GlandSearch:
 
     @property
     def _is_spent(self) -> bool:
-        return self._watch.must_stop() or (self._rounds_left <= 0 and self.best.rank.is_acceptable)
+        may_end = self.best.rank.is_acceptable or not self._budget.gives_up_pattern
+        return self._watch.must_stop() or (self._rounds_left <= 0 and may_end)
 
     def _take_in(self, attempt: Attempt) -> None:
         if attempt.best.rank < self.best.rank:
