@@ -104,6 +104,6 @@ def review_pattern(regions: Regions, plan: Plan) -> PatternReview | None:
         given_up.pop("mirrored", None)
     if protocol.robust:  # it is meant to use the sites just outside
         given_up.pop("within_target", None)
-    if len(plan.needles) > usual:
+    if len(plan.needles) > usual and not is_under_way:
         given_up["few_needles"] = f"few needles ({len(plan.needles)}, over the usual {usual})"
     return PatternReview(pattern, usual, given_up if protocol.method == "gland" else None, broken)

@@ -42,7 +42,7 @@ UNDER_WAY = replace(
     tries_remedies=False,
     gives_up_pattern=False,
 )
-TOP_UP = replace(BUDGET, first_heat=0.2, persistence=1, polish=6, tries_remedies=False)
+TOP_UP = replace(BUDGET, first_heat=0.2, persistence=1, polish=6, tries_remedies=False, gives_up_pattern=False)
 
 
 def replan(

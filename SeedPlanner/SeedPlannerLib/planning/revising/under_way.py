@@ -20,14 +20,14 @@ LEAST_GAIN_PCT = 0.15  # of that V100: less is within the simulation's noise
 ORGAN_LEEWAY = 0.15  # of the way from an organ's aim to its accepted level: up to there, no seed is dropped for it
 WITHIN_REACH = 0.35  # of what the seeds to come give an organ: more than that costs the coverage
 ROOM = 1.006  # on a value that is to be kept, since the search aims inside each limit
-TOP_UP_RISE = 1.1  # on a ceiling that the implant already breaks
+RISE = 1.05  # by which a top-up may pass the dose to an organ that is over its aim, and twice a broken ceiling
 
 
 def eased_goals(job: Job) -> Mapping[Goal, Goal]:
-    """Return the ceilings as they hold once seeds are in, given the forecast for carrying on unchanged.
+    """Return the goals as they hold once seeds are in, given the forecast for carrying on unchanged.
 
-    Uniformity keeps only its accepted level, and need be no better than the forecast. An organ's dose is brought down
-    only if it is well over its aim, and if the seeds still to come can do that.
+    The margin and uniformity need be no better than the forecast, or than their accepted levels. An organ's dose is
+    brought down only if it is well over its aim, and if the seeds still to come can do that.
     """
     alone = Evaluation(job.regions, Plan(tuple(job.fixed), job.regions.protocol))
     forecast = Evaluation(job.regions, Plan((*job.fixed, *job.to_come), job.regions.protocol)) if job.to_come else alone
@@ -36,12 +36,19 @@ def eased_goals(job: Job) -> Mapping[Goal, Goal]:
     eased = {}
     for result, least in zip(forecast.goals, alone.goals):
         goal, value, accepted = result.goal, result.value * ROOM, result.goal.accepted.limit
-        if goal.is_floor or goal.is_hard:
+        is_uniformity, is_margin = (
+            goal.structure in ("prostate", "target"),
+            goal.structure == "target" != job.regions.focus,
+        )
+        if goal.is_hard or (goal.is_floor and not is_margin):
             continue
-        is_uniformity = goal.structure in ("prostate", "target")
-        if job.is_top_up:
-            limit = value * TOP_UP_RISE if result.status is Status.MISSED else accepted
-            eased[goal] = goal if result.is_met and not is_uniformity else replace(goal, limit=limit, accept=None)
+        if goal.is_floor:
+            eased[goal] = replace(goal, limit=min(accepted, result.value / RISE), accept=None)
+        elif job.is_top_up:
+            most = value * RISE**2 if result.status is Status.MISSED else accepted
+            eased[goal] = replace(
+                goal, limit=most if is_uniformity else min(max(goal.limit, value * RISE), most), accept=most
+            )
         elif is_uniformity or value - accepted > WITHIN_REACH * (value - least.value):
             eased[goal] = replace(goal, limit=max(accepted, value), accept=None)
         else:
