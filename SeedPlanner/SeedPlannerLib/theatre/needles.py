@@ -38,9 +38,10 @@ def waiting(plan: Plan) -> tuple[Waiting, ...]:
     """Return the needles still to come of a plan that has its stock, by their numbers."""
     usage = Usage.of(plan)
     assert usage is not None
-    usage = replace(usage, draws=tuple(_from_the_table(draw, usage) for draw in usage.draws))
-    draws = {draw.hole: draw for draw in usage.draws}
-    cuts = dict(line.split(": ", 1) for line in usage.cuts) | dict.fromkeys(usage.lacking, "NOT IN HAND")
+    draws = {draw.hole: _from_the_table(draw, usage) for draw in usage.draws}
+    cuts: dict[str | None, str] = dict.fromkeys(usage.lacking, "NOT IN HAND")
+    for draw in draws.values():
+        cuts |= replace(usage, draws=(draw,)).instructions
     lead_mm = plan.protocol.theatre.lead_mm
     return tuple(
         Waiting(one.needle.number, hole, round(mm - lead_mm, 2) + 0, one.train, cuts.get(hole, ""), draws[hole])
