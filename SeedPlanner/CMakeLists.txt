@@ -251,6 +251,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/scene/views/showing.py
   SeedPlannerLib/scene/views/slice_overlay.py
   SeedPlannerLib/scene/views/solid_overlay.py
+  SeedPlannerLib/scene/views/theatre_views.py
   SeedPlannerLib/scene/workspace.py
   SeedPlannerLib/solver/__init__.py
   SeedPlannerLib/solver/annealing.py
@@ -291,6 +292,8 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/ui/panel/spin_box.py
   SeedPlannerLib/ui/panel/study_tab.py
   SeedPlannerLib/ui/panel/tables.py
+  SeedPlannerLib/ui/panel/theatre_board.py
+  SeedPlannerLib/ui/panel/theatre_tab.py
   SeedPlannerLib/ui/panel/views.py
   SeedPlannerLib/ui/panel/widgets.py
   SeedPlannerLib/ui/plugins/__init__.py
@@ -316,6 +319,13 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/ui/presenter/solving.py
   SeedPlannerLib/ui/presenter/template.py
   SeedPlannerLib/ui/readout.py
+  SeedPlannerLib/ui/theatre/__init__.py
+  SeedPlannerLib/ui/theatre/board.py
+  SeedPlannerLib/ui/theatre/draft.py
+  SeedPlannerLib/ui/theatre/keys.py
+  SeedPlannerLib/ui/theatre/mode.py
+  SeedPlannerLib/ui/theatre/revising.py
+  SeedPlannerLib/ui/theatre/supplies.py
   SeedPlannerLib/ui/wording.py
   SeedPlannerLib/ui/worker/__init__.py
   SeedPlannerLib/ui/worker/requests.py

@@ -15,7 +15,7 @@ from support.real_slicer import open_desktop
 
 SEEDS = "presenter().current.plan.positions_mm.tolist()"
 OFFSET = "view().mrmlSliceNode().GetSliceOffset()"
-TABS = "Case", "Prescription", "Results", "Needles", "Implant", "Study", "More"
+TABS = "Case", "Prescription", "Results", "Needles", "Theatre", "Implant", "Study", "More"
 
 
 def seeds_on_slice(desktop):

@@ -42,6 +42,13 @@ def is_in_sight(holder):
     return holder.visible and whole and screen.contains(holder.mapToGlobal(holder.rect.bottomRight()))
 
 
+def is_cut_off(label):
+    """Whether a label's text needs more room than it has."""
+    if not isinstance(label, qt.QLabel):
+        return False
+    return label.heightForWidth(label.width) > label.height if label.wordWrap else label.sizeHint.width() > label.width
+
+
 def tab_on_screen(title):
     bar = widget("Tabs").tabBar()
     middle = bar.tabRect([bar.tabText(index) for index in range(bar.count)].index(title)).center()

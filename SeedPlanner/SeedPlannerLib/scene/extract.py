@@ -5,6 +5,7 @@ from typing import Any
 
 import slicer
 
+from ..errors import InputError
 from .headless import save_scene
 from .nodes.geometry import transforms_above
 from .nodes.hierarchy import descendants, tree_of
@@ -32,6 +33,12 @@ def save_case(workspace: Workspace, study: StudyNodes, path: Path) -> None:
         save_scene(alone, path)
     finally:
         alone.Clear(True)
+
+
+def add_saved_case(workspace: Workspace, path: Path) -> None:
+    """Add a saved case to the scene. Its settings come with it, and so it becomes the current one."""
+    if not workspace.scene.ReadFromMRB(str(path.resolve()), False):
+        raise InputError(f"{path} cannot be opened as a Slicer scene.")
 
 
 def _with_helpers(nodes: list[Any]) -> list[Any]:

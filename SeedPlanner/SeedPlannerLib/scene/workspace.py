@@ -138,6 +138,12 @@ class Workspace:
                 file_under(study.item, image)
         study.set_node("image", image)
 
+    def use_live_image(self, study: StudyNodes, image: Any) -> None:
+        """Choose the volume that theatre mode shows in place of the case's own image."""
+        if image is not None:
+            self._require_same_patient(study, image)
+        study.set_node("live", image)
+
     def switch_to(self, study: StudyNodes | None) -> None:
         self._own_settings().set_node("case", study and study.record)
         self.show()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ..implant.cutting import LOOSE, Draw
+from ..implant.cutting import LOOSE, Draw, Pieces
 from ..implant.loading_table import loading_table
 from ..implant.plan import Plan
 from ..implant.plate import Plate
@@ -38,10 +38,10 @@ def waiting(plan: Plan) -> tuple[Waiting, ...]:
     """Return the needles still to come of a plan that has its stock, by their numbers."""
     usage = Usage.of(plan)
     assert usage is not None
-    draws = {draw.hole: _from_the_table(draw, usage) for draw in usage.draws}
-    cuts: dict[str | None, str] = dict.fromkeys(usage.lacking, "NOT IN HAND")
-    for draw in draws.values():
-        cuts |= replace(usage, draws=(draw,)).instructions
+    table = usage.stock.on_table
+    draws = {draw.hole: _from_the_table(draw, usage, table) for draw in usage.draws}
+    cuts = replace(usage, draws=tuple(draw for draw in draws.values() if draw.piece != draw.train)).instructions
+    cuts |= dict.fromkeys(usage.lacking, "NOT IN HAND")
     lead_mm = plan.protocol.theatre.lead_mm
     return tuple(
         Waiting(one.needle.number, hole, round(mm - lead_mm, 2) + 0, one.train, cuts.get(hole, ""), draws[hole])
@@ -58,9 +58,8 @@ def column_in_words(plate: Plate, hole: str) -> str:
     return f"{'small' if column.islower() else 'capital'} {column}"
 
 
-def _from_the_table(draw: Draw, usage: Usage) -> Draw:
+def _from_the_table(draw: Draw, usage: Usage, table: Pieces) -> Draw:
     """Any needle may be the next, so none is told to take an offcut that another has yet to leave."""
-    table = usage.stock.on_table
     if draw.piece in (LOOSE, *table.strands) or draw.hole in usage.lacking:
         return draw
     others = [one.train for one in usage.draws if one is not draw]

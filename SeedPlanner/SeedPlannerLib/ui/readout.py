@@ -5,6 +5,7 @@ from ..evaluation.result_tables import order_line, seeds_line
 from ..formats.own.stored_notices import notices_from
 from ..implant.order import Order
 from ..implant.plan import Seed
+from ..implant.usage import Usage
 from ..notices import told_once
 from ..scene.nodes.plan_nodes import PlanNodes
 from ..scene.translation import _
@@ -126,6 +127,8 @@ def order_text(presenter: Presenter) -> str:
     nodes = presenter.workspace.current_plan
     if nodes is None or nodes.plan.is_implant:
         return ""
+    if (usage := Usage.of(nodes.plan)) is not None:
+        return _("In hand: {what} Theatre has the details.").format(what=usage)
     text = order_line(Order.of(nodes.plan))
     return _("To order: {what} Export writes the order and the theatre sheet.").format(what=text)
 

@@ -12,7 +12,7 @@ REMEDIES = {
     Remedy.GIVE_STRENGTH: "Add a column strength_u, or set the strength under Prescription.",
     Remedy.SET_DOSE: "Set the dose under Prescription, and open it again.",
     Remedy.STATE_STOCK: "If fewer are, say so in Most seeds, under More.",
-    Remedy.GIVE_STOCK: "To score those, enter them as the seeds in hand.",
+    Remedy.GIVE_STOCK: "To score those, set the first day again, press As ordered under Theatre, and then move it.",
     Remedy.ORDER_MORE: "Order more, or replan with Most seeds, under More.",
     Remedy.AVOID_BONE: "To keep needles from bone, draw the pubic arch, block holes under Needles, or turn the probe.",
     Remedy.OVERWRITE: "Choose another {what}.",

@@ -50,7 +50,9 @@ class Theatre:
         self._undone: list[Entry] = []
         for entry in self._journal.entries:
             self._follow(entry)
-        require_own_case(case, self.plan, f"The implant in {self.folder}")
+        require_own_patient(case, self.plan, what := f"The implant in {self.folder}")
+        if self.plan.case and self.plan.case.fingerprint != case.fingerprint:
+            raise InputError(f"{what} was begun on other contours than these. Open those, with the same roles.")
         self.forecast: Evaluation = evaluate(case, self.first_plan)
         self.delivered = self.forecast
         self.proposal: Proposal | None = None
@@ -76,7 +78,7 @@ class Theatre:
         """
         first = steps.begun(plan, stock, implant_date or plan.day or date.today())
         if plan.case is not None:
-            _require_own_patient(case, plan, "The plan")
+            require_own_patient(case, plan, "The plan")
         first = evaluate(case, first).plan
         record_room(Path(folder), force=False).require()
         Journal.begin(Path(folder), Entry(Act.START, _now(), waiting(first)[0].number, plan=first))
@@ -249,14 +251,7 @@ class Theatre:
         self.delivered = self.delivered.with_plan(inside)
 
 
-def require_own_case(case: Case, plan: Plan, what: str) -> None:
-    _require_own_patient(case, plan, what)
-    assert plan.case is not None
-    if plan.case.fingerprint != case.fingerprint:
-        raise InputError(f"{what} was begun on other contours than these. Open those, with the same roles.")
-
-
-def _require_own_patient(case: Case, plan: Plan, what: str) -> None:
+def require_own_patient(case: Case, plan: Plan, what: str) -> None:
     assert plan.case is not None
     theirs, ours = plan.case.patient_id, case.study.get("PatientID")
     if theirs and ours and theirs != ours:

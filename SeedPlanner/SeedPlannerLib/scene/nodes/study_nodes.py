@@ -33,7 +33,7 @@ TRADE_OFF = {"trade-off table": "Table", "trade-off series": "PlotSeries", "trad
 class StudyNodes(Record):
     """A view of a case's record, which is filed under its study and so is deleted with it.
 
-    Its nodes are "structures", "image", "canvas", "template", "plan" (the current one's record), those of
+    Its nodes are "structures", "image", "live", "canvas", "template", "plan" (the current one's record), those of
     `TRADE_OFF`, and "space": the transform that the whole study is under. The case and its plans are in that
     transform's own coordinates, so moving the study changes no figure and no export.
     """

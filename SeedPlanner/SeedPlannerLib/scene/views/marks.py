@@ -1,6 +1,6 @@
 """What is drawn over the views, in world RAS. It comes from the plan's record each time, and is never saved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,8 @@ class Marks:
     chosen_mm: a point on the chosen needle, or the chosen seed or spot.
     template: the rows of the matrix from the template's frame to the world, if the plan has one.
     voxel_mm: the image's three steps from voxel to voxel.
+    lead_mm: how far beyond a seed's centre the protocol measures retractions to.
+    is_large, flags: in theatre, marks are seen from afar, and each needle that a replan alters has a word.
     """
 
     patient: str = ""
@@ -56,24 +58,30 @@ class Marks:
     template: tuple[Vector, ...] | None = None
     plate: Plate = STANDARD
     voxel_mm: tuple[Vector, ...] = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
+    lead_mm: float = 0.0
+    is_large: bool = False
+    flags: tuple[tuple[Vector, str], ...] = ()
 
 
 def marks_of(study: StudyNodes | None, patient: str, chosen_mm: Vector | None = None) -> Marks:
     """`chosen_mm` is in the case's LPS. A plan whose seeds are hidden or deleted has no marks."""
     if study is None:
         return Marks()
-    image, nodes = study.backdrop, study.current_plan
-    image_id = image.GetID() if image else ""
-    if nodes is None:
-        return Marks(patient, image_id)
-    plan, to_world = nodes.plan, space_to_world(study.node("space")) @ FLIP
+    if (nodes := study.current_plan) is None:
+        return Marks(patient, study.backdrop.GetID() if study.backdrop else "")
+    marks = plan_marks(study, patient, nodes.plan, chosen_mm, _is_shown(nodes.node("seeds")))
+    return replace(marks, plan=nodes.title, isodoses=_isodose_key(nodes))
+
+
+def plan_marks(study: StudyNodes, patient: str, plan: Plan, chosen_mm: Vector | None, with_seeds: bool = True) -> Marks:
+    image, to_world = study.backdrop, space_to_world(study.node("space")) @ FLIP
 
     def world(point_mm: Vector) -> Vector:
         return tuple(transformed(to_world, point_mm).tolist())
 
     seeds: list[SeedMark] = []
     needles: list[NeedleMark] = []
-    if _is_shown(nodes.node("seeds")):
+    if with_seeds:
         axes = (seed_axes(plan) @ to_world[:3, :3].T).tolist()
         seeds = [SeedMark(world(s.position_mm), tuple(axis), _state(plan, s)) for s, axis in zip(plan.seeds, axes)]
         seeds += [SeedMark(world(spot.position_mm), (0, 0, 1), "rejected") for spot in plan.rejected_spots]
@@ -86,15 +94,16 @@ def marks_of(study: StudyNodes | None, patient: str, chosen_mm: Vector | None = 
     voxel = to_space(image, None) @ voxel_to_ras(image) if is_linear else np.eye(4)
     return Marks(
         patient,
-        image_id,
-        nodes.title,
+        image.GetID() if image else "",
+        "",
         tuple(seeds),
         tuple(needles),
-        _isodose_key(nodes),
+        (),
         world(chosen_mm) if chosen_mm is not None and seeds else None,
         None if template is None else tuple(map(tuple, template.tolist())),
         plan.plate,
         tuple(map(tuple, voxel[:3, :3].T.tolist())),
+        plan.protocol.theatre.lead_mm,
     )
 
 

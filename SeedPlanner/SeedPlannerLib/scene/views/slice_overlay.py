@@ -17,11 +17,18 @@ from ..translation import _
 from .canvas import Canvas
 from .marks import Marks, SeedMark
 
-_DOT_MM, _SIDE_MM, _RING_MM, _CHOSEN_MM = 1.0, 0.65, 2.6, 2.3  # radii
+_DOT_MM, _SIDE_MM, _RING_MM, _CHOSEN_MM, _FLAG_MM = 1.0, 0.65, 2.6, 2.3, 1.8  # radii
 _BLUR_MM = 1.5  # how far a seed's brightness reaches beyond its metal
 _PARALLEL = 0.98  # a cosine
 _FAINT = (0.72, 0.72, 0.72)
 _LINE_PX = 18
+_LARGE_SIZES = 15, 40  # of a needle's number in theatre, and of the chosen one's
+# The ring of a needle that a replan alters: its colour, and whether it is dashed.
+_FLAGS = {
+    "new": ((1.0, 0.4, 1.0), False),
+    "changed": (CHOSEN_COLOUR, False),
+    "dropped": (SEED_COLOURS["rejected"], True),
+}
 _SIDES = "LR", "PA", "IS"  # toward the negative and the positive end of each RAS axis
 
 
@@ -109,7 +116,7 @@ class SliceOverlay:
         if not marks.seeds:
             return
         axis = np.array(marks.seeds[0].axis if marks.needles else self._normal)
-        facing, size = float(self._normal @ axis), 12 if self._px_per_mm > 3.5 * canvas.scale else 10
+        facing, usual = float(self._normal @ axis), 12 if self._px_per_mm > 3.5 * canvas.scale else 10
         is_end_on = abs(facing) > 0.7
 
         def crossing(point_mm: Any) -> np.ndarray:
@@ -118,13 +125,20 @@ class SliceOverlay:
         if (chosen_mm := marks.chosen_mm) is not None:
             radius_px = self._px(_CHOSEN_MM if marks.needles else 1.7 * _RING_MM, 8)
             if is_end_on and (marks.needles or self._off_mm(chosen_mm) < SEED_LENGTH_MM):
-                canvas.ring(crossing(chosen_mm), radius_px, 2.5 * canvas.scale, CHOSEN_COLOUR)
+                canvas.ring(
+                    crossing(chosen_mm), radius_px, (7 if marks.is_large else 2.5) * canvas.scale, CHOSEN_COLOUR
+                )
+        for point_mm, word in marks.flags if is_end_on else ():
+            canvas.ring(crossing(point_mm), self._px(_FLAG_MM, 8), 4 * canvas.scale, *_FLAGS[word])
         for needle in marks.needles:
             is_here = any(here[index] for index in needle.seeds)
             is_chosen = chosen_mm is not None and np.allclose(needle.tip_mm, chosen_mm)
             colour = CHOSEN_COLOUR if is_chosen else SEED_COLOURS["planned"] if is_here else _FAINT
+            size, gap_mm = (
+                (_LARGE_SIZES[is_chosen], _CHOSEN_MM if is_chosen else _DOT_MM) if marks.is_large else (usual, _DOT_MM)
+            )
             if is_end_on:
-                canvas.write(str(needle.number), crossing(needle.tip_mm) + 0.9 * self._px(_DOT_MM, 3.5), colour, size)
+                canvas.write(str(needle.number), crossing(needle.tip_mm) + 0.9 * self._px(gap_mm, 3.5), colour, size)
             elif is_here:
                 canvas.write(str(needle.number), self._xy(needle.tip_mm + 6 * axis), colour, size, (1, 1))
                 for index in needle.seeds if is_chosen else ():
@@ -142,6 +156,7 @@ class SliceOverlay:
         if along:
             is_on_plane = abs(up_mm - PLANE_MM * round(up_mm / PLANE_MM)) < 0.05
             text = _("Retraction {mm:g} mm") if is_on_plane else _("Retraction {mm:g} mm, between planes")
+            text = _("{mm:g} mm from the base plane") if self.marks.lead_mm else text  # a retraction would be less
             return text.format(mm=round(-up_mm, 1) + 0)
         hole = int(plate.nearest(np.array([left_mm]), np.array([behind_mm]))[0])
         (row, column), (hole_left_mm, hole_behind_mm) = divmod(hole, len(plate.columns)), plate.offsets_mm(hole)
@@ -185,3 +200,8 @@ class SliceOverlay:
             canvas.write(text, (width - 24 * scale, y), size=12, anchor=(2, 1))
             self._draw_symbol(state, is_here, np.array([width - 12 * scale, y]), most_px=5 * scale)
             y -= (_LINE_PX - 2) * scale
+        for word in dict.fromkeys(word for _point, word in self.marks.flags):
+            y -= _LINE_PX / 2 * scale
+            canvas.write(word, (width - 34 * scale, y), _FLAGS[word][0], 20, (2, 1))
+            canvas.ring((width - 17 * scale, y), 9 * scale, 4 * scale, *_FLAGS[word])
+            y -= (_LINE_PX + 2) * scale

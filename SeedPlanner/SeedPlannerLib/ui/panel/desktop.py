@@ -18,6 +18,7 @@ from ...scene.translation import _
 from ..field_list import source_title
 
 REQUIREMENTS = Path(__file__).resolve().parents[3] / "Resources" / "requirements.txt"
+_DOCK_EDGES_PX, _BOARD_WIDTH_PER_HEIGHT = 20, 0.95
 
 
 def install(packages: Sequence[str]) -> None:
@@ -108,13 +109,43 @@ def room_for_panel() -> Iterator[None]:
         arrange(was_shown, was_folded)
 
 
+def board_height_px() -> int:
+    """Return the height of the module's panel, or less if a board of that height would take half the window."""
+    if (window := slicer.util.mainWindow()) is None:
+        return 700
+    dock = window.findChild("QDockWidget", "PanelDockWidget")
+    return int(min(dock.height - _DOCK_EDGES_PX, window.width / 2 / _BOARD_WIDTH_PER_HEIGHT))
+
+
 @contextmanager
-def shortcut(keys: str, act: Callable[[], object]) -> Iterator[None]:
+def room_for_board() -> Iterator[None]:
+    """Widen the module's panel, and clear it of Slicer's own parts."""
+    if (window := slicer.util.mainWindow()) is None:
+        yield
+        return
+    dock = window.findChild("QDockWidget", "PanelDockWidget")
+    width_px, names = dock.width, ("HelpCollapsibleButton", "DataProbeCollapsibleWidget")
+    parts = [part for name in names if (part := window.findChild("QWidget", name)) and not part.isHidden()]
+    for part in parts:
+        part.setVisible(False)
+    window.resizeDocks([dock], [round(_BOARD_WIDTH_PER_HEIGHT * board_height_px())], qt.Qt.Horizontal)
+    try:
+        yield
+    finally:
+        for part in filter(None, parts):  # unless the window has gone
+            part.setVisible(True)
+        if dock:
+            window.resizeDocks([dock], [width_px], qt.Qt.Horizontal)
+
+
+@contextmanager
+def shortcut(keys: str, act: Callable[[], object], repeats: bool = True) -> Iterator[None]:
     """A field that is being typed in keeps its own keys."""
     if (window := slicer.util.mainWindow()) is None:
         yield
         return
     made = qt.QShortcut(qt.QKeySequence(keys), window)
+    made.setAutoRepeat(repeats)
     made.activated.connect(act)
     try:
         yield

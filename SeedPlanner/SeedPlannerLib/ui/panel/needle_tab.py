@@ -73,8 +73,8 @@ class NeedleTab:
         def loaded() -> tuple[float | None, str]:
             loading = editor.loading
             return (
-                (loading.retraction_mm, loading.train)
-                if loading and loading.train and self._is_editable()
+                (round(loading.retraction_mm - editor.lead_mm, 2), loading.train)
+                if loading and loading.train and loading.retraction_mm is not None and self._is_editable()
                 else (None, "")
             )
 
@@ -82,18 +82,18 @@ class NeedleTab:
             "Train",
             _("From the tip: S is a seed and - a spacer, 5 mm each."),
             lambda: loaded()[1],
-            lambda text: editor.load_needle(str(editor.hole), loaded()[0] or 0.0, text),
+            lambda text: editor.load_as_typed(str(editor.hole), loaded()[0] or 0.0, text),
         )
         retraction = form.number(
             "Retraction",
-            _("From the base plane to the centre of the deepest seed."),
+            _("From the base plane to the deepest seed's centre, or to the mark that is set under More."),
             lambda: (loaded()[0], "mm"),
-            lambda mm: editor.load_needle(str(editor.hole), mm, loaded()[1]),
+            lambda mm: editor.load_as_typed(str(editor.hole), mm, loaded()[1]),
             decimals=1,
             step=5.0,
         )
         train.placeholderText = _("Train")
-        retraction.setMaximumWidth(retraction.fontMetrics().horizontalAdvance("-10.0 mm") + 30)
+        retraction.setMaximumWidth(retraction.fontMetrics().horizontalAdvance("-10.25 mm") + 30)
         form.bind(lambda: bool(loaded()[1]), train.setEnabled)
         return form.row(train, retraction, stretch_first=True)
 

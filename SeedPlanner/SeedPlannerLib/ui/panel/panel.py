@@ -21,6 +21,8 @@ from .overview import Overview
 from .results_tab import ResultsTab
 from .settings_tabs import SettingsTabs
 from .study_tab import StudyTab
+from .theatre_board import TheatreBoard
+from .theatre_tab import TheatreTab
 from .views import Views
 from .widgets import Action, Form, scrolling
 
@@ -32,7 +34,7 @@ _LEAST_TAB_PX = 200
 class Panel:
     def __init__(self, layout: Any, presenter: Presenter) -> None:
         self.presenter, self.form = presenter, Form(self._run)
-        self.views = Views(presenter, self.form.call)
+        self.views = Views(presenter, self.form.call, self._schedule)
         self._is_open, self._is_busy, self._fault = False, False, ""
         self._revision = -1
         self._known: set[object] = set()  # the cases and plans that there have been
@@ -41,8 +43,14 @@ class Panel:
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._follow)
         self._progress_timer.timeout.connect(self._follow_progress)
-        Overview(self.form, presenter, self.views).fill(layout)
-        self._add_tabs(layout)
+        self._planning, self._is_in_theatre = qt.QWidget(), False
+        self.board = TheatreBoard(Form(self._run, self.form.widgets), presenter)
+        for page in (self._planning, self.board.widget):
+            layout.addWidget(page, 1)
+        rows = qt.QVBoxLayout(self._planning)
+        rows.setContentsMargins(0, 0, 0, 0)
+        Overview(self.form, presenter, self.views).fill(rows)
+        self._add_tabs(rows)
         self._watch = SceneWatch(presenter.workspace.scene, self._schedule)
         self._stop_hearing = desktop.hear_of_application(self._schedule, self._module_chosen)
         presenter.news.on_news = self._schedule
@@ -51,11 +59,8 @@ class Panel:
         self._schedule()
 
     def enter(self) -> None:
-        self._while_open.close()
-        self._while_open.enter_context(desktop.room_for_panel())
-        for keys, name in ("Ctrl+Z", _("Undo")), ("Ctrl+Y", _("Redo")), ("Ctrl+Shift+Z", _("Redo")):
-            self._while_open.enter_context(desktop.shortcut(keys, self.form.widgets[name].click))
         self._is_open = self.views.is_open = self.form.is_stale = True
+        self._furnish()
         self.presenter.workspace.is_contouring = False
         self._follow()
 
@@ -74,6 +79,19 @@ class Panel:
         self.presenter.close()
         desktop.forget_reports()
 
+    def _furnish(self) -> None:
+        """Show the tabs or the board, each with its own keys."""
+        self._is_in_theatre, self._revision = self.presenter.theatre.implant is not None, -1
+        self._while_open.close()
+        self._planning.setVisible(not self._is_in_theatre)
+        self.board.widget.setVisible(self._is_in_theatre)
+        self._while_open.enter_context(desktop.room_for_panel())
+        if self._is_in_theatre:
+            self.board.open(self._while_open)
+            return
+        for keys, name in ("Ctrl+Z", _("Undo")), ("Ctrl+Y", _("Redo")), ("Ctrl+Shift+Z", _("Redo")):
+            self._while_open.enter_context(desktop.shortcut(keys, self.form.widgets[name].click))
+
     def _add_tabs(self, layout: Any) -> None:
         form, presenter, settings = self.form, self.presenter, SettingsTabs(self.form, self.presenter)
         tabs = form.named(qt.QTabWidget(), "Tabs", "")
@@ -82,6 +100,7 @@ class Panel:
             _("Prescription"): settings.prescription,
             _("Results"): ResultsTab(form, presenter).fill,
             _("Needles"): NeedleTab(form, presenter).fill,
+            _("Theatre"): TheatreTab(form, presenter).fill,
             _("Implant"): ImplantTab(form, presenter).fill,
             _("Study"): StudyTab(form, presenter).fill,
             _("More"): settings.more,
@@ -148,12 +167,16 @@ class Panel:
                 presenter.update(with_contours=self._is_open)
                 if presenter.workspace.scene.IsBatchProcessing():
                     return
-                if self._is_open:
+                if self._is_open and self._is_in_theatre != (presenter.theatre.implant is not None):
+                    self._furnish()
+                    self.views.lay_out()
+                if self._is_open and not self._is_in_theatre:
                     self._greet_arrivals()
                 self.views.follow()
-                if self._is_open and (self.form.is_stale or self._revision != presenter.revision):
-                    self._revision = presenter.revision
-                    self.form.refresh(everything)
+                revision = presenter.theatre.revision if self._is_in_theatre else presenter.revision
+                if self._is_open and (self.form.is_stale or self._revision != revision):
+                    self._revision, self.form.is_stale = revision, False
+                    self.board.refresh() if self._is_in_theatre else self.form.refresh(everything)
         except SeedPlannerError as error:  # a scene from a newer release, or a damaged one
             self._say(for_panel(error))
         except Exception as error:

@@ -61,7 +61,7 @@ class ResultsTab:
                 "Needle table",
                 _("Click a needle to jump to it. S is a seed, - a spacer; rank 1 needs the most care."),
                 lambda: readout.needle_rows(presenter),
-                lambda row: presenter.editor.select_needle(row + 1),
+                lambda row: presenter.editor.select_needle(plans.current.plan.needles[row].number),
             )
         )
         layout.addRow(form.label("Plan text", lambda: readout.plan_text(presenter)))

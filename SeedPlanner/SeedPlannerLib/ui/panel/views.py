@@ -12,7 +12,7 @@ from ...scene.views.aiming import VIEWS, point_in_view
 from ...scene.views.marks import Marks
 from ...scene.views.slice_overlay import SliceOverlay
 from ...scene.views.solid_overlay import SolidOverlay
-from ..plugins.startup import LAYOUT
+from ..plugins.startup import LAYOUT, THEATRE_LAYOUT
 from ..presenter.presenter import Presenter
 from . import desktop
 
@@ -27,8 +27,11 @@ class Views:
         is_open: whether the module is. Clicks choose holes only then.
     """
 
-    def __init__(self, presenter: Presenter, act: Callable[[Callable[[], object]], object]) -> None:
-        self._presenter, self._act, self.is_open = presenter, act, False
+    def __init__(
+        self, presenter: Presenter, act: Callable[[Callable[[], object]], object], on_drag: Callable[[], object]
+    ) -> None:
+        self._presenter, self._act, self._on_drag = presenter, act, on_drag
+        self.is_open = self._is_dragging = False
         self.overlays: dict[Any, Any] = {}  # by the view's node
         self._undo: dict[Any, list[Callable[[], object]]] = {}
         self._pressed_at = (0, 0)
@@ -53,6 +56,10 @@ class Views:
     def lay_out(self) -> None:
         """Show the case in the module's layout, fitted to the gland."""
         presenter = self._presenter
+        if presenter.theatre.implant is not None:
+            desktop.show_layout(THEATRE_LAYOUT)
+            presenter.theatre.fit_views()
+            return
         desktop.show_layout(LAYOUT)
         presenter.workspace.show()
         if (case := presenter.template.drawn_case) is not None:
@@ -65,7 +72,12 @@ class Views:
             return
         self.overlays[node] = SliceOverlay(view.renderWindow(), node)
         interactor = view.interactor()
-        handlers = {"LeftButtonPressEvent": self._press, "LeftButtonReleaseEvent": partial(self._release, node)}
+        mouse = {
+            "LeftButtonPressEvent": self._press,
+            "LeftButtonReleaseEvent": self._release,
+            "MouseMoveEvent": self._move,
+        }
+        handlers: dict[str, Callable[..., object]] = {event: partial(handler, node) for event, handler in mouse.items()}
         if node.GetLayoutName() in VIEWS:
 
             def land(*_: object) -> None:
@@ -84,10 +96,26 @@ class Views:
         for undo in self._undo.pop(node):
             undo()
 
-    def _press(self, interactor: Any, _event: str) -> None:
-        self._pressed_at = interactor.GetEventPosition()
+    def _press(self, node: Any, interactor: Any, _event: str) -> None:
+        self._pressed_at, mode = interactor.GetEventPosition(), node.GetInteractionNode()
+        if self.is_open and self._presenter.theatre.implant and mode.GetCurrentInteractionMode() == mode.ViewTransform:
+            space = self._presenter.workspace.node("space")
+            at, right, up = (point_in_view(node, np.add(self._pressed_at, by), space) for by in np.eye(3, 2, -1))
+            normal = np.cross(right - at, up - at)
+            self._is_dragging = self._presenter.theatre.grip(at, normal / np.linalg.norm(normal))
+
+    def _move(self, node: Any, interactor: Any, _event: str, is_let_go: bool = False) -> None:
+        """In theatre, the current needle follows the mouse."""
+        if self._is_dragging:
+            self._is_dragging = not is_let_go
+            point_mm = point_in_view(node, interactor.GetEventPosition(), self._presenter.workspace.node("space"))
+            self._presenter.theatre.drag(point_mm, is_let_go)
+            self._on_drag()
 
     def _release(self, node: Any, interactor: Any, _event: str) -> None:
+        if self._presenter.theatre.implant is not None:
+            self._move(node, interactor, _event, is_let_go=True)
+            return
         at, mode = interactor.GetEventPosition(), node.GetInteractionNode()
         is_click = np.abs(np.subtract(at, self._pressed_at)).max() <= _CLICK_PX
         if self.is_open and is_click and mode.GetCurrentInteractionMode() == mode.ViewTransform:

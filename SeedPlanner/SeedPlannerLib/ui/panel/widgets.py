@@ -26,8 +26,8 @@ class Form:
     `run` carries out an action, and says whether it was accepted.
     """
 
-    def __init__(self, run: Callable[[Action], bool]) -> None:
-        self.widgets: dict[str, Any] = {}
+    def __init__(self, run: Callable[[Action], bool], widgets: dict[str, Any] | None = None) -> None:
+        self.widgets = {} if widgets is None else widgets
         self.is_stale = False
         self._run = run
         self._bindings: list[tuple[Callable[[], Any], Callable[[Any], object]]] = []
@@ -255,6 +255,21 @@ class Form:
         holder = self.row(table)  # a form layout would give the table its usual height, not its fixed one
         self.bind(read, lambda rows: fill_table(table, rows))
         self.show_while(lambda: table.rowCount, holder)
+        return holder
+
+    def cells(
+        self, name: str, tooltip: str, read: Callable[[], list[list[str]]], act: Callable[[int, int, str], object]
+    ) -> Any:
+        """A table to type into. `act` takes a cell's row, column and new text."""
+        holder, table = self.table(name, tooltip, read), self.widgets[name]
+        table.setEditTriggers(qt.QAbstractItemView.AllEditTriggers)
+        table.setSelectionBehavior(qt.QAbstractItemView.SelectItems)
+
+        def take(row: int, column: int) -> None:
+            if not self._is_refreshing:
+                self._enter(partial(act, row, column, table.item(row, column).text()))
+
+        table.cellChanged.connect(take)
         return holder
 
     def _guard(self, box: Any) -> None:

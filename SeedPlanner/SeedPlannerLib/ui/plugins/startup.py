@@ -10,7 +10,7 @@ from ...scene.translation import _
 from ..wording import for_panel
 
 OLDEST_SLICER = (5, 12)
-LAYOUT = 1251  # any number that no other layout has
+LAYOUT, THEATRE_LAYOUT = 1251, 1252  # any numbers that no other layout has
 _SLICE = """<view class="vtkMRMLSliceNode" singletontag="{}">
 <property name="orientation" action="default">{}</property></view>"""
 _LAYOUT = f"""<layout type="horizontal" split="true">
@@ -23,6 +23,10 @@ _LAYOUT = f"""<layout type="horizontal" split="true">
     <item>{_SLICE.format("Green", "Coronal")}</item>
     <item><view class="vtkMRMLViewNode" singletontag="1"/></item>
   </layout></item>
+</layout>"""
+_THEATRE_LAYOUT = f"""<layout type="vertical" split="true">
+  <item splitSize="660">{_SLICE.format("Red", "Axial")}</item>
+  <item splitSize="340">{_SLICE.format("Yellow", "Sagittal")}</item>
 </layout>"""
 _THUMBNAIL = Path(__file__).resolve().parents[3] / "Resources" / "Icons" / "SeedPlannerDemo.png"
 
@@ -58,8 +62,9 @@ def _after_start() -> None:
 
 def _register_layout() -> None:
     node = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLLayoutNode")
-    if node is not None and not node.IsLayoutDescription(LAYOUT):
-        node.AddLayoutDescription(LAYOUT, _LAYOUT)
+    for number, description in (LAYOUT, _LAYOUT), (THEATRE_LAYOUT, _THEATRE_LAYOUT):
+        if node is not None and not node.IsLayoutDescription(number):
+            node.AddLayoutDescription(number, description)
 
 
 def _wake(*_: object) -> None:

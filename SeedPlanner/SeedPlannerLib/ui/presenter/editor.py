@@ -1,7 +1,7 @@
 """Editing the current plan by hand, with undo and redo."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...implant import editing
 from ...implant.cutting import SEED, SPACER
 from ...implant.loading_table import Loading, loading_table
 from ...implant.plan import Plan, Seed
+from ...implant.revision import Numbered
 from ...implant.template import PLANE_MM, Point, as_point
 from ...scene.nodes.geometry import FLIP, is_rigid_motion, space_to_world
 from ...scene.nodes.plan_nodes import PlanNodes
@@ -22,8 +23,9 @@ from ...scene.translation import _
 from ...scene.views.aiming import VIEWS, jump_views
 from ...scene.views.placing import is_placing_in, place_in_new_list
 from ...scene.workspace import Workspace
+from ...theatre.steps import numbered
 from .news import News
-from .plans import Plans
+from .plans import Plans, with_supply_of
 from .template import TemplateTool
 
 _SAME_MM = 1e-3
@@ -145,7 +147,7 @@ class Editor:
     def select_needle(self, number: int, views: Collection[str] = VIEWS) -> None:
         """Select a needle by its number, and make the views pass through it."""
         plan = self._plans.current.plan
-        needle = plan.needles[number - 1]
+        needle = next(one for one in plan.needles if one.number == number)
         self.hole, self.is_moving = needle.hole, False
         middle_mm = plan.positions_mm[needle.seeds[len(needle.seeds) // 2]]
         jump_views(self._workspace.scene, middle_mm, self._workspace.node("space"), views)
@@ -162,10 +164,19 @@ class Editor:
             self._require_open(hole)
         self.set_seeds(seeds)
 
+    @property
+    def lead_mm(self) -> float:
+        """By how much a retraction that people read or type is less than that of the deepest seed's centre."""
+        return self._plans.current.plan.protocol.theatre.lead_mm
+
+    def load_as_typed(self, hole: str, retraction_mm: float, train: str) -> None:
+        self.load_needle(hole, round(retraction_mm + self.lead_mm, 6), train)
+
     def move_needle(self, hole: str, to_hole: str) -> None:
         seeds = editing.with_needle_moved(self._plans.current.plan, hole, to_hole)
         self._require_open(to_hole)
-        self.set_seeds(seeds)
+        plate = self._plans.current.plan.plate
+        self.set_seeds(seeds, {plate.label(plate.number(hole)): plate.label(plate.number(to_hole))})
 
     def delete_needle(self, hole: str) -> None:
         self.set_seeds(editing.without_needle(self._plans.current.plan, hole))
@@ -244,11 +255,12 @@ class Editor:
         if plate.label(plate.number(hole)) in self._template.blocked_holes:
             raise InputError(_("{hole} is blocked.").format(hole=hole))
 
-    def set_seeds(self, seeds: Sequence[Seed]) -> None:
-        """With its own seeds back, a plan claims its gap again."""
+    def set_seeds(self, seeds: Sequence[Seed], moved: Mapping[str, str] | None = None) -> None:
+        """With its own seeds back, a plan claims its gap again. In a replan, `moved` needles keep their numbers."""
         plan, as_made = self._plans.current.plan, self._plans.current.as_made
         if Counter(seeds) != Counter(plan.seeds):
-            self._step(as_made if Counter(seeds) == Counter(as_made.seeds) else plan.with_seeds(seeds), as_made)
+            edited = _revised(plan, seeds, moved) if plan.revision else plan.with_seeds(seeds)
+            self._step(as_made if Counter(seeds) == Counter(as_made.seeds) else edited, as_made)
 
     def _step(self, plan: Plan, as_made: Plan) -> None:
         """One drag is one step, however many places the seed passes through."""
@@ -266,12 +278,28 @@ class Editor:
         self._put(*source.pop())
 
     def _put(self, plan: Plan, as_made: Plan) -> None:
-        """Isodose levels, the simulated placement error and the dates are not edits, and stay as they are."""
+        """Isodose levels, the simulated placement error, the dates and the seeds in hand are not edits, and stay."""
         nodes = self._plans.current
-        nodes.store(as_made, "as_made")
-        nodes.store(replace(plan, protocol=nodes.plan.protocol, dates=nodes.plan.dates))
+        plan = replace(with_supply_of(plan, nodes.plan), protocol=nodes.plan.protocol)
+        nodes.store(with_supply_of(as_made, plan), "as_made")
+        nodes.store(plan)
         if (node := nodes.node("seeds")) is not None and not self._drag.is_dragging:
             write_seeds(node, plan.seeds)
+
+
+def _revised(plan: Plan, seeds: Sequence[Seed], moved: Mapping[str, str] | None) -> Plan:
+    """The sheet goes on marking what differs from the plan that a replan replaces, so an edit is marked too."""
+    before, edited = plan.revision, numbered(plan, seeds, moved)
+    assert before is not None and edited.revision is not None
+    now, then = ({one.hole: one.number for one in each.needles if one.hole} for each in (edited, plan))
+    touched = {seed.hole for seed in set(seeds) ^ set(plan.seeds)}
+    first_new = {then[hole] for hole in before.new if hole in then}
+    new = tuple(hole for hole, number in now.items() if number in first_new or number not in then.values())
+    changed = tuple(hole for hole in now if hole not in new and (hole in touched or hole in before.changed))
+    gone = (Numbered(hole, number) for hole, number in then.items() if number not in {*now.values(), *first_new})
+    return replace(
+        edited, revision=replace(edited.revision, new=new, changed=changed, dropped=(*before.dropped, *gone))
+    )
 
 
 def _are_at(points_mm: np.ndarray, places_mm: np.ndarray) -> bool:

@@ -1,8 +1,7 @@
 """The current plan, and its score on the contours as they are now."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from ...formats.implants import is_plan_json, load_plan
 from ...formats.own.protocol_file import protocol_from_plain
 from ...implant.plan import Plan
 from ...scene.nodes.plan_nodes import PlanNodes, obstacles_fingerprint
+from ...scene.nodes.seed_nodes import write_seeds
 from ...scene.translation import _
 from ...scene.workspace import Workspace
 from ...workflows.recorded import compare_with_own_dose
@@ -70,8 +70,14 @@ class Plans:
             raise InputError(_("This case has {count} plans named '{name}'.").format(count=len(found), name=name))
         return found[0]
 
-    def set_dates(self, implant: date | str | None, assay: date | str | None) -> None:
-        self.current.store(self.current.plan.with_dates(implant, assay))
+    def restate(self, change: Callable[[Plan], Plan]) -> None:
+        """Change the dates or the seeds in hand. That is no edit, so it holds for the plan as it was made too."""
+        nodes = self.current
+        plan = change(nodes.plan)
+        nodes.store(with_supply_of(nodes.as_made, plan), "as_made")
+        nodes.store(plan)
+        if (node := nodes.node("seeds")) is not None:
+            write_seeds(node, plan.seeds)
 
     @property
     def stated_dose(self) -> dict[str, Any]:
@@ -141,3 +147,12 @@ class Plans:
         if now.robust:
             del shown_only["placement"]
         return then is None or replace(protocol_from_plain(then), **shown_only).resolved() == now.resolved()
+
+
+def with_supply_of(plan: Plan, now: Plan) -> Plan:
+    """Return an earlier state of a plan, with the dates and the seeds in hand that it has now."""
+    if plan.stock or now.stock:
+        source = replace(plan.protocol, source=now.protocol.source)
+        plan = replace(plan, protocol=source, dates=now.dates, stock=now.stock, ordered=now.ordered)
+        return plan.with_strength(now.protocol.seed_strength_u)
+    return replace(plan, dates=now.dates)

@@ -27,6 +27,9 @@ from ...scene.workspace import Workspace
 from ...synthetic.demo import write_synthetic_case, write_synthetic_postplan
 from ...synthetic.phantoms import DEMO_PATIENT_ID, SyntheticPatient
 from ...workflows.post_implant import Followed, followed, implant_protocol
+from ..theatre.mode import TheatreMode
+from ..theatre.revising import Revising, replan_request
+from ..theatre.supplies import Supplies
 from ..wording import for_panel
 from ..worker.requests import BatchRequest, Request
 from .batches import Batcher, cases_in
@@ -77,10 +80,15 @@ class Presenter:
             workspace, self.news, self.cases, self.plans, self.editor, self.template, self.comparer
         )
         self.exporter = Exporter(workspace, self.news, self.plans, self._follower, install, capture_views)
+        self.supplies, self.revising = Supplies(workspace, self.news, self.plans), Revising(workspace)
+        self.theatre = TheatreMode(workspace, self.cases, self.plans, install, memory, self.update)
 
     def update(self, with_contours: bool = True) -> None:
         """Follow the worker and the scene. Without `with_contours`, a change of contours waits for later."""
         if self.workspace.scene.IsBatchProcessing():
+            return
+        self.theatre.follow()
+        if self.theatre.implant is not None:
             return
         with self._hold_views():
             try:
@@ -92,6 +100,7 @@ class Presenter:
             self._follower.follow(with_contours, (self.job, self.batcher.job, self.batcher.text))
 
     def close(self) -> None:
+        self.theatre.close()
         self.editor.close()
         self.solver.close()
         self.batcher.close()
@@ -131,6 +140,8 @@ class Presenter:
     @property
     def marks(self) -> Marks:
         """What is drawn over the views. No contour is read for it."""
+        if self.theatre.implant is not None:
+            return self.theatre.marks
         study, item = self.workspace.study, self.review.current
         chosen_mm = item.position_mm if item else self.editor.chosen_mm
         return marks_of(study, self.cases.patient, chosen_mm) if not self.workspace.is_contouring else Marks()
@@ -200,11 +211,38 @@ class Presenter:
         self.batcher.start(BatchRequest(inputs, Path(folder), evaluate, estimate_urethra, settings))
         self.news.say()
 
-    def start_replan(self, implanted_csv: AnyPath | None = None) -> None:
-        """Adapt the current plan to the contours and settings as they are now, keeping its locked needles."""
-        request, earlier = self._request("replan"), self.plans.current.plan
-        implanted = load_plan(self._readable(implanted_csv), self.protocol.resolved()) if implanted_csv else None
-        self.solver.start(replace(request, earlier=earlier, implanted=implanted, locked_holes=self.editor.locked_holes))
+    def start_replan(
+        self,
+        implanted_csv: AnyPath | None = None,
+        *,
+        earlier: AnyPath | PlanNodes | None = None,
+        implant_date: date | str | None = None,
+        abandoned_holes: Sequence[str] = (),
+        top_up: bool = False,
+    ) -> None:
+        """Adapt the current plan to the contours and settings as they are now, keeping its locked needles.
+
+        `earlier` is another plan to adapt, whose settings then become this case's. The rest are as for `replan`.
+        """
+        request, locked = self._request("replan"), self.editor.locked_holes
+        if earlier is None:
+            plan = self.plans.current.plan
+        else:
+            plan, locked = earlier.plan if isinstance(earlier, PlanNodes) else load_plan(self._readable(earlier)), []
+            request = request if top_up else replace(request, protocol=plan.protocol)
+        listed = self._readable(implanted_csv) if implanted_csv else None
+        request = replan_request(request, plan, listed, implant_date, abandoned_holes, top_up)
+        self.solver.start(replace(request, locked_holes=() if top_up else locked))
+        self.workspace.protocol = request.protocol
+
+    def start_theatre(self, folder: AnyPath, implant_date: date | str | None = None) -> None:
+        """Begin the current plan's implant in theatre mode, as `Theatre.start` does."""
+        self._require_idle()
+        self._act(self.theatre.start, Path(folder), implant_date)
+
+    def resume_theatre(self, folder: AnyPath) -> None:
+        self._require_idle()
+        self._act(self.theatre.resume, Path(folder))
 
     def start_finding(
         self, planned: AnyPath | PlanNodes | None = None, count: int | None = None, **settings: Any
@@ -251,7 +289,11 @@ class Presenter:
 
     def set_dates(self, implant: date | str | None, assay: date | str | None = None) -> None:
         """Date the current plan's seed order, as `Plan.with_dates` does."""
-        self._act(self.plans.set_dates, implant, assay)
+        self._act(self.supplies.set_dates, implant, assay)
+
+    def load_stock(self, path: AnyPath) -> None:
+        """Load the current plan from the seeds in hand, given as an order.csv."""
+        self._act(self.supplies.load, Path(path))
 
     def compare_with(self, name: str) -> None:
         """Set the current plan beside another of its case, in a table, a DVH and a volume of the dose difference."""
@@ -266,7 +308,7 @@ class Presenter:
 
     def load_needle(self, hole: str, retraction_mm: float, train: str) -> None:
         """Put a needle in a hole, in place of any that is there. `train` is as in the loading table: "S-S-S"."""
-        self._act(self.editor.load_needle, hole, retraction_mm, train)
+        self._act(self.editor.load_as_typed, hole, retraction_mm, train)
 
     def move_needle(self, hole: str, to_hole: str) -> None:
         self._act(self.editor.move_needle, hole, to_hole)
@@ -290,12 +332,17 @@ class Presenter:
             has_packages(["openpyxl"], self._install)
         return Path(path)
 
+    def _require_idle(self) -> None:
+        if self.job is not None or self.batcher.job is not None:
+            raise InputError(_("A solve or a batch is running. Wait for it, or stop it."))
+
     def _request(self, kind: str) -> Request:
         self.settings.require_readable_goals()
         return Request(kind, self.case, self.protocol)
 
     def _act(self, action: Callable[..., object], /, *arguments: Any, **options: Any) -> None:
         with self._hold_views():
+            self.theatre.leave()
             self._follower.follow_scene()
             action(*arguments, **options)
             self.update()

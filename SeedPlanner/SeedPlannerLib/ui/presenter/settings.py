@@ -60,9 +60,9 @@ class Settings:
 
     def change(self, **settings: Any) -> None:
         self._workspace.protocol = protocol = changed(self.protocol, settings)
-        if "isodose_levels_pct" in settings and (nodes := self._workspace.current_plan):
-            own = replace(nodes.plan.protocol, isodose_levels_pct=protocol.isodose_levels_pct)
-            nodes.store(replace(nodes.plan, protocol=own))
+        of_the_plan_too = {key: getattr(protocol, key) for key in ("isodose_levels_pct", "theatre") if key in settings}
+        if of_the_plan_too and (nodes := self._workspace.current_plan):
+            nodes.store(replace(nodes.plan, protocol=replace(nodes.plan.protocol, **of_the_plan_too)))
 
     def load(self, path: str | PathLike[str]) -> None:
         self._workspace.protocol, self._draft = load_protocol(path), None

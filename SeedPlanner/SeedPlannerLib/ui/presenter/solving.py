@@ -65,11 +65,11 @@ class Solver:
         if study.scene is None:
             self._rescue(found)
             return
-        name = {"plan": _("Plan"), "replan": _("Replan"), "alternatives": _("Alternative"), "find": _("Implant")}[
-            job.request.kind
-        ]
-        settings = None if job.request.kind == "find" else job.request.protocol
-        if study.current_plan and (dates := study.current_plan.plan.dates):
+        names = {"plan": _("Plan"), "replan": _("Replan"), "top-up": _("Top-up"), "alternatives": _("Alternative")}
+        name = names.get(job.request.kind, _("Implant"))
+        settings = None if job.request.kind in ("find", "top-up") else job.request.protocol
+        dates = study.current_plan.plan.dates if study.current_plan else None
+        if dates and job.request.earlier is None:  # a replan has its own
             for index, one in enumerate(found):
                 with suppress(InputError):  # an implant has no order, and another isotope needs other dates
                     found[index] = one.with_plan(one.plan.with_dates(dates.implant, dates.assay))

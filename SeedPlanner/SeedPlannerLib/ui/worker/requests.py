@@ -20,15 +20,15 @@ REQUEST, PROGRESS, RESULT, ERROR, LOG, KEEP_GOING = "request", "progress", "resu
 
 @dataclass(frozen=True)
 class Request:
-    kind: str  # "plan", "replan", "alternatives" or "find"
+    kind: str  # "plan", "replan", "top-up", "alternatives" or "find"
     case: Case
     protocol: Protocol
     earlier: Plan | None = None
-    implanted: Plan | None = None
+    notes: Sequence[str] = ()  # warnings for the result
     locked_holes: Sequence[str] = ()
     followed: Followed | None = None
     count: int | None = None
-    settings: Mapping[str, Any] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)  # further arguments of `replan` or `find_seeds`
     strengths_u: Sequence[float] | None = None
 
 

@@ -15,7 +15,6 @@ from pathlib import Path
 
 from ...errors import SeedPlannerError
 from ...evaluation.evaluation import Evaluation, evaluate
-from ...implant.plan import Plan
 from ...solver.watch import Progress
 from ..wording import for_panel
 from .requests import ERROR, KEEP_GOING, PROGRESS, REQUEST, RESULT, BatchRequest, Request
@@ -102,17 +101,9 @@ def _planned(request: Request, report: Callable[[Progress], None], should_stop: 
         )
     if request.earlier is None:
         return [evaluate(case, plan_implant(case, protocol, on_progress=report, should_stop=should_stop))]
-    listed = request.implanted or Plan((), protocol)
-    plan = replan(
-        case,
-        request.earlier,
-        protocol,
-        implanted=listed.seeds,
-        locked_holes=request.locked_holes,
-        on_progress=report,
-        should_stop=should_stop,
-    )
-    return [evaluate(case, plan.with_warnings(listed.warnings))]
+    options = {"locked_holes": request.locked_holes, **request.settings}
+    plan = replan(case, request.earlier, on_progress=report, should_stop=should_stop, **options)
+    return [evaluate(case, plan.with_warnings(request.notes))]
 
 
 if __name__ == "__main__":
