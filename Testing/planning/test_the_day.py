@@ -9,6 +9,7 @@ import pytest
 
 from SeedPlannerLib import InputError, Plan, Seed, evaluate, load_plan, load_protocol, load_stock, replan, save_plan
 from SeedPlannerLib.implant.loading_table import loading_table
+from SeedPlannerLib.implant.usage import stock_ordered_for
 from SeedPlannerLib.planning.positioning import template_offsets_mm
 from support.operating_room import delivered, played
 from support.plans import BARE, quick_plan
@@ -133,6 +134,19 @@ def test_the_strength_that_was_edited_is_the_one_in_hand(pre, tmp_path, change, 
 def test_seeds_in_hand_that_are_unclear_are_refused(pre, tmp_path, change, message):
     with pytest.raises(InputError, match=message):
         load_stock(edited(pre, tmp_path / "hand.csv", change))
+
+
+def test_the_day_that_a_file_of_seeds_names_is_used_or_warned_of(small_case, small_plan, pre, tmp_path):
+    stock = load_stock(edited(pre, tmp_path / "hand.csv", lambda row: {"implant_date": "2027-01-25"}))
+    undated, dated = small_plan.with_stock(stock), load_plan(pre).with_stock(stock)
+    assert undated.day == "2027-01-25" and undated.strengths_u == pytest.approx(0.5 * A_WEEK, rel=1e-4)
+    assert dated.day == "2027-01-18" and "name 2027-01-25 for the implant" in dated.warnings[-1]
+
+
+def test_undated_seeds_in_hand_give_their_strength_to_locked_needles_too(small_case, small_plan):
+    stock = replace(stock_ordered_for(small_plan), strength_u=0.55)
+    plan = replan(small_case, small_plan, stock=stock, locked_holes=[needle.hole for needle in small_plan.needles])
+    assert set(plan.strengths_u) == {0.55}
 
 
 @pytest.mark.parametrize(("factor", "verdict"), [(1.02, "+2.0 %: within"), (0.93, "-7.0 %: OUTSIDE")])

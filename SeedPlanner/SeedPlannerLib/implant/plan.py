@@ -20,6 +20,7 @@ from .. import limits
 from ..anatomy.case import Case
 from ..anatomy.frame import Frame
 from ..errors import InputError, require_range
+from ..notices import Notice, Severity
 from .findings import BrightSpot, Delivery, Finding, Planned
 from .plate import Plate
 from .protocol import Protocol
@@ -359,11 +360,14 @@ class Plan:
             raise InputError("These seeds were recorded or found, not planned, so they take no seeds in hand.")
         if stock.seed_model.isotope != self.protocol.seed_model.isotope:
             raise InputError(f"The seeds in hand are {stock.source}, and the plan is for {self.protocol.source}.")
-        dates = Dates.given(implant_date or self.day, stock.assay)
-        plan = replace(self, stock=replace(stock, spent=(self.stock or stock).spent), dates=dates)
+        dates, notes = Dates.given(implant_date or self.day or stock.meant_for, stock.assay), stock.warnings
+        if not implant_date and self.day and stock.meant_for not in (None, self.day):
+            text = f"The seeds in hand name {stock.meant_for} for the implant. The dose is for the plan's {self.day}."
+            notes += (Notice("other day", text, Severity.GRAVE),)
+        plan = replace(self, stock=replace(stock, spent=(self.stock or stock).spent, meant_for=None), dates=dates)
         if stock.source != self.protocol.source:
             plan = replace(plan, protocol=replace(self.protocol, source=stock.source), solver=None)
-        return plan.with_strength(stock.strength_on(plan.day)).with_warnings(stock.warnings)
+        return plan.with_strength(stock.strength_on(plan.day)).with_warnings(notes)
 
     def with_strength(self, strength_u: float) -> Plan:
         """Return the plan with every seed at a strength, but those that were implanted from another stock."""

@@ -90,6 +90,7 @@ class Stock:
         measured_u, measured_on: an in-house assay, and its day if that is another. It is a check, and changes no dose.
         order: the identifier of the plan that they were ordered for, if it is known.
         spent: the needles that have been implanted or thrown away.
+        meant_for: the day of the implant that their file names, until a plan takes them.
     """
 
     source: str
@@ -101,6 +102,7 @@ class Stock:
     order: str = ""
     spent: tuple[Draw, ...] = ()
     warnings: tuple[str, ...] = ()
+    meant_for: str | None = None
 
     def __post_init__(self) -> None:
         low_u, high_u = ISOTOPES[self.seed_model.isotope].strength_range_u
@@ -109,7 +111,8 @@ class Stock:
                 require_range(f"The {name} strength", u, low_u / 2, high_u * 2**MOST_HALF_LIVES_BEFORE, "U")
         if self.measured_on and not (self.assay and self.measured_u):
             raise InputError("The date of an in-house assay needs its strength, and the date of the certificate.")
-        self.strength_on(self.measured_on or self.assay)
+        for day in (self.assay, self.measured_on, self.meant_for):
+            self.strength_on(day)
 
     @property
     def seed_model(self) -> Source:

@@ -106,7 +106,7 @@ def replan(
         loaded = replace(
             earlier, stock=replace(in_hand, spent=known.spent if known else ()), warnings=(), ordered=ordered
         )
-        earlier = loaded.with_stock(in_hand, dates.implant if dates else None)
+        earlier = loaded.with_stock(in_hand, implant_date)
         protocol = replace(protocol, source=in_hand.source, strength_u=earlier.protocol.strength_u)
         (stock, fixed), dates = drawn_on(earlier, fixed, abandoned, notes), earlier.dates
         notes += earlier.warnings

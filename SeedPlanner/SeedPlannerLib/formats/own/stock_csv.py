@@ -55,6 +55,7 @@ def load_stock(path: str | PathLike[str], source: str | None = None) -> Stock:
             common["measured_date"] or None,
             common["plan"].lstrip("'")[:40],
             warnings=tuple(notes),
+            meant_for=common["implant_date"] or None,
         )
     except InputError as error:
         raise InputError(f"{path}{f', line {line}' * bool(line)}: {error}") from None

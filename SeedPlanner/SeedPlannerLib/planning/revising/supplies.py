@@ -36,7 +36,7 @@ def drawn_on(
     stock = replace(usage.stock, spent=spent_on(earlier.with_seeds(fixed), earlier))
     for draw in (draw for draw in usage.draws if draw.hole in abandoned):
         stock = stock.spending(draw)
-    if stock.assay is None:  # nothing is known of these seeds that the list does not know better
+    if stock.assay is None and stock.strength_u in as_ordered(earlier).strengths_u:  # then a list knows no less
         return stock, list(fixed)
     today = replace(earlier, seeds=tuple(fixed), stock=stock).with_strength(earlier.protocol.seed_strength_u).seeds
     known_u = (stock.strength_u, *as_ordered(earlier).strengths_u)
