@@ -11,8 +11,9 @@ from functools import partial
 import numpy as np
 
 from benchmarks.measuring import mri_glands, needs_reference, span, table
-from SeedPlannerLib import load_protocol, plan_implant
+from SeedPlannerLib import Plan, Seed, load_protocol, plan_implant
 from SeedPlannerLib.evaluation.regions import Regions
+from SeedPlannerLib.evaluation.robustness import coverages_pct
 from SeedPlannerLib.planning.job import Job
 from SeedPlannerLib.planning.searching.budget import STANDARD
 from SeedPlannerLib.planning.searching.search import GlandSearch
@@ -34,7 +35,7 @@ NUMBERS = {
     "first_heat": ("first temperature, as a share of a typical move's cost", 0.08),
     "last_heat": ("last temperature", 0.35),
     "first_blur": ("first ramp, either side of a goal's level", 0.02),
-    "detail": ("points, as a share of the usual", 0.4),
+    "detail": ("points, as a share of the usual", 0.15),
     "polish": ("rounds that go on from the best plan", 0),
     "persistence": ("retries of a step, as a share of the usual", 0),
     "most_rounds": ("rounds after which an acceptable plan gets no retries", 100),
@@ -149,8 +150,14 @@ def search_time(scratch):
     )
 
 
+def _as_plan(regions, found):
+    holes = [found.layout.template.plate.label(hole) for hole in found.layout.sites.holes[found.chosen]]
+    return Plan(tuple(Seed(tuple(mm), 0.5, hole) for mm, hole in zip(found.positions_mm, holes)), regions.protocol)
+
+
 def _ablated(path):
     case, found = read(path), []
+    regions = Regions(case, load_protocol())
     for budget in (STANDARD, *(replace(STANDARD, **{name: other}) for name, (_, other) in NUMBERS.items())):
         (first, seconds), (second, _) = (_searched(case, budget, strength_u=u) for u in (0.499, 0.501))
         mirrors, seeds = zip(*((plan.rank.is_unmirrored, plan.pattern.seeds) for plan in (first, second)))
@@ -159,6 +166,7 @@ def _ablated(path):
                 np.mean([not plan.rank.aims.missed_pct for plan in (first, second)]),
                 np.mean([not (plan.rank.aims.missed_pct or plan.rank.untidiness) for plan in (first, second)]),
                 max(seeds) <= 1.03 * min(seeds) and len(set(mirrors)) == 1,
+                np.mean([coverages_pct(regions, _as_plan(regions, plan))[0] for plan in (first, second)]),
                 seconds,
             )
         )
@@ -167,16 +175,21 @@ def _ablated(path):
 
 @needs_reference
 def search_numbers(scratch):
-    found = np.array(_each(_ablated, [path for paths in _groups(scratch).values() for path in paths][::5]))
+    found = np.array(_each(_ablated, [path for paths in _groups(scratch).values() for path in paths][::4]))
     names = [("all as they are", "", "")] + [
         (text, getattr(STANDARD, n), other) for n, (text, other) in NUMBERS.items()
     ]
+    usual_s = found[:, 0, 4].mean()
     return table(
         [
             dict(zip(("Number", "Is", "Tried"), name))
             | {key: f"{100 * mean:.0f}" for key, mean in zip(("Aims met %", "And tidy %", "Steady %"), means)}
-            | {"Time": f"{means[3] / found[:, 0, 3].mean():.2f}"}
-            for name, means in zip(names, found.mean(axis=0))
+            | {
+                "V100 p5 %": f"{means[3]:.1f}",
+                "Time": f"{means[4] / usual_s:.2f}",
+                "Slowest": f"{most_s / usual_s:.1f}",
+            }
+            for name, means, most_s in zip(names, found.mean(axis=0), found[:, :, 4].max(axis=0))
         ]
     )
 

@@ -111,6 +111,7 @@ def test_a_replan_loads_only_what_is_in_hand_and_says_what_to_cut(small_case, pr
         ({"strength_u": "0.52"}, 0.52 / A_WEEK),
         ({"assay_date": "2027-01-04"}, 0.5 / A_WEEK),
         ({"order_strength_u": "0,56"}, 0.56),
+        ({"order_strength_u": "5.6E-01"}, 0.56),
     ],
 )
 def test_the_strength_that_was_edited_is_the_one_in_hand(pre, tmp_path, change, certificate_u):
@@ -125,7 +126,7 @@ def test_the_strength_that_was_edited_is_the_one_in_hand(pre, tmp_path, change, 
         (lambda row: {"order_strength_u": "0.56", "order_strength_mci": "0.3"}, "line 2: .* disagree"),
         (lambda row: {"order_strength_u": "0.6"} if row["kind"] == "spare" else {}, "must be of one strength"),
         (lambda row: {"assay_date": "2027-01-04"} if row["kind"] == "spare" else {}, "disagree about assay_date"),
-        (lambda row: {"assay_date": "1/11/2027"}, "YYYY-MM-DD"),
+        (lambda row: {"assay_date": "1/11/2027"}, "the day or the month first"),
         (lambda row: {"count": "2.5"}, "line 2: count must be a whole number"),
         (lambda row: {"train": "4 seeds"}, "is not a train"),
         (lambda row: {"isotope": "Pd-103"}, "is not that of I125_6711"),
@@ -134,6 +135,14 @@ def test_the_strength_that_was_edited_is_the_one_in_hand(pre, tmp_path, change, 
 def test_seeds_in_hand_that_are_unclear_are_refused(pre, tmp_path, change, message):
     with pytest.raises(InputError, match=message):
         load_stock(edited(pre, tmp_path / "hand.csv", change))
+
+
+@pytest.mark.parametrize(
+    "days", [("1/11/2027", "1/18/2027"), ("11/01/2027", "18/01/2027"), ("11.01.2027", "18.1.2027")]
+)
+def test_dates_that_a_spreadsheet_has_rewritten_are_read_if_one_of_them_shows_how(pre, tmp_path, days):
+    stock = load_stock(edited(pre, tmp_path / "hand.csv", lambda row: dict(zip(("assay_date", "implant_date"), days))))
+    assert (stock.assay, stock.meant_for) == ("2027-01-11", "2027-01-18")
 
 
 def test_the_day_that_a_file_of_seeds_names_is_used_or_warned_of(small_case, small_plan, pre, tmp_path):

@@ -12,8 +12,9 @@ _FOR_READERS = {"", "needle", "no", "no.", "number", "seeds", "note"}
 
 def read_needles(path: Path) -> tuple[list[tuple[str, float, str]], list[str]] | None:
     """Return the needles and any warnings; None if the file is not such a table, and so may be a list of seeds."""
+    notes: list[str] = []
     try:
-        table = read_table(path, ("hole", "train")) if path.suffix.lower() in (".csv", ".tsv", ".txt") else None
+        table = read_table(path, ("hole", "train"), notes) if path.suffix.lower() in (".csv", ".tsv", ".txt") else None
     except InputError:
         if b"train" in (path.read_bytes()[:2000].lower() if path.is_file() else b""):
             raise
@@ -34,4 +35,4 @@ def read_needles(path: Path) -> tuple[list[tuple[str, float, str]], list[str]] |
             raise InputError(f"{path}, line {line}: {error}") from None
         needles.append((row["hole"], retraction * _RETRACTIONS[units[0]], row["train"]))
     unused = sorted(titles - {"hole", "train", "state", *units, *_FOR_READERS})
-    return needles, [f"The column '{title[:30]}' of the implanted needles is not used." for title in unused]
+    return needles, notes + [f"The column '{title[:30]}' of the implanted needles is not used." for title in unused]

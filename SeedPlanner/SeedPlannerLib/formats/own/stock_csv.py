@@ -9,12 +9,13 @@ from ...errors import InputError, require_choice, require_range
 from ...implant.cutting import SEED, as_train
 from ...implant.order import LOOSE, SPARE, STRAND
 from ...implant.supply import Dates, Lot, Stock
-from .tables import number_in, read_table
+from .tables import iso_days, number_in, read_table
 
 Row = dict[str, str]
 # Each column that can state the strength, the likeliest first, and the total that shows whether it has been edited.
 _STRENGTHS = {"order_strength_u": "order_total_u", "order_strength_mci": "order_total_mci", "strength_u": "total_u"}
-_OF_ALL = ("source", "isotope", "assay_date", "implant_date", "measured_u", "measured_date", "plan")
+_DATES = ("assay_date", "implant_date", "measured_date")
+_OF_ALL = ("source", "isotope", "measured_u", "plan", *_DATES)
 _KNOWN = {"kind", "train", "count", "seeds", "spacers", "note", *_STRENGTHS, *_STRENGTHS.values(), *_OF_ALL}
 _AGREE = 0.002
 
@@ -25,15 +26,16 @@ def load_stock(path: str | PathLike[str], source: str | None = None) -> Stock:
     Raises:
         InputError: the file is not such a table, or its rows disagree about the seeds.
     """
-    path = Path(path)
-    table = read_table(path, ("train", "count"))
+    path, notes = Path(path), list[str]()
+    table = read_table(path, ("train", "count"), notes)
     if not table:
         raise InputError(f"{path} has no rows under a header with the columns train and count, as order.csv has.")
     rows = {line: row for line, row in table.items() if row.get("kind", "").lower() != "total"}
-    notes = [f"The column '{title[:30]}' of the seeds in hand is not used." for title in _unknown(rows)]
+    notes += [f"The column '{title[:30]}' of the seeds in hand is not used." for title in _unknown(rows)]
     lots, strengths, line = Counter[str](), {}, 0
     try:
         common = {title: _common(title, list(table.values())) for title in _OF_ALL}
+        common |= zip(_DATES, iso_days([common[title] for title in _DATES]))
         if not (source := common["source"] or source):
             raise InputError("It names no seed model. Add a column source.")
         if common["isotope"] not in ("", load_source(source).isotope):
