@@ -92,6 +92,7 @@ def test_imports_point_only_up_the_layers_and_only_scene_and_ui_know_slicer():
         ("delivery", ["finding"]),
         ("synthetic", ["finding", "delivery"]),  # it shares nothing with what it tests
         ("ui/worker", ["scene", "ui.presenter", "ui.panel", "ui.plugins"]),
+        ("ui/theatre", ["ui.panel", "ui.plugins"]),
         ("ui/presenter", ["ui.panel", "ui.plugins"]),
     ],
 )
@@ -173,6 +174,7 @@ def test_the_manual_names_the_whole_public_api():
     ("page", "language", "name"),
     [
         ("python-api", "python", "api"),
+        ("theatre-mode", "python", "api"),
         ("slicer", "python", "console"),
         ("command-line", "sh", "commands"),
         ("post-implant", "sh", "commands"),

@@ -185,3 +185,13 @@ def test_a_crash_leaves_no_worker_and_no_data_and_the_next_run_has_the_centres_p
             time.sleep(0.2)
     with open_desktop(tmp_path) as desktop:
         assert desktop("presenter().protocol.source") == "Cs131_CS-1_Rev2" and desktop.faults() == []
+
+
+def test_the_longest_headline_and_every_tabs_name_fit_a_laptop(desktop):
+    desktop("slicer.util.selectModule('SeedPlanner')")
+    text = "10 of 13 goals met, 2 acceptable, 1 missed. 112 seeds in 30 needles, edited, 145 Gy.\nProstate"
+    desktop.rest()
+    desktop("panel().form.show_text('Headline', text)", text=text)
+    desktop.rest()
+    assert desktop("is_in_sight(widget('Headline')) and not is_cut_off(widget('Headline'))")
+    assert desktop("widget('Tabs').tabBar().sizeHint.width()") <= desktop("widget('Tabs').width") < 600

@@ -22,11 +22,12 @@ def press(desktop, keys):
         assert desktop(CUT_OFF) == [], key
 
 
-def answer(desktop, keys):
+def answer(desktop, key, text=""):
     desktop.wait_until("qt.QApplication.activeModalWidget() is not None")
     time.sleep(1)
-    desktop.do(*keys)
-    desktop.wait_until(f"{IMPLANT} is not None")
+    desktop.do("type", text)
+    desktop.do("sleep", 0.5, "key", key)
+    desktop.wait_until(f"{IMPLANT} is not None", seconds=30)
     desktop.rest()
 
 
@@ -40,7 +41,7 @@ def test_a_whole_implant_is_keyed_in_across_a_kill_and_the_referee_finds_the_dos
         desktop("presenter().open_implant(path)", path=str(tmp_path / "pre" / "plan.json"))
         desktop.open_tab("Theatre")
         desktop.click("Start implant...", waits=False)
-        answer(desktop, ("type", f"{folder}\n"))
+        answer(desktop, "Return", f"{folder}/")
         desktop.do("keydown", "Return", "sleep", 2, "keyup", "Return")  # held down, it records one needle
         press(desktop, "plus plus plus plus plus Return")
         tip_mm = desktop("presenter().theatre.draft.positions_mm[0]")
@@ -58,7 +59,7 @@ def test_a_whole_implant_is_keyed_in_across_a_kill_and_the_referee_finds_the_dos
         desktop("slicer.util.selectModule('SeedPlanner')")
         desktop.open_tab("Theatre")
         desktop.click("Resume...", waits=False)
-        answer(desktop, ("key", "alt+y"))
+        answer(desktop, "alt+y")
         assert desktop(NEEDLE) == before and before[0] == str(len(plan.needles) // 2 + 1)
         press(desktop, "m")
         assert desktop("widget('Board title').text") == "Replan" and {"new", "changed"} & set(desktop("texts()"))

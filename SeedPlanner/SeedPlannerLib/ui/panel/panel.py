@@ -29,6 +29,7 @@ from .widgets import Action, Form, scrolling
 _GATHER_MS = 15  # a burst of events costs one update
 _PROGRESS_MS = 100
 _LEAST_TAB_PX = 200
+_ADDED_BY_SLICER_PX = 45  # to a module's least width, and a little more
 
 
 class Panel:
@@ -114,7 +115,7 @@ class Panel:
             tabs.addTab(scrolling(content), title)
         self._titles = list(pages)
         tabs.setSizePolicy(qt.QSizePolicy.Preferred, qt.QSizePolicy.Ignored)  # or Slicer would scroll the whole panel
-        tabs.setMinimumSize(tabs.tabBar().sizeHint.width(), _LEAST_TAB_PX)
+        tabs.setMinimumSize(tabs.tabBar().sizeHint.width() - _ADDED_BY_SLICER_PX, _LEAST_TAB_PX)
         layout.addWidget(tabs, 1)
 
     def _schedule(self, *_: object) -> None:

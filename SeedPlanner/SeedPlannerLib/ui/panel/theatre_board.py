@@ -13,7 +13,7 @@ from ...scene.translation import _
 from ...workflows.implant_record import FOLDER, PAGE
 from ..presenter.presenter import Presenter
 from ..theatre.board import BoardText, board_text
-from ..theatre.keys import KEYS, Key
+from ..theatre.keys import KEYS, PAUSED, Key
 from . import desktop
 from .widgets import ALERT, CAUTION, GOOD, Form
 
@@ -41,7 +41,7 @@ class TheatreBoard:
         """Take the keys and the room until the stack is closed."""
         stack.enter_context(desktop.room_for_board())
         for keys, key in KEYS.items():
-            stack.enter_context(desktop.shortcut(keys, partial(self.press, key), repeats=False))
+            stack.enter_context(desktop.shortcut(keys, partial(self.press, key), repeats=key in PAUSED))
         self.widget.setFocus()
 
     def press(self, key: Key | int) -> None:

@@ -97,7 +97,6 @@ class TheatreTab:
                 ),
             )
         )
-        layout.addRow(form.label("Stock text", lambda: supplies.text))
         strengths = form.grid(
             [
                 number(_("Certificate U"), "strength_u", _("Each seed's air-kerma strength, by the supplier.")),
@@ -110,6 +109,7 @@ class TheatreTab:
         layout.addRow(strengths)
         tooltip = _("All that was received. Type into the last row to add a kind of strand.")
         layout.addRow(form.cells("Stock table", tooltip, lambda: supplies.rows, supplies.enter_cell))
+        layout.addRow(form.label("Stock text", lambda: supplies.text))
 
     def _add_replanning(self, layout: Any) -> None:
         form, presenter, revising = self._form, self._presenter, self._presenter.revising
@@ -160,7 +160,7 @@ class TheatreTab:
         layout.addRow(
             _("Implanted"), form.row(line("Implanted list", "implanted", listed, ""), choose_list, stretch_first=True)
         )
-        layout.addRow(_("Abandoned"), line("Abandoned", "abandoned", abandoned, "c2.5 E3.0"))
+        layout.addRow(_("Abandoned"), line("Abandoned", "abandoned", abandoned, _("Holes, such as c2.5 E3.0")))
         top_up = _("Add the fewest seeds to a finished or a found implant, at the strength under Prescription.")
         layout.addRow(
             form.row(

@@ -18,3 +18,5 @@ KEYS: dict[str, Key | int] = {
     **{"Ctrl+Z": Key.UNDO, "Ctrl+Y": Key.REDO, "Ctrl+Shift+Z": Key.REDO},
     **{str(seeds): seeds for seeds in range(1, 10)},
 }
+# Qt does not always know a key that is held down, so these repeat, and each repeat prolongs the pause after the first.
+PAUSED = Key.ENTER, Key.REPLAN

@@ -29,7 +29,7 @@ from ..presenter.plans import Plans
 from ..presenter.settings import Memory
 from ..wording import for_panel
 from .draft import Draft
-from .keys import Key
+from .keys import PAUSED, Key
 
 SCENE = "theatre-scene.mrb"
 _UNFINISHED = "SeedPlanner/UnfinishedImplant"
@@ -46,7 +46,7 @@ class TheatreMode:
         implant: the implant that is shown; None while the mode is off.
         is_ending: whether Enter will end the implant.
         note, fault: what the last key did, or why it could not.
-        pause_s: for so long after Enter or a replan, another Enter is taken for a slip.
+        pause_s: for so long after Enter or M, either is taken for a slip, and the pause begins again.
         revision: a count that rises whenever there is something new to show.
     """
 
@@ -63,7 +63,7 @@ class TheatreMode:
         self._install, self._memory, self._follow_scene = install, memory, follow_scene
         self.implant: Theatre | None = None
         self.draft: Draft | None = None
-        self.marks, self.note, self.fault, self.revision, self.pause_s = Marks(), "", "", 0, 0.6
+        self.marks, self.note, self.fault, self.revision, self.pause_s = Marks(), "", "", 0, 1.0
         self.is_ending = self.has_other_contours = False
         self._views: TheatreViews | None = None
         self._contours: object = None
@@ -130,16 +130,17 @@ class TheatreMode:
         if (implant := self.implant) is None:
             return
         before, self._grip, self.fault = (implant.steps, implant.current), None, ""
-        if key is Key.ENTER and time.monotonic() < self._deaf_until:
-            return
-        try:
-            self._take(implant, key)
-        except SeedPlannerError as error:
-            self.fault = for_panel(error)
+        if key in PAUSED and time.monotonic() < self._deaf_until:
+            self.fault = _("That key came too soon, and was ignored.")
+        else:
+            try:
+                self._take(implant, key)
+            except SeedPlannerError as error:
+                self.fault = for_panel(error)
         if before != (implant.steps, implant.current):
             self._begin_needle(implant)
         self._draw(implant)
-        if key in (Key.ENTER, Key.REPLAN):
+        if key in PAUSED:
             self._deaf_until = time.monotonic() + self.pause_s
 
     def grip(self, point_mm: np.ndarray, normal: np.ndarray) -> bool:
