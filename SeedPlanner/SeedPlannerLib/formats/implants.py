@@ -78,16 +78,21 @@ def _from_rtplan(path: Path, protocol: Protocol | None, settings: dict[str, Any]
         and is_clear
         and abs(stated_gy[0] - own.protocol.rx_gy) < 1e-3
     ):
+        # Seeds of the plan's own day follow it if it moves, so they keep no date of their own.
+        seeds = tuple(replace(s, strength_at=None) if s.strength_at == own.strengths_at else s for s in implant.seeds)
         with reading(path):
             plan = Plan(
-                implant.seeds,
+                seeds,
                 own.protocol,
                 implant.case,
                 own.template,
-                None,
-                implant.warnings,
-                (),
-                implant.strength_date,
+                warnings=implant.warnings,
+                strength_date=None if own.template else implant.strength_date,
+                dates=own.dates,
+                ordered=own.ordered,
+                kind=own.kind,
+                stock=own.stock,
+                revision=own.revision,
             )
         plan = _restated(path, plan, protocol, settings)
         return replace(plan, warnings=(*plan.warnings, *model_notes("The RT Plan", implant.source, plan.protocol)))

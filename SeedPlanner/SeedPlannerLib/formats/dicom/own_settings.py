@@ -6,7 +6,10 @@ from dataclasses import asdict, dataclass
 from pydicom import Dataset
 
 from ...errors import InputError
+from ...implant.plan import Kind
 from ...implant.protocol import Protocol
+from ...implant.revision import Revision
+from ...implant.supply import Dates, Ordered, Stock
 from ...implant.template import Template
 from ..own.plan_file import FORMAT_VERSION
 from ..own.records import from_plain, require_known_version
@@ -16,11 +19,21 @@ _GROUP, _CREATOR, _ELEMENT = 0x3001, "SeedPlanner", 0x01
 
 @dataclass(frozen=True)
 class OwnSettings:
-    """`implanted_channels` are the numbers of those whose seeds are already in the patient."""
+    """`implanted_channels` are the numbers of those whose seeds are already in the patient. The rest is the plan's."""
 
     protocol: Protocol
     template: Template | None = None
     implanted_channels: tuple[int, ...] = ()
+    kind: Kind = Kind.PLANNED
+    dates: Dates | None = None
+    ordered: Ordered | None = None
+    stock: Stock | None = None
+    revision: Revision | None = None
+
+    @property
+    def strengths_at(self) -> str | None:
+        """The start of the implant's day, as YYYYMMDDHHMMSS."""
+        return f"{self.dates.implant.replace('-', '')}000000" if self.dates else None
 
 
 def add_own_settings(dataset: Dataset, settings: OwnSettings) -> None:

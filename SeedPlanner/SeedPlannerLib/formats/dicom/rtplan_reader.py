@@ -1,7 +1,7 @@
 """Reading the seeds of a permanent implant from an RT Plan."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -48,7 +48,10 @@ def read_rtplan(path: Path) -> RecordedImplant:
         sources = {int(source.SourceNumber): source for source in dataset.SourceSequence}
         setups, notes = _delivered_setups(dataset, sources)
         channels = [channel for setup in setups for channel in setup.get("ChannelSequence") or []]
-        own = read_own_settings(dataset) if dataset.get("Manufacturer") == MANUFACTURER else None
+        is_ours = dataset.get("Manufacturer") == MANUFACTURER
+        own = read_own_settings(dataset) if is_ours else None
+        written = text_of(dataset, "InstanceCreationDate") + text_of(dataset, "InstanceCreationTime")
+        whens = {number: None if is_ours and _when(one) == written else _when(one) for number, one in sources.items()}
         limits.require_at_most(len(channels), 2 * limits.SEEDS, "channels")
         seeds, used, idle = [], {}, 0
         for channel in channels:
@@ -57,7 +60,8 @@ def read_rtplan(path: Path) -> RecordedImplant:
                 used[int(source.SourceNumber)] = source
                 positions_mm = [] if channel.get("ChannelTotalTime") == 0 else _dwell_positions_mm(channel)
                 is_in = own is not None and channel.get("ChannelNumber") in own.implanted_channels
-                more = _hole(channel), is_in, _when(source), _direction(channel) if len(positions_mm) == 1 else None
+                when = whens[int(source.SourceNumber)]
+                more = _hole(channel), is_in, when, _direction(channel) if len(positions_mm) == 1 else None
                 seeds += [Seed(as_point(mm), strength_u, *more) for mm in positions_mm]
                 idle += not positions_mm
                 limits.require_at_most(len(seeds), limits.SEEDS, "seeds")
@@ -72,17 +76,29 @@ def read_rtplan(path: Path) -> RecordedImplant:
         notes += [f"{idle} channels of the RT Plan have no time or weight, and are not counted as seeds."] * bool(idle)
         if twins := len(seeds) - len({seed.position_mm for seed in seeds}):
             notes.append(f"{twins} seeds of the RT Plan lie exactly where another does. Each is counted.")
-        dates = {(_when(source) or "")[:8] for source in used.values()}
+        dates = {(whens[number] or "")[:8] for number in used}
         if len(dates) > 1:
             notes.append("The RT Plan's strengths are for different dates. Each is used as it stands, with no decay.")
         date, formalism = min(filter(None, dates), default=None), None
-        if dataset.get("Manufacturer") == MANUFACTURER and own is None:
+        if own is not None and not _is_of_its_day(seeds, own):
+            own = replace(own, dates=None, stock=None)
+            notes.append("The RT Plan's strengths or their dates were changed, so its dates and stock are not used.")
+        if is_ours and own is None:
             formalism = next(iter(re.findall(r"TG-43 ([12]D)\.", text_of(dataset, "RTPlanDescription"))), None)
             lost = "goals, margins and probe angle" if formalism else "formalism, goals, margins and probe angle"
             notes.append(f"The RT Plan does not hold the {lost} that it was planned with. Its plan.json does.")
         return RecordedImplant(
             tuple(seeds), isotope, model, _prescriptions_gy(dataset), _case(dataset), date, tuple(notes), own, formalism
         )
+
+
+def _is_of_its_day(seeds: list[Seed], own: OwnSettings) -> bool:
+    """Say whether the seeds to come still have the date, and the strength, that the private block gives them."""
+    to_come = [seed for seed in seeds if not seed.implanted]
+    if own.dates and any(seed.strength_at != own.strengths_at for seed in to_come):
+        return False
+    day_u = own.stock and own.stock.strength_on(own.dates.implant if own.dates else None)
+    return not (day_u and to_come) or any(abs(seed.strength_u - day_u) < 1e-4 for seed in to_come)
 
 
 def _delivered_setups(

@@ -9,20 +9,31 @@ from ...about import DISCLAIMER
 from ...anatomy.case import Study
 from ...dose.sources import LineSource
 from ...evaluation.evaluation import Evaluation
-from ...implant.plan import Seed
+from ...implant.plan import Plan, Seed
 from .own_settings import OwnSettings, add_own_settings
 from .writing import decimals, item, new_object, reference_to, short
+
+UNDATED = "Strengths are for the day of the implant, which is not known: one dated as this file is has no real date."
 
 
 def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, description: str) -> Dataset:
     plan, protocol, model = evaluation.plan, evaluation.plan.protocol, evaluation.plan.protocol.seed_model
     dataset = new_object(study, RTPlanStorage, "RTPLAN", 902, description)
     now = dataset.InstanceCreationDate + dataset.InstanceCreationTime
+    seeds = [(needle.number, plan.seeds[index]) for needle in plan.needles for index in needle.seeds]
+    implanted = tuple(number for number, (_, seed) in enumerate(seeds, 1) if seed.implanted)
+    own = OwnSettings(
+        protocol, plan.template, implanted, plan.kind, plan.dates, plan.ordered, plan.stock, plan.revision
+    )
 
     def kind(seed: Seed) -> tuple[float, str]:
-        return seed.strength_u, seed.strength_at or (f"{plan.strength_date}000000" if plan.strength_date else now)
+        """The standard requires a date. Where none is known it is the file's own, which our reader takes for none."""
+        recorded = plan.is_implant and plan.strength_date and f"{plan.strength_date}000000"
+        planned = None if _is_of_an_earlier_day(plan, seed) else own.strengths_at
+        return seed.strength_u, seed.strength_at or recorded or planned or now
 
     kinds = sorted(set(map(kind, plan.seeds)))
+    remarks = [DISCLAIMER, f"TG-43 {protocol.formalism}.", *[UNDATED] * any(when == now for _, when in kinds)]
     length = {"ActiveSourceLength": decimals(10 * model.active_length_cm)[0]} if isinstance(model, LineSource) else {}
     sources = [
         item(
@@ -40,7 +51,6 @@ def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descripti
         )
         for number, (strength_u, when) in enumerate(kinds, 1)
     ]
-    seeds = [(needle.number, plan.seeds[index]) for needle in plan.needles for index in needle.seeds]
     channels = [
         _channel(number, needle, seed, 1 + kinds.index(kind(seed)), 3600 * model.mean_life_h)
         for number, (needle, seed) in enumerate(seeds, 1)
@@ -69,7 +79,7 @@ def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descripti
         item(
             RTPlanLabel="SeedPlanner",
             RTPlanName=short(protocol.name),
-            RTPlanDescription=short(" ".join([DISCLAIMER, f"TG-43 {protocol.formalism}.", *evaluation.warnings]), 1024),
+            RTPlanDescription=short(" ".join([*remarks, *evaluation.warnings]), 1024),
             RTPlanDate=dataset.InstanceCreationDate,
             RTPlanTime=dataset.InstanceCreationTime,
             PlanIntent="RESEARCH",
@@ -85,9 +95,17 @@ def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descripti
             ApprovalStatus="UNAPPROVED",
         )
     )
-    implanted = tuple(number for number, (_, seed) in enumerate(seeds, 1) if seed.implanted)
-    add_own_settings(dataset, OwnSettings(protocol, plan.template, implanted))
+    add_own_settings(dataset, own)
     return dataset
+
+
+def _is_of_an_earlier_day(plan: Plan, seed: Seed) -> bool:
+    """Say whether a seed lies under a top-up, and came from other seeds than the plan's."""
+    if not seed.implanted or plan.revision is None:
+        return False
+    if plan.stock is not None:
+        return all(draw.hole != seed.hole for draw in plan.stock.spent if draw.implanted)
+    return seed.hole is None or plan.ordered is None
 
 
 def _channel(number: int, needle: int, seed: Seed, source_number: int, mean_life_s: float) -> Dataset:
