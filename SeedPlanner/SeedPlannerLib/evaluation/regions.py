@@ -78,7 +78,18 @@ class Regions:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """Every region that is reported."""
-        return tuple(dict.fromkeys(["prostate", "target", *self.case.organs, *self._with_goals, *self.neighbours]))
+        names = "prostate", "target", *self.lesions, *self.case.organs, *self._with_goals, *self.neighbours
+        return tuple(dict.fromkeys(names))
+
+    @cached_property
+    def lesions(self) -> tuple[str, ...]:
+        """The regions of a boost's structure, and of a drawn part of the gland that is grown to the target."""
+        boost, part = ["boost"] * bool(self.protocol.boost), self.protocol.target
+        if not part or self.focus != "target" or not self.target.has_margins or half_named(self.case, part):
+            return tuple(boost)
+        drawn = self.case.structure(part).name
+        named = [n for n in (*boost, *self._with_goals) if not self._is_derived(n) and self.structure(n).name == drawn]
+        return tuple(dict.fromkeys(boost + (named[:1] or [drawn] * (drawn not in (*BUILT_IN_STRUCTURES, *ROLES)))))
 
     @cached_property
     def neighbours(self) -> list[str]:

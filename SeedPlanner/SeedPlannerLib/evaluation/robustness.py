@@ -13,7 +13,7 @@ from ..implant.plan import Plan
 from .regions import Regions
 
 _DRAWS = 2001  # the optimiser draws from stream 0
-_POINTS = {"prostate": 3000, "target": 3000, "urethra": 300, "rectum": 1000, "bladder": 600}
+_POINTS = {"prostate": 3000, "target": 3000, "urethra": 300, "rectum": 1000, "bladder": 600, "lesion": 600}
 _MAP_STEP = 2
 _MAP_TRIALS = 100
 _QUICK_TRIALS = 300
@@ -45,7 +45,8 @@ class PlacementStudy:
 
 def study_placement(regions: Regions, plan: Plan, dvh_doses_gy: np.ndarray) -> PlacementStudy:
     protocol = plan.protocol
-    samples = {role: _thinned(regions, role) for role in dict.fromkeys([*regions.case.organs, regions.focus])}
+    names = dict.fromkeys([*regions.case.organs, regions.focus, *regions.lesions])
+    samples = {role: _thinned(regions, role) for role in names}
     points_mm = {role: sample.points_mm * protocol.placement.stretch for role, sample in samples.items()}
     gland_mm, shares_gy = points_mm[regions.focus], protocol.kernel.shares_gy
     in_needle = np.eye(len(plan.needles))[plan.needle_of_seed].T
@@ -113,7 +114,7 @@ def _implants(
 def _thinned(regions: Regions, role: str) -> Samples:
     """Return a few evenly spread points. Of the rectum and bladder, most come from the side where the dose is."""
     samples, rng = regions.samples(role), np.random.default_rng(_DRAWS)
-    parts = [(np.arange(len(samples.volumes_cc)), _POINTS[role])]
+    parts = [(np.arange(len(samples.volumes_cc)), _POINTS.get(role, _POINTS["lesion"]))]
     if role in ("rectum", "bladder"):
         order = np.argsort(np.linalg.norm(samples.points_mm * (1, 1, 0.5), axis=1), kind="stable")
         near, far = np.split(order, [np.searchsorted(np.cumsum(samples.volumes_cc[order]), 6.0)])
