@@ -1,11 +1,14 @@
 """What our RT Plan says of days, needles and the prescription, and what is read back from it."""
 
+import numpy as np
 import pydicom
 import pytest
 
 from SeedPlannerLib import evaluate, load_plan
 from SeedPlannerLib.formats.dicom.rt_export import write_dicom
-from support.dicom import save
+from support.checks import dciodvfy_errors
+from support.dicom import PLANES, save, square
+from support.plans import box_case, scattered_plan
 from support.revisions import topped_up, under_way
 
 
@@ -60,3 +63,23 @@ def test_strengths_that_another_system_has_changed_outweigh_our_stock(small_case
     dataset.SourceSequence[0].update(edit)
     again = load_plan(save(dataset, tmp_path / "edited.dcm"))
     assert (again.stock, again.day) == (None, None) and "dates and stock are not used" in again.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({}, [("Prostate", 145)]),
+        ({"target": "Lesion"}, [("PTV (SeedPlanner)", 145)]),
+        ({"boost": {"structure": "lesion", "dose_gy": 190}}, [("PTV (SeedPlanner)", 145), ("Lesion", 190)]),
+    ],
+)
+def test_a_focal_plan_or_a_boost_prescribes_to_its_target(needs_program, tmp_path, settings, expected):
+    case = box_case(Lesion=[square(8, z, -7, 5) for z in PLANES[3:7]])
+    dataset = exported(case, scattered_plan(np.array([0, 0, 11]), 6, **settings), tmp_path)
+    names = {one.ROINumber: one.ROIName for one in pydicom.dcmread(tmp_path / "RTSTRUCT.dcm").StructureSetROISequence}
+    references = dataset.DoseReferenceSequence
+    assert [(names[one.ReferencedROINumber], one.TargetPrescriptionDose) for one in references] == expected
+    dataset.remove_private_tags()
+    assert "states the prescriptions" not in " ".join(load_plan(save(dataset, tmp_path / "bare.dcm")).warnings)
+    needs_program("dciodvfy")
+    assert dciodvfy_errors(tmp_path / "RTPLAN.dcm") + dciodvfy_errors(tmp_path / "RTSTRUCT.dcm") == []

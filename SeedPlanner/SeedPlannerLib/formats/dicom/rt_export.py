@@ -1,6 +1,7 @@
 """The three DICOM objects of a plan, in the patient's study and referring to each other."""
 
 import shutil
+from collections.abc import Container
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -30,6 +31,7 @@ class Anatomy:
     folder: Path
     study: Study
     structures: Dataset
+    prescribed_rois: tuple[int, ...]
 
 
 def write_dicom(evaluation: Evaluation, folder: Path, anatomy: Anatomy | None = None) -> Anatomy:
@@ -45,7 +47,7 @@ def write_dicom(evaluation: Evaluation, folder: Path, anatomy: Anatomy | None = 
         shutil.copyfile(anatomy.folder / "RTSTRUCT.dcm", folder / "RTSTRUCT.dcm")
         if (anatomy.folder / LABEL_FOLDER).exists():
             shutil.copytree(anatomy.folder / LABEL_FOLDER, folder / LABEL_FOLDER)
-    plan = rt_plan(evaluation, anatomy.study, anatomy.structures, description)
+    plan = rt_plan(evaluation, anatomy.study, anatomy.structures, anatomy.prescribed_rois, description)
     for dataset in (plan, _rt_dose(evaluation, anatomy.study, plan, description)):
         save(dataset, folder / f"{dataset.Modality}.dcm")
     return anatomy
@@ -58,18 +60,28 @@ def _write_anatomy(evaluation: Evaluation, folder: Path, description: str) -> An
         study = write_images(
             label_image(case), study, folder / LABEL_FOLDER, "SeedPlanner label map, not an acquired image"
         )
-    structures = structure_set(study, _exported_rois(evaluation), description)
+    rois = _exported_rois(evaluation)
+    structures = structure_set(study, list(rois.values()), description)
     save(structures, folder / "RTSTRUCT.dcm")
-    return Anatomy(folder, study, structures)
+    return Anatomy(folder, study, structures, tuple(1 + list(rois).index(key) for key in _prescribed(evaluation, rois)))
 
 
-def _exported_rois(evaluation: Evaluation) -> list[ExportedRoi]:
-    """Return the gland first, then the other structures that the plan used, then the planning target."""
+def _prescribed(evaluation: Evaluation, rois: Container[str | None]) -> list[str | None]:
+    """Return what the prescription is to, and then a boost's structure. A plain plan prescribes to the gland."""
     case, protocol = evaluation.case.as_drawn, evaluation.plan.protocol
+    is_to_target = (protocol.target or protocol.boost) and None in rois
+    boosted = [case.structure(protocol.boost.structure).name] if protocol.boost else []
+    return [None if is_to_target else case.prostate.name, *boosted]
+
+
+def _exported_rois(evaluation: Evaluation) -> dict[str | None, ExportedRoi]:
+    """Return by their drawn names the gland and the other structures that the plan used; last, by None, its target."""
+    case = evaluation.case.as_drawn
+    lesions = {evaluation.regions.structure(name).name for name in evaluation.regions.lesions}
     structures = {structure.name: (role, structure) for role, structure in case.roles.items()}
     for name in [*evaluation.regions.drawn_names, *evaluation.regions.neighbours, *(arch.name for arch in case.arches)]:
         structure = case.structure(name)
-        role = "boost" if protocol.boost and name == protocol.boost.structure else ""
+        role = "boost" if structure.name in lesions else ""
         structures.setdefault(structure.name, (role, structure))
     derivations = {"urethra": "Estimated from the gland's shape"} if case.urethra_is_estimated else {}
     rois = [ExportedRoi(one.to_roi(case.frame), role, derivations.get(role, "")) for role, one in structures.values()]
@@ -77,7 +89,7 @@ def _exported_rois(evaluation: Evaluation) -> list[ExportedRoi]:
         fitting = candidates(list(structures), role)[: 1 if role == "arch" else None]
         if fitting != [rois[index].roi.name] and role.capitalize() not in structures:
             rois[index] = replace(rois[index], roi=replace(rois[index].roi, name=role.capitalize()))
-    return rois + _exported_target(evaluation)
+    return dict(zip([*structures, None], rois + _exported_target(evaluation)))
 
 
 def _exported_target(evaluation: Evaluation) -> list[ExportedRoi]:

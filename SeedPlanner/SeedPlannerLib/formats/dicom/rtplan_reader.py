@@ -226,7 +226,10 @@ def _model(text: str) -> str | None:
 
 
 def _prescriptions_gy(dataset: pydicom.Dataset) -> tuple[float, ...]:
-    doses = {reference.get("TargetPrescriptionDose") for reference in dataset.get("DoseReferenceSequence") or []}
+    """In our own plans, a second dose reference is a boost's."""
+    references = list(dataset.get("DoseReferenceSequence") or [])
+    references = references[:1] if dataset.get("Manufacturer") == MANUFACTURER else references
+    doses = {reference.get("TargetPrescriptionDose") for reference in references}
     if not any(doses):
         groups = dataset.get("FractionGroupSequence") or []
         setups = [setup for group in groups for setup in group.get("ReferencedBrachyApplicationSetupSequence") or []]

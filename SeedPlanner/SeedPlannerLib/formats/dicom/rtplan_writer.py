@@ -1,6 +1,7 @@
 """Writing the RT Plan of a permanent implant (PS3.3 C.8.8.15)."""
 
 import math
+from collections.abc import Sequence
 
 from pydicom import Dataset
 from pydicom.uid import RTPlanStorage
@@ -16,7 +17,10 @@ from .writing import decimals, item, new_object, reference_to, short
 UNDATED = "Strengths are for the day of the implant, which is not known: one dated as this file is has no real date."
 
 
-def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, description: str) -> Dataset:
+def rt_plan(
+    evaluation: Evaluation, study: Study, structures: Dataset, rois: Sequence[int], description: str
+) -> Dataset:
+    """`rois` are the numbers of the structure that has the prescription, and of a boost's."""
     plan, protocol, model = evaluation.plan, evaluation.plan.protocol, evaluation.plan.protocol.seed_model
     dataset = new_object(study, RTPlanStorage, "RTPLAN", 902, description)
     now = dataset.InstanceCreationDate + dataset.InstanceCreationTime
@@ -68,13 +72,18 @@ def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descripti
         NumberOfBrachyApplicationSetups=1,
         ReferencedBrachyApplicationSetupSequence=[item(ReferencedBrachyApplicationSetupNumber=1)],
     )
-    prescription = item(
-        DoseReferenceNumber=1,
-        DoseReferenceStructureType="VOLUME",
-        ReferencedROINumber=1,
-        DoseReferenceType="TARGET",
-        TargetPrescriptionDose=decimals(protocol.rx_gy)[0],
-    )
+    doses_gy = {"Prescription": protocol.rx_gy} | ({"Boost": protocol.boost.dose_gy} if protocol.boost else {})
+    prescriptions = [
+        item(
+            DoseReferenceNumber=number,
+            DoseReferenceStructureType="VOLUME",
+            DoseReferenceDescription=name,
+            ReferencedROINumber=roi,
+            DoseReferenceType="TARGET",
+            TargetPrescriptionDose=decimals(dose_gy)[0],
+        )
+        for number, (roi, (name, dose_gy)) in enumerate(zip(rois, doses_gy.items(), strict=True), 1)
+    ]
     dataset.update(
         item(
             RTPlanLabel="SeedPlanner",
@@ -85,7 +94,7 @@ def rt_plan(evaluation: Evaluation, study: Study, structures: Dataset, descripti
             PlanIntent="RESEARCH",
             RTPlanGeometry="PATIENT",
             ReferencedStructureSetSequence=[reference_to(structures)],
-            DoseReferenceSequence=[prescription],
+            DoseReferenceSequence=prescriptions,
             FractionGroupSequence=[fractions],
             BrachyTreatmentTechnique="PERMANENT",
             BrachyTreatmentType="LDR",
