@@ -5,9 +5,14 @@ import numpy as np
 import pytest
 
 from SeedPlannerLib import Plan, Seed, evaluate, load_protocol, replan
+from SeedPlannerLib.anatomy.building import build_case
+from SeedPlannerLib.anatomy.shapes.roi import Roi
+from SeedPlannerLib.implant.protocol import Boost
+from support.dicom import square
 from support.operating_room import half_implanted
-from support.pages import Cells, drawings, element, lines_of, numbers, parts, report_html
+from support.pages import Cells, drawings, element, lines_of, numbers, parts, report_html, words
 from support.plans import scattered_plan
+from support.revisions import loaded
 
 
 @pytest.mark.parametrize("formalism", ["1D", "2D"])
@@ -100,3 +105,30 @@ def test_the_cuts_show_the_gland_its_seeds_and_its_dose_where_their_labels_say(s
     assert (along_mm.min(), along_mm.max()) == pytest.approx((base_mm, apex_mm), abs=0.3)
     gland, rectum = (np.vstack(lines_of(sagittal, name))[:, 1].mean() for name in ("prostate", "rectum"))
     assert gland < rectum
+
+
+@pytest.mark.parametrize(
+    ("settings", "name", "dose_gy"),
+    [({"target": "Lesion"}, "Lesion", 145), ({"boost": Boost("Lesion", 160)}, "boost", 160)],
+)
+def test_a_lesion_is_drawn_and_scored_on_every_page(small_case, small_plan, settings, name, dose_gy):
+    """A box of 8 by 8 by 7.5 mm, on the patient's left, around the hole E2.0."""
+    x_mm, y_mm, z_mm = small_plan.template.positions_mm(small_plan.plate.number("E2.0"), 2)
+    lesion = Roi("Lesion", [square(8, z_mm + step, x_mm, y_mm) for step in (-2.5, 0, 2.5)])
+    case = build_case([*small_case.rois, lesion], small_case.chosen_roles)
+    plan = loaded(small_plan, {"E2.0": (1, 2, 3)}, **settings)
+    html = report_html(evaluate(case, plan))
+    inside_mm = (x_mm, y_mm, z_mm) + np.random.default_rng(0).uniform(-1, 1, (20_000, 3)) * (4, 4, 3.75)
+    doses_gy = plan.protocol.kernel.dose_gy(inside_mm, plan.positions_mm, plan.strengths_u)
+    *_, share_pct, said_gy, _, d90_gy = map(float, re.findall(r"\d+(?:\.\d+)?", words(element(html, "lesion"))))
+    assert "0.48 cc" in element(html, "lesion") and said_gy == dose_gy
+    assert (share_pct, d90_gy) == pytest.approx((100 * np.mean(doses_gy >= dose_gy), np.percentile(doses_gy, 10)), 0.05)
+    assert [name, "D90, Gy"] in [row[:2] for row in Cells(element(html, "placement")).rows]
+    assert f"<th>{name}</th><td>0.48 cc" in html and lines_of(drawings(html)[0], name)
+    (plane,) = (one for one in drawings(element(html, "planes")) if one.get("aria-label") == "10 mm")
+    for cut in (plane, *drawings(element(html, "long"))):
+        assert np.ptp(np.vstack(lines_of(cut, name)), axis=0) == pytest.approx((8, 8), abs=0.8)
+        assert bool(lines_of(cut, "isodose-boost")) == (name == "boost")
+    diagram = drawings(element(html, "theatre"))[0]
+    (outline,), (needle,) = lines_of(diagram, "lesion"), parts(diagram, "needle")
+    assert outline.mean(axis=0)[0] == pytest.approx(float(needle.get("x")) + 2.25, abs=0.7)

@@ -143,6 +143,20 @@ def target_line(evaluation: Evaluation) -> str:
     return f"{target.name}, {target.core_cc:.1f} cc, {margins}."
 
 
+def lesion_lines(evaluation: Evaluation) -> list[str]:
+    """Return each lesion's size, the dose that it is to get, and what it gets."""
+    regions, protocol, lines = evaluation.regions, evaluation.plan.protocol, []
+    for name in regions.lesions:
+        boost, dvh = protocol.boost if name == "boost" else None, evaluation.dvhs[name]
+        dose_gy = boost.dose_gy if boost else protocol.rx_gy
+        lines.append(
+            f"'{regions.structure(name).name}', {regions.volume_cc(name):.2f} cc"
+            f"{f', with a boost to {dose_gy:g} Gy' * bool(boost)}: {dvh.volume_pct(dose_gy):.1f} % of it gets "
+            f"{dose_gy:g} Gy, and its D90 is {evaluation.structures[name]['D90_gy']:.1f} Gy."
+        )
+    return lines
+
+
 def outside_line(evaluation: Evaluation) -> str:
     gland, target, seeds = evaluation.outside_gland, evaluation.outside_target, len(evaluation.plan.seeds)
     return (

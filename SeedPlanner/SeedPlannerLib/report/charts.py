@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..appearance import Colour, colour_of
 from ..evaluation.evaluation import Evaluation
+from .sections import BOOST_DASHES, region_colour
 from .svg import Drawing, css
 
 PAGE_WIDTH_MM = 182.0
@@ -49,9 +50,12 @@ def dvh_chart(found: Sequence[Evaluation], with_bands: bool = False, height_mm: 
     chart = Chart("Cumulative dose-volume histogram", x, y, height_mm=height_mm)
     for one, dashes in zip(found, DASHES):
         for name, (low, high) in one.placement.bands_pct.items() if with_bands else ():
-            chart.band(one.dvh_doses_gy, low, high, colour_of(name))
+            chart.band(one.dvh_doses_gy, low, high, region_colour(one.regions, name))
         for name, dvh in one.dvhs.items():
-            chart.lines([chart.at(doses_gy, dvh.curve_pct(doses_gy))], colour_of(name), 0.45, stroke_dasharray=dashes)
+            curve = chart.at(doses_gy, dvh.curve_pct(doses_gy))
+            chart.lines([curve], region_colour(one.regions, name), 0.45, stroke_dasharray=dashes, class_=name)
+        if (boost := one.plan.protocol.boost) and boost.dose_gy <= doses_gy[-1]:
+            chart.lines([chart.at([boost.dose_gy] * 2, y[1:])], colour_of("boost"), 0.25, stroke_dasharray=BOOST_DASHES)
     chart.lines([chart.at([rx_gy] * 2, y[1:]) for rx_gy in {one.plan.protocol.rx_gy for one in found}], "#444", 0.25)
     return chart
 

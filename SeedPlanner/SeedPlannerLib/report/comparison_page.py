@@ -21,6 +21,7 @@ def comparison_html(comparison: Comparison) -> str:
         lines=[(name, _sample_line(dashes)) for name, dashes in zip(comparison.names, DASHES)],
         structures=list(dict.fromkeys(name for one in comparison.evaluations for name in one.dvhs)),
         outlined=list(dict.fromkeys([*(name for name, _ in outlined(first)), "target"])),
+        lesions=[name for one in comparison.evaluations for name in one.regions.lesions],
         colour_bar=_colour_bar(comparison.full_colour_gy),
         maps=[(name, _maps(comparison, index)) for index, name in enumerate(comparison.names) if index],
     )

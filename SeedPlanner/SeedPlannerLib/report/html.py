@@ -51,6 +51,7 @@ def _of_either(evaluation: Evaluation) -> dict[str, Any]:
         "source": protocol.seed_model,
         "strengths": result_tables.strengths_text(plan),
         "target": result_tables.target_line(evaluation),
+        "lesions": result_tables.lesion_lines(evaluation),
         "verdict": result_tables.verdict(evaluation),
         "has_serious_warning": any(Notice.of(line).severity < Severity.CAUTION for line in evaluation.warnings),
         "goals": result_tables.goal_rows(evaluation),

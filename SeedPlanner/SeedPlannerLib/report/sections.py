@@ -7,12 +7,13 @@ import numpy as np
 from ..anatomy.frame import Grid
 from ..anatomy.shapes.structure import Structure
 from ..anatomy.target import half_named
-from ..appearance import TEMPLATE_COLOUR, colour_of, isodose_colour
+from ..appearance import TEMPLATE_COLOUR, Colour, colour_of, isodose_colour
 from ..evaluation.evaluation import Evaluation
+from ..evaluation.regions import Regions
 from ..implant.template import PLANE_MM
 from .svg import Drawing, contours
 
-TARGET_DASHES = "1.4 0.8"
+TARGET_DASHES, BOOST_DASHES = "1.4 0.8", "0.5 0.5"
 _AROUND_GLAND_MM, _PIXEL_MM, _DOSE_STEP_MM, _OUTLINE_STEP_MM = 13, 0.3, 0.75, 0.25
 _SEED_MM, _SCALE_MM = 4.5, 10
 _BRIGHTEST = 0.7  # the image is dimmed, so that lines and labels stand out from speckle and bone
@@ -78,10 +79,16 @@ class Section(Drawing):
         dose_pct = 100 / protocol.rx_gy * self._evaluation.dose_at_gy(points_mm.reshape(-1, 3)).reshape(len(y), -1)
         for level in sorted(set(protocol.isodose_levels_pct)):
             self.lines(contours(x, y, dose_pct, level), isodose_colour(level), 0.35, class_=f"isodose-{level:g}")
+        if protocol.boost is not None:
+            lines = contours(x, y, dose_pct, 100 * protocol.boost.dose_gy / protocol.rx_gy)
+            self.lines(lines, colour_of("boost"), 0.35, stroke_dasharray=BOOST_DASHES, class_="isodose-boost")
 
     def add_outlines(self) -> None:
         for name, structure in outlined(self._evaluation):
-            self.outline(self._cut_of(structure), colour_of(name), 0.55, class_=name)
+            cut, colour = self._cut_of(structure), region_colour(self._evaluation.regions, name)
+            if name in self._evaluation.regions.lesions:
+                self.shade(cut, colour)
+            self.outline(cut, colour, 0.55, class_=name)
         grid, view = self._evaluation.case.grid, self._view
         on_paper_mm = grid.x_mm, grid.y_mm, -grid.z_mm[::-1]
         x, y = on_paper_mm[view.across], on_paper_mm[view.down]
@@ -146,13 +153,18 @@ class Section(Drawing):
         return contours(x, y, np.pad((inside.T if view.across == 2 else inside)[1:-1, 1:-1], 1), 0.5)
 
 
+def region_colour(regions: Regions, name: str) -> Colour:
+    return colour_of("boost" if name in regions.lesions else name)
+
+
 def outlined(evaluation: Evaluation) -> list[tuple[str, Structure]]:
-    """Return each drawn structure to outline, with the name that gives it its colour."""
+    """Return each drawn structure to outline, with its name in the legend."""
     regions, target = evaluation.regions, evaluation.plan.protocol.target
     found = [(name, regions.structure(name)) for name in regions.outlined_names]
     found += [("arch", arch) for arch in evaluation.case.arches]
     is_drawn = target is not None and not half_named(evaluation.case, target)
-    return [*found, ("target", evaluation.case.structure(str(target)))] if is_drawn else found
+    drawn = evaluation.case.structure(str(target)) if is_drawn else None
+    return [*found, ("target", drawn)] if drawn and all(one.name != drawn.name for _, one in found) else found
 
 
 def isodose_planes(evaluation: Evaluation) -> list[Section]:
@@ -175,7 +187,12 @@ def long_sections(evaluation: Evaluation) -> list[Section]:
 
 
 def treated_centre_mm(evaluation: Evaluation) -> np.ndarray:
-    return np.asarray(evaluation.case.grid.points_mm(evaluation.regions.core_mask).mean(axis=0))
+    """A lesion comes first. Its point nearest to its middle is taken, since it may be curved, or in several parts."""
+    regions = evaluation.regions
+    if not regions.lesions:
+        return np.asarray(evaluation.case.grid.points_mm(regions.core_mask).mean(axis=0))
+    points_mm = regions.samples(regions.lesions[0]).points_mm
+    return np.asarray(points_mm[np.linalg.norm(points_mm - points_mm.mean(axis=0), axis=1).argmin()])
 
 
 def base_plane_mm(evaluation: Evaluation) -> float:

@@ -41,6 +41,9 @@ class Drawing:
     def outline(self, polygons: Iterable[np.ndarray], colour: Colour | str, width: float, **more: object) -> None:
         self.lines([np.vstack([polygon, polygon[:1]]) for polygon in polygons], colour, width, **more)
 
+    def shade(self, polygons: Iterable[np.ndarray], colour: Colour) -> None:
+        self.lines(polygons, "none", 0, fill=css(colour), fill_rule="evenodd", opacity=0.25)
+
     def dots(self, points: Iterable[ArrayLike], colour: Colour | str, diameter: float, **more: object) -> None:
         self.lines([np.array([point, point]) for point in points], colour, diameter, stroke_linecap="round", **more)
 

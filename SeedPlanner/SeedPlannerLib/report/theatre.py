@@ -121,6 +121,10 @@ def _draw_anatomy(drawing: Drawing, evaluation: Evaluation, z_mm: float) -> None
     for role, structure in case.roles.items():
         if slab := structure.slab_at(z_mm):
             drawing.outline([np.clip(mm, drawing.low, drawing.high) for mm in slab.polygons], colour_of(role), 0.22)
+    for name in regions.lesions:
+        lesion = contours(case.grid.x_mm, case.grid.y_mm, regions.mask(name).max(axis=0), 0.5)
+        drawing.shade(lesion, colour_of("boost"))
+        drawing.lines(lesion, colour_of("boost"), 0.35, class_="lesion")
     shadow = contours(case.grid.x_mm, case.grid.y_mm, regions.mask("target").max(axis=0), 0.5)
     drawing.lines(shadow, "#b0457a", 0.22, stroke_dasharray=TARGET_DASHES)
 
