@@ -8,10 +8,10 @@ from SeedPlannerLib import Plan, Seed, evaluate, load_protocol, replan
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.anatomy.shapes.roi import Roi
 from SeedPlannerLib.implant.protocol import Boost
-from support.dicom import square
+from support.dicom import PLANES, square
 from support.operating_room import half_implanted
 from support.pages import Cells, drawings, element, lines_of, numbers, parts, report_html, words
-from support.plans import scattered_plan
+from support.plans import box_case, scattered_plan, sphere_plan
 from support.revisions import loaded
 
 
@@ -132,3 +132,15 @@ def test_a_lesion_is_drawn_and_scored_on_every_page(small_case, small_plan, sett
     diagram = drawings(element(html, "theatre"))[0]
     (outline,), (needle,) = lines_of(diagram, "lesion"), parts(diagram, "needle")
     assert outline.mean(axis=0)[0] == pytest.approx(float(needle.get("x")) + 2.25, abs=0.7)
+
+
+def test_a_keyhole_is_drawn_as_two_rings_and_the_footnote_knows_of_a_cavity():
+    rim, hole = square(30, 0), square(12, 0)[::-1]
+    keyhole = np.vstack([rim, rim[:1], hole[-1:], hole])
+    case = box_case(Prostate=[keyhole + (0, 0, z) if z > 10 else rim + (0, 0, z) for z in PLANES])
+    html = report_html(evaluate(case, sphere_plan()))
+    plane = drawings(element(html, "planes"))[1]
+    length_mm = sum(np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in lines_of(plane, "prostate"))
+    assert length_mm == pytest.approx(4 * 30 + 4 * 12, abs=0.1)
+    assert "within the gland or its TURP cavity." in html
+    assert "TURP" not in report_html(evaluate(box_case(), sphere_plan()))

@@ -40,7 +40,7 @@ class Chart(Drawing):
         return np.column_stack([across, np.interp(np.asarray(y, float), self._y[1:], (height_mm - _BOTTOM, _TOP))])
 
     def band(self, x: np.ndarray, low: np.ndarray, high: np.ndarray, colour: Colour) -> None:
-        self.outline([np.vstack([self.at(x, low), self.at(x, high)[::-1]])], "none", 0, fill=css(colour), opacity=0.2)
+        self.lines([np.vstack([self.at(x, low), self.at(x, high)[::-1]])], "none", 0, fill=css(colour), opacity=0.2)
 
 
 def dvh_chart(found: Sequence[Evaluation], with_bands: bool = False, height_mm: float = 66.0) -> Chart:

@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Iterable
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import numpy as np
@@ -39,7 +40,7 @@ class Drawing:
             self.add("path", **{"d": path, "stroke": css(colour), "stroke_width": width, "fill": "none"} | more)
 
     def outline(self, polygons: Iterable[np.ndarray], colour: Colour | str, width: float, **more: object) -> None:
-        self.lines([np.vstack([polygon, polygon[:1]]) for polygon in polygons], colour, width, **more)
+        self.lines([run for polygon in polygons for run in _without_channels(polygon)], colour, width, **more)
 
     def shade(self, polygons: Iterable[np.ndarray], colour: Colour) -> None:
         self.lines(polygons, "none", 0, fill=css(colour), fill_rule="evenodd", opacity=0.25)
@@ -70,6 +71,15 @@ def css(colour: Colour | str) -> str:
 
 def data_uri(content: bytes, kind: str) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _without_channels(polygon: np.ndarray) -> list[np.ndarray]:
+    """Return a closed polygon's runs of edges, but for those that it goes along both ways, as to a keyhole."""
+    points = np.vstack([polygon, polygon[:1]])
+    edges = list(pairwise(map(tuple, np.round(points, 2).tolist())))
+    known = set(edges)
+    breaks = [k + 1 for k, (start, end) in enumerate(edges) if start != end and (end, start) in known]
+    return [run for run in np.split(points, breaks) if len(run) > 1]
 
 
 def _named(**attributes: object) -> dict[str, str]:
