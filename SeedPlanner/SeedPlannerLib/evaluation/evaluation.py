@@ -261,7 +261,7 @@ class Evaluation:
     def summary(self) -> dict[str, Any]:
         """Return the object that the command line prints with --json."""
         plan, protocol = self.plan, self.plan.protocol
-        summary: dict[str, Any] = {"seeds": len(plan.seeds), "needles": len(plan.needles)}
+        summary: dict[str, Any] = {"seeds": len(plan.seeds), "needles": len(plan.own_needles)}
         if self.pattern is not None:
             summary["pattern"] = self.pattern.summary()
         if self.arch is not None:

@@ -290,6 +290,15 @@ class Plan:
             for key in sorted(groups, key=numbers.__getitem__)
         )
 
+    @property
+    def own_needles(self) -> tuple[Needle, ...]:
+        """The needles but for the seeds that lie under a top-up in no hole, which are no needles of this plan."""
+        return tuple(
+            needle
+            for needle in self.needles
+            if needle.hole or self.template is None or not all(self.seeds[k].implanted for k in needle.seeds)
+        )
+
     @cached_property
     def needle_of_seed(self) -> np.ndarray:
         """For each seed, the index of its needle in `needles`."""
