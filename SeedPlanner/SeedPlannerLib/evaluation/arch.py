@@ -80,8 +80,20 @@ def bone_warnings(case: Case, plan: Plan) -> list[Notice]:
             where = f"{abs(below_mm):.0f} mm {'below' if below_mm >= 0 else 'above'} the apex"
             text, many = f"{needle} meets bone on the CT, {where}.", "needles meet bone on the CT"
             subject = f"{needle.name}, {where}"
-            notes.append(Notice("bone", text, Severity.SERIOUS, Remedy.AVOID_BONE, subject=subject, plural=many))
+            facts = {"subject": subject, "plural": many, "needle": needle.number}
+            notes.append(Notice("bone", text, Severity.SERIOUS, Remedy.AVOID_BONE, **facts))
     return notes
+
+
+def needles_meeting_bone(case: Case, plan: Plan) -> set[int]:
+    """Return the numbers of the needles to come that pass too near a drawn arch, or through bone on a CT."""
+    needles = [needle for needle in plan.needles if not plan.seeds[needle.seeds[0]].implanted]
+    numbers = {notice.facts["needle"] for notice in bone_warnings(case, plan)}
+    tips_mm = case.frame.from_patient(plan.positions_mm[[needle.seeds[0] for needle in needles]])
+    for arch in case.arches if needles else ():
+        is_hit = Obstacle(arch, plan.protocol.needles.avoid_clearance_mm).is_hit_by(tips_mm, tolerance_mm=0.001)
+        numbers |= {needles[index].number for index in np.flatnonzero(is_hit)}
+    return numbers
 
 
 def _is_bone(image: Image, voxels: tuple[np.ndarray, ...]) -> np.ndarray:
