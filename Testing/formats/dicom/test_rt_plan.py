@@ -41,6 +41,8 @@ def test_an_undated_plan_says_so_and_does_not_come_back_dated(small_case, small_
 def test_the_seeds_under_a_top_up_never_take_its_day(small_case, small_plan, tmp_path, first):
     dataset = exported(small_case, topped_up(small_plan, first), tmp_path)
     assert days(dataset) == {0.4: first[:8] if first else dataset.InstanceCreationDate, 0.5: "20270301"}
+    channels = dataset.ApplicationSetupSequence[0].ChannelSequence
+    assert [one.get("SourceApplicatorNumber") for one in channels] == [1, 1, None, None, None]
     again = load_plan(tmp_path / "RTPLAN.dcm")
     assert {seed.strength_at for seed in again.seeds if seed.implanted} == {first} and again.day == "2027-03-01"
 

@@ -24,7 +24,8 @@ def rt_plan(
     plan, protocol, model = evaluation.plan, evaluation.plan.protocol, evaluation.plan.protocol.seed_model
     dataset = new_object(study, RTPlanStorage, "RTPLAN", 902, description)
     now = dataset.InstanceCreationDate + dataset.InstanceCreationTime
-    seeds = [(needle.number, plan.seeds[index]) for needle in plan.needles for index in needle.seeds]
+    numbers = {needle: needle.number for needle in plan.own_needles}
+    seeds = [(numbers.get(needle), plan.seeds[index]) for needle in plan.needles for index in needle.seeds]
     implanted = tuple(number for number, (_, seed) in enumerate(seeds, 1) if seed.implanted)
     own = OwnSettings(
         protocol, plan.template, implanted, plan.kind, plan.dates, plan.ordered, plan.stock, plan.revision
@@ -117,19 +118,22 @@ def _is_of_an_earlier_day(plan: Plan, seed: Seed) -> bool:
     return seed.hole is None or plan.ordered is None
 
 
-def _channel(number: int, needle: int, seed: Seed, source_number: int, mean_life_s: float) -> Dataset:
+def _channel(number: int, needle: int | None, seed: Seed, source_number: int, mean_life_s: float) -> Dataset:
     position, axis = decimals(seed.position_mm), seed.direction
     orientation = {"ControlPointOrientation": [part / math.hypot(*axis) for part in axis]} if axis else {}
+    applicator = {
+        "SourceApplicatorNumber": needle,
+        "SourceApplicatorID": seed.hole or "",
+        "SourceApplicatorType": "RIGID",
+        "SourceApplicatorLength": "200",  # required; a nominal needle
+        "ReferencedROINumber": None,
+    }
     return item(
         ChannelNumber=number,
         ChannelLength=None,
         ChannelTotalTime=decimals(mean_life_s, 1)[0],
         SourceMovementType="FIXED",
-        SourceApplicatorNumber=needle,
-        SourceApplicatorID=seed.hole or "",
-        SourceApplicatorType="RIGID",
-        SourceApplicatorLength="200",  # required; a nominal needle
-        ReferencedROINumber=None,
+        **(applicator if needle else {}),
         TransferTubeNumber=None,
         ReferencedSourceNumber=source_number,
         NumberOfControlPoints=2,

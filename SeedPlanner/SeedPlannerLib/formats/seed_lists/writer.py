@@ -18,13 +18,15 @@ def seeds_to_csv(plan: Plan) -> str:
     writer.writerow(OWN_TITLES + OWN_SETTINGS)
     settings = f"{plan.protocol.rx_gy:g}", plan.protocol.formalism
     note = OWN_NOTE if plan.case and plan.case.urethra_is_estimated else ""
+    own = set(plan.own_needles)
     for needle in plan.needles:
+        number = needle.number if needle in own else ""
         for seed in (plan.seeds[index] for index in needle.seeds):
             depth = "" if plan.template is None else round(float(plan.template.retractions_mm(seed.position_mm)), 2) + 0
             place = [f"{mm:.4f}" for mm in seed.position_mm]
             state = "implanted" if seed.implanted else "planned" if plan.template else ""
             source = inert(plan.protocol.source)
             writer.writerow(
-                [needle.number, seed.hole, depth, *place, f"{seed.strength_u:.6g}", source, state, note, *settings]
+                [number, seed.hole, depth, *place, f"{seed.strength_u:.6g}", source, state, note, *settings]
             )
     return out.getvalue()
