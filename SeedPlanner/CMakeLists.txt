@@ -211,6 +211,7 @@ set(MODULE_PYTHON_SCRIPTS
   SeedPlannerLib/report/html.py
   SeedPlannerLib/report/pages.py
   SeedPlannerLib/report/paper_figure.py
+  SeedPlannerLib/report/paperwork.py
   SeedPlannerLib/report/sections.py
   SeedPlannerLib/report/set_up.py
   SeedPlannerLib/report/svg.py
@@ -349,10 +350,13 @@ set(MODULE_PYTHON_RESOURCES
   SeedPlannerLib/report/templates/cohort.html
   SeedPlannerLib/report/templates/comparison.html
   SeedPlannerLib/report/templates/implant.html
+  SeedPlannerLib/report/templates/in_hand.html
   SeedPlannerLib/report/templates/macros.html
   SeedPlannerLib/report/templates/order.html
   SeedPlannerLib/report/templates/page.html
   SeedPlannerLib/report/templates/report.html
+  SeedPlannerLib/report/templates/sheet.html
+  SeedPlannerLib/report/templates/sheet_style.html
   SeedPlannerLib/report/templates/theatre.html
   )
 

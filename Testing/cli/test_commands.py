@@ -35,6 +35,7 @@ def test_the_demo_writes_every_file_and_prints_one_json_object(tmp_path):
             "RTDOSE.dcm",
             "RTSTRUCT.dcm",
             "report.html",
+            "theatre.html",
             "scene.mrb",
             "views.png",
         ),

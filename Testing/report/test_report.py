@@ -53,7 +53,7 @@ def test_the_report_stands_alone_and_carries_every_warning_and_change(small_case
     assert all(
         text in html for text in ("not a medical device", "SEEDPLANNER-DEMO", ">implanted<", *found.plan.changes)
     )
-    assert f"{len(found.plan.seeds) - len(implanted)} seeds of 0.5 U (0.3937 mCi)" in html
+    assert f"{len(implanted)} implanted, {len(found.plan.seeds) - len(implanted)} to implant" in element(html, "stock")
 
 
 def test_page_one_names_the_target_and_has_its_signatures_before_any_list_that_can_grow(small_case, small_plan):

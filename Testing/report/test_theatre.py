@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from SeedPlannerLib import evaluate
+from SeedPlannerLib import Plan, evaluate, load_protocol
 from SeedPlannerLib.anatomy.building import build_case
 from SeedPlannerLib.implant.editing import with_needle
+from SeedPlannerLib.implant.template import Template
+from SeedPlannerLib.report.html import Report
 from SeedPlannerLib.report.set_up import place_text
 from SeedPlannerLib.report.theatre import needle_lines
 from support.pages import HOSTILE, Cells, drawings, element, parts, report_html, shows_as_text, words
@@ -127,3 +129,16 @@ def test_with_mixed_strengths_each_needle_says_which_it_takes(small_case, small_
     plan = small_plan.with_seeds([replace(s, strength_u=0.4) if s.hole == hole else s for s in small_plan.seeds])
     rows = Cells(element(report_html(evaluate(small_case, plan)), "loading")).rows
     assert [row[4].partition("; ")[2] for row in rows] == ["0.4 U"] + ["0.5 U"] * (len(rows) - 1)
+
+
+@pytest.mark.parametrize(("angle_deg", "side", "rise_mm"), [(15, "anterior", 5.176), (-10, "posterior", -3.473)])
+def test_the_probe_is_tilted_toward_the_side_to_which_the_seeds_rise(small_case, angle_deg, side, rise_mm):
+    """The slices are axial, and in LPS anterior is -y. Over 20 mm of needle the tip rises by 20 sin(angle)."""
+    protocol = load_protocol(template={"probe_angle_deg": angle_deg}, placement={"trials": 20}).resolved()
+    template = Template.at(small_case.at_angle(angle_deg).frame, (0, 12, 10), protocol.template.plate)
+    empty = Plan((), protocol, template=template)
+    plan = empty.with_seeds(with_needle(empty, "C2.0", 0, "S---S"))
+    shallow, deep = sorted(plan.positions_mm, key=lambda mm: mm[2])  # the needle comes from the feet
+    assert shallow[1] - deep[1] == pytest.approx(rise_mm, abs=0.001)
+    steps = words(element(Report(evaluate(small_case, plan)).theatre_html(), "set-up"))
+    assert f"tilt its tip {abs(angle_deg)} degrees toward {side}." in steps

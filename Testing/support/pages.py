@@ -26,7 +26,7 @@ class Cells(HTMLParser):
         self.rows = [row for row in self.rows if row]
 
     def handle_starttag(self, tag, attributes):
-        self._is_in_cell = tag == "td" or (self._is_in_cell and tag == "b")
+        self._is_in_cell = tag == "td" or (self._is_in_cell and (tag == "b" or ("class", "hole") in attributes))
         if tag == "tr":
             self.rows.append([])
 

@@ -1,17 +1,20 @@
 """The tables that the terminal, the scene, the panel and the report all show. A row maps column titles to values."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 from ..dose.metrics import Metric
-from ..implant.loading_table import loading_table
+from ..implant.cutting import LOOSE
+from ..implant.loading_table import Loading, loading_table
 from ..implant.order import Order
-from ..implant.plan import Plan
+from ..implant.plan import Needle, Plan
 from ..implant.usage import Usage
 from ..words import counted, gap_text, seeds_in_needles
 from .evaluation import Evaluation, Status
 
 Row = dict[str, float | int | str]
+RETRACTION_TO = {"seed_centre": "seed's centre", "seed_end": "seed's end", "needle_tip": "needle's tip"}
 
 
 def goal_rows(evaluation: Evaluation) -> list[Row]:
@@ -23,17 +26,62 @@ def goal_rows(evaluation: Evaluation) -> list[Row]:
 
 def needle_rows(evaluation: Evaluation, with_ranks: bool) -> list[Row]:
     """Rank 1 is the needle whose accuracy matters most."""
-    rows: list[Row] = []
-    for index, loading in enumerate(loading_table(evaluation.plan)):
-        row: Row = {
+    plan, mark = evaluation.plan, evaluation.plan.protocol.theatre.retraction_to
+    title = "Retraction mm" if mark == "seed_centre" else f"Retraction to {RETRACTION_TO[mark]}, mm"
+    origins, ranks = seed_origins(evaluation), needle_ranks(evaluation) if with_ranks else {}
+    return [
+        {
             "Needle": loading.needle.number,
             "Hole": loading.needle.hole or "-",
-            "Retraction mm": "-" if loading.retraction_mm is None else f"{loading.retraction_mm:g}",
+            title: retraction_text(plan, loading),
             "Seeds": len(loading.needle.seeds),
             "Train": "implanted" if loading.is_implanted else loading.train or "off template",
+            **({"From": origins.get(loading.needle.number, "")} if origins else {}),
+            **({"Rank": ranks.get(loading.needle.number, "-")} if with_ranks else {}),
         }
-        rows.append(row | {"Rank": int(evaluation.placement.needle_ranks[index])} if with_ranks else row)
-    return rows
+        for loading in own_loadings(plan)
+    ]
+
+
+def own_loadings(plan: Plan) -> list[Loading]:
+    own = set(plan.own_needles)
+    return [loading for loading in loading_table(plan) if loading.needle in own]
+
+
+def retraction_text(plan: Plan, loading: Loading) -> str:
+    """Return the millimetres from the base plane to the mark that the protocol names."""
+    centre_mm = loading.retraction_mm
+    return "-" if centre_mm is None else f"{round(centre_mm - plan.protocol.theatre.lead_mm, 2) + 0:g}"
+
+
+def needle_ranks(evaluation: Evaluation) -> dict[int, int]:
+    """Return by its number the rank of each needle that is still to come."""
+    needles = evaluation.plan.needles
+    ranked = [needles[index] for index in evaluation.placement.needle_ranks.argsort().tolist()]
+    return {needle.number: rank for rank, needle in enumerate(to_come(evaluation.plan, ranked), 1)}
+
+
+def to_come(plan: Plan, needles: Iterable[Needle]) -> list[Needle]:
+    return [needle for needle in needles if not all(plan.seeds[index].implanted for index in needle.seeds)]
+
+
+def seed_origins(evaluation: Evaluation) -> dict[int, str]:
+    """Say by its number where a needle's seeds come from, unless that is a whole strand as it was received."""
+    if (usage := evaluation.stock) is None:
+        return {}
+    whole = Counter(usage.stock.received.strands) - Counter(draw.piece for draw in usage.stock.spent)
+    drawn, origins = zip(to_come(usage.plan, usage.plan.needles), usage.draws, strict=True), {}
+    for needle, draw in sorted(drawn, key=lambda pair: pair[1].is_cut):
+        if (draw.hole or "no hole") in usage.lacking:
+            origins[needle.number] = "NOT IN HAND"
+        elif draw.piece == LOOSE:
+            origins[needle.number] = "loose seeds"
+        else:
+            whole[draw.piece] -= 1
+            piece = draw.piece if whole[draw.piece] >= 0 else f"offcut {draw.piece}"
+            if draw.is_cut or piece != draw.piece:
+                origins[needle.number] = f"cut from {piece}" if draw.is_cut else piece
+    return origins
 
 
 def placement_rows(evaluation: Evaluation) -> list[Row]:
@@ -68,7 +116,7 @@ def comparison_rows(found: Sequence[Evaluation], by_strength: bool = False) -> l
         {
             "Plan": number,
             **(_strength_cells(one.plan) if by_strength else {}),
-            "Needles": len(one.plan.needles),
+            "Needles": len(one.plan.own_needles),
             "Seeds": len(one.plan.seeds),
             "V100 %": round(one.structures[one.regions.focus]["V100_pct"], 1),
             "V100 p5 %": round(one.placement.v100_p5_pct, 1),
@@ -112,8 +160,11 @@ def verdict(evaluation: Evaluation) -> dict[Status, str]:
 
 def seeds_line(plan: Plan) -> str:
     """An implant that was recorded or found does not say which needle a seed came from."""
-    seeds = len(plan.seeds)
-    return counted(seeds, "seed") if plan.is_implant else seeds_in_needles(seeds, len(plan.needles))
+    if plan.is_implant:
+        return counted(len(plan.seeds), "seed")
+    own = sum(len(needle.seeds) for needle in plan.own_needles)
+    earlier = f", over {counted(len(plan.seeds) - own, 'seed')} already in" * (own < len(plan.seeds))
+    return seeds_in_needles(own, len(plan.own_needles)) + earlier
 
 
 def strengths_text(plan: Plan) -> str:

@@ -20,7 +20,7 @@ from .unrecorded import is_our_dicom, is_unrecorded_output
 RECORD = "seedplanner-files.json"
 DICOM_FILES = ("RTPLAN.dcm", "RTDOSE.dcm", "RTSTRUCT.dcm")
 CORE_FILES = ("plan.json", "seeds.csv", *DICOM_FILES)
-PLAN_FILES = (*CORE_FILES, LABEL_FOLDER, "order.csv", "report.html", "scene.mrb", "views.png")
+PLAN_FILES = (*CORE_FILES, LABEL_FOLDER, "order.csv", "report.html", "theatre.html", "scene.mrb", "views.png")
 
 
 class AlreadyHeld(InputError):

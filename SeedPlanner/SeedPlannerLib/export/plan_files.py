@@ -20,8 +20,9 @@ from .scene_process import SceneProcess
 def save_plan(
     evaluation: Evaluation, folder: str | PathLike[str], *, force: bool = False, report: bool = True, scene: bool = True
 ) -> list[str]:
-    """Write plan.json, seeds.csv, order.csv, the DICOM files, and if possible report.html, scene.mrb and views.png.
+    """Write plan.json, seeds.csv, order.csv, the DICOM files, and if possible the pages, scene.mrb and views.png.
 
+    The pages are report.html and, for a plan with a template, theatre.html.
     The files appear together or not at all. Returns a line for each that a missing library left out.
 
     Raises:
@@ -65,9 +66,13 @@ def _write_plan_files(
         simulation.result()
     write_records(evaluation, folder, more_results)
     scene.begin([evaluation], folder)
+    has_sheet = evaluation.plan.template is not None
     if is_drawn:
         (folder / "report.html").write_text(unfinished.html(more_results.get("dose_comparison")), encoding="utf-8")
-    return [missing_extra("report.html", "report")] if report and not is_drawn else []
+        if has_sheet:
+            (folder / "theatre.html").write_text(unfinished.theatre_html(), encoding="utf-8")
+    pages = "report.html and theatre.html" if has_sheet else "report.html"
+    return [missing_extra(pages, "report")] if report and not is_drawn else []
 
 
 def write_records(evaluation: Evaluation, folder: Path, more_results: dict[str, Any]) -> None:

@@ -1,6 +1,7 @@
-"""report.html: one file, with its pictures inside it."""
+"""report.html and theatre.html: each one file, with its pictures inside it."""
 
 from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 from ..appearance import isodose_colour
@@ -8,14 +9,10 @@ from ..evaluation import implant_tables, result_tables
 from ..evaluation.dose_comparison import describe_comparison
 from ..evaluation.evaluation import Evaluation
 from ..evaluation.hand_check import hand_check
-from ..implant.order import Order, order_warnings
-from ..implant.template import Template
-from ..notices import Notice, Severity
-from . import theatre
 from .charts import dvh_chart
 from .pages import patient_line, patient_name, prepare, render
+from .paperwork import paperwork
 from .sections import isodose_planes, long_sections, outlined
-from .set_up import check_plane, set_up_steps
 from .svg import css
 
 
@@ -25,14 +22,22 @@ class Report:
     def __init__(self, evaluation: Evaluation) -> None:
         self._evaluation, self._values = evaluation, _of_either(evaluation)
         self._name = "implant.html" if evaluation.plan.is_implant else "report.html"
-        prepare(self._name, "page.html", "base.html", "macros.html", "theatre.html", "order.html")
+        prepare(self._name, "page.html", "base.html", "macros.html", "sheet.html", "order.html")
 
     def html(self, dose_comparison: dict[str, Any] | None = None) -> str:
         evaluation = self._evaluation
-        own = _of_an_implant(evaluation) if evaluation.plan.is_implant else _of_a_plan(evaluation)
+        own = _of_an_implant(evaluation) if evaluation.plan.is_implant else _of_a_plan(evaluation) | self._paperwork
         dvh = dvh_chart([evaluation], with_bands=not evaluation.plan.is_implant)
         comparison = dose_comparison and describe_comparison(dose_comparison)
         return render(self._name, **self._values, **own, dvh=dvh, comparison=comparison)
+
+    def theatre_html(self) -> str:
+        """Return the theatre sheet alone, of a plan that has a template."""
+        return render("theatre.html", **self._values, **self._paperwork)
+
+    @cached_property
+    def _paperwork(self) -> dict[str, Any]:
+        return paperwork(self._evaluation)
 
 
 def _of_either(evaluation: Evaluation) -> dict[str, Any]:
@@ -53,7 +58,6 @@ def _of_either(evaluation: Evaluation) -> dict[str, Any]:
         "target": result_tables.target_line(evaluation),
         "lesions": result_tables.lesion_lines(evaluation),
         "verdict": result_tables.verdict(evaluation),
-        "has_serious_warning": any(Notice.of(line).severity < Severity.CAUTION for line in evaluation.warnings),
         "goals": result_tables.goal_rows(evaluation),
         "structures": result_tables.structure_lines(evaluation),
         "check": hand_check(evaluation),
@@ -65,33 +69,14 @@ def _of_either(evaluation: Evaluation) -> dict[str, Any]:
 
 
 def _of_a_plan(evaluation: Evaluation) -> dict[str, Any]:
-    plan, order = evaluation.plan, Order.of(evaluation.plan)
+    plan = evaluation.plan
     return {
         "settings": _settings(evaluation),
+        "seeds": result_tables.seeds_line(plan),
         "outside": result_tables.outside_line(evaluation),
         "probe": result_tables.probe_line(evaluation),
         "solver": result_tables.solver_line(plan),
         "placement": result_tables.placement_rows(evaluation),
-        "sheet": plan.template and _theatre_sheet(evaluation, plan.template),
-        "order": order,
-        "order_line": result_tables.order_line(order),
-        "order_warnings": order_warnings(plan),
-        "strands": [
-            (item, theatre.strand_drawing(item.train, max(len(one.train) for one in order.items)))
-            for item in order.items
-        ],
-        "spacing": theatre.spacing_text,
-    }
-
-
-def _theatre_sheet(evaluation: Evaluation, template: Template) -> dict[str, Any]:
-    scale, needles = theatre.needle_lines(evaluation, template)
-    return {
-        "steps": set_up_steps(evaluation.case, template),
-        "diagram": theatre.template_diagram(evaluation, template),
-        "plane_mm": check_plane(evaluation.case, template)[0],
-        "scale": scale,
-        "needles": needles,
     }
 
 
