@@ -144,7 +144,7 @@ def _output(command: argparse.ArgumentParser, required: bool = True) -> None:
     group.add_argument("--out", type=Path, metavar="DIR", required=required, help="the folder to write")
     group.add_argument("--force", action="store_true", help="overwrite an earlier plan")
     group.add_argument("--no-scene", action="store_true", help="leave out scene.mrb and views.png")
-    group.add_argument("--no-report", action="store_true", help="leave out report.html")
+    group.add_argument("--no-report", action="store_true", help="leave out report.html and theatre.html")
     _setting(
         group, "--isodose", "isodose_levels_pct", "levels in %% (200 150 100 50)", type=float, nargs="+", metavar="PCT"
     )

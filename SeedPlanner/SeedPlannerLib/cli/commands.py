@@ -184,7 +184,7 @@ def _inputs(options: Namespace) -> list[Path]:
 def _room(options: Namespace) -> Room:
     room = Room.for_plan(options.out, options.force, not options.no_report, not options.no_scene, _inputs(options))
     if options.command in ("demo", "plan", "replan"):
-        room = replace(room, needed=(*room.needed, "order.csv"))
+        room = replace(room, needed=(*room.needed, "order.csv", *["theatre.html"] * (not options.no_report)))
     if options.command == "demo":
         needed = (*room.needed, DEMO_FOLDER, *[DEMO_CT_FOLDER] * options.postplan)
         return replace(room, names=(*room.names, DEMO_FOLDER, DEMO_CT_FOLDER), needed=needed)
