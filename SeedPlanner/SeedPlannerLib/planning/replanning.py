@@ -32,8 +32,17 @@ from .searching.budget import Budget
 
 BUDGET = Budget(moves=250, rounds=10, first_heat=0.06, last_heat=0.05, first_blur=0.04, detail=1.5, persistence=0)
 # In theatre, nobody waits for trials.
-UNDER_WAY = replace(BUDGET, rounds=6, polish=2, detail=1.0, tries_remedies=False, gives_up_pattern=False)
-TOP_UP = replace(BUDGET, first_heat=0.2, persistence=1, polish=6, tries_remedies=False)
+UNDER_WAY = replace(
+    BUDGET,
+    rounds=6,
+    polish=2,
+    most_rounds=11,
+    detail=1.0,
+    simplex_iterations=2000,
+    tries_remedies=False,
+    gives_up_pattern=False,
+)
+TOP_UP = replace(BUDGET, first_heat=0.2, persistence=1, polish=6, tries_remedies=False, gives_up_pattern=False)
 
 
 def replan(
@@ -97,7 +106,7 @@ def replan(
         loaded = replace(
             earlier, stock=replace(in_hand, spent=known.spent if known else ()), warnings=(), ordered=ordered
         )
-        earlier = loaded.with_stock(in_hand, dates.implant if dates else None)
+        earlier = loaded.with_stock(in_hand, implant_date)
         protocol = replace(protocol, source=in_hand.source, strength_u=earlier.protocol.strength_u)
         (stock, fixed), dates = drawn_on(earlier, fixed, abandoned, notes), earlier.dates
         notes += earlier.warnings
@@ -142,8 +151,7 @@ def _solved(job: Job, watch: Watch) -> Plan:
         return _nothing_to_add(job, watch)
     if not job.is_under_way:
         return solve_gland(job, BUDGET.scaled_to(limit_s), watch)[0]
-    forecast = Evaluation(job.regions, Plan((*job.fixed, *job.to_come), job.regions.protocol))
-    job = replace(job, eased=eased_goals(forecast, job.is_top_up))
+    job = replace(job, eased=eased_goals(job))
     if job.is_top_up:
         return solve_gland(job, TOP_UP.scaled_to(limit_s), watch)[0]
     return solve_under_way(job, UNDER_WAY.scaled_to(limit_s), watch)[0]
