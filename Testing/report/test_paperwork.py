@@ -93,6 +93,7 @@ def test_an_offcut_is_not_taken_for_a_whole_strand_nor_a_lack_for_a_load(small_c
     plan = loaded(small_plan, {"C2.0": (0, 2), "E2.0": (0, 2)})
     halved = evaluate(small_case, plan.with_stock(Stock("I125_6711", (Lot("S-S-S-S", 1),), 0.5)))
     assert [row["From"] for row in needle_rows(halved, False)] == ["cut from S-S-S-S", "offcut S-S"]
+    assert rows_of(Report(halved).theatre_html(), "cuts")[1] == "E2.0 take the offcut S-S"
     short = evaluate(small_case, plan.with_stock(Stock("I125_6711", (Lot("S-S", 1),), 0.5)))
     assert seed_origins(short) == {2: "NOT IN HAND"}
     assert "CANNOT LOAD E2.0" in element(Report(short).theatre_html(), "grave")

@@ -85,10 +85,10 @@ def _in_hand(usage: Usage) -> dict[str, Any]:
         left = None if piece == LOOSE else max(lot.count - sum(draw.piece == piece for draw in stock.spent), 0)
         return [draw.hole or "none" for draw in drawn[:left]]
 
-    cuts = zip((draw for draw in draws if draw.piece != draw.train), usage.cuts, strict=True)
+    lengths = {draw.hole: draw.piece.count(SEED) for draw in draws}
     return {
         "lots": [(lot, holes(lot)) for lot in stock.lots],
-        "cuts": [line.split(": ", 1) for _, line in sorted(cuts, key=lambda cut: -cut[0].piece.count(SEED))],
+        "cuts": sorted(usage.instructions.items(), key=lambda cut: -lengths.get(cut[0], 0)),
         "wasted": [draw for draw in stock.spent if draw.implanted < draw.seeds],
         "left": Lot.of(usage.left),
     }

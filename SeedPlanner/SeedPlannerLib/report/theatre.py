@@ -210,10 +210,10 @@ def _draw_marks(drawing: Drawing, marks: list[Mark], at_mm: np.ndarray, pitch: f
     if Mark.BONE in marks:
         drawing.add("circle", cx=x, cy=y, r=0.5 * pitch, fill="none", stroke="#b00", stroke_width=0.09 * pitch)
     if tag := next((mark for mark in marks[::-1] if mark is not Mark.IMPLANTED), None):
-        drawing.box(x, y - 0.51 * pitch, 0.72 * pitch, 0.24 * pitch, stroke="white", stroke_width=0.05)
+        drawing.box(x, y - 0.52 * pitch, 0.72 * pitch, 0.24 * pitch, stroke="white", stroke_width=0.05)
         drawing.text(
             x,
-            y - 0.51 * pitch,
+            y - 0.52 * pitch,
             "CHG" if tag is Mark.CHANGED else tag,
             0.21 * pitch,
             fill="white",
