@@ -99,8 +99,8 @@ def replan_command(options: Namespace) -> Result:
     from ..planning.replanning import replan
 
     _room(options).require()
-    settings, is_own = _protocol_settings(options), is_plan_json(options.earlier) or not options.top_up
-    earlier = load_plan(options.earlier, **({} if is_own else settings))
+    settings = _protocol_settings(options)
+    earlier = _topped_up(options.earlier, settings) if options.top_up else load_plan(options.earlier)
     protocol, stock = changed(earlier.protocol, settings), _stock(options, earlier)
     if options.assay_date and not options.top_up:  # it speaks of an order, which the earlier plan must not have had
         if earlier.dates and options.assay_date != (earlier.dates.assay or earlier.dates.implant):
@@ -109,7 +109,8 @@ def replan_command(options: Namespace) -> Result:
                 "replan uses them. Give other seeds with --in-hand, or make a new order with evaluate."
             )
         Dates.given(options.implant_date or earlier.day, options.assay_date)
-    implanted, notes = load_implanted(options.implanted, protocol) if options.implanted else ((), ())
+    of_list = earlier.protocol if options.top_up or earlier.dates else protocol
+    implanted, notes = load_implanted(options.implanted, of_list) if options.implanted else ((), ())
     case = _open(options).case(options.estimate_urethra)
     console.tell(console.roles_line(case))
     with console.watching() as watcher:
@@ -202,6 +203,13 @@ def _dated(plan: Plan, options: Namespace) -> Plan:
         return plan
     implant, assay = (plan.dates.implant, plan.dates.assay) if plan.dates else (None, None)
     return plan.with_dates(options.implant_date or implant, options.assay_date or assay)
+
+
+def _topped_up(path: Path, settings: dict[str, Any]) -> Plan:
+    """A strength that is given is for the new seeds, so the old ones take only what their own file lacks."""
+    if is_plan_json(path):
+        return load_plan(path)
+    return load_plan(path, **{key: value for key, value in settings.items() if not key.startswith("strength_")})
 
 
 def _stock(options: Namespace, plan: Plan) -> Stock | None:

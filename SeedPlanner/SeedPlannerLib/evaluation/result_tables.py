@@ -237,7 +237,9 @@ def solver_line(plan: Plan) -> str:
         return (
             "No plan at this template position that covers as well, with no more needles or seeds, can give the "
             f"urethra a mean dose below {math.floor(10 * record.lower_bound) / 10:.1f} Gy. "
-            f"This plan gives {record.objective:.1f}{gap_text(record.gap)}. {ending}"
+            f"This plan gives {record.objective:.1f}{gap_text(record.gap)}. That is among plans that spare the rectum "
+            f"as well and keep the same loading rules{', and any implanted or locked seeds' * bool(plan.revision)}. "
+            f"{ending}"
         )
     return f"Objective {record.objective:.2f}, lower bound {record.lower_bound:.2f}{gap_text(record.gap)}. {ending}"
 

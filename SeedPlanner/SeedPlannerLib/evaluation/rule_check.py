@@ -33,7 +33,10 @@ def _of_needle(needle: Needle, one: str, several: str, what: str) -> Notice:
 
 def _counts(plan: Plan) -> Iterator[str]:
     rules = plan.protocol.needles
-    for count, limit, what in ((plan.seeds, rules.max_seeds, "seeds"), (plan.needles, rules.max_needles, "needles")):
+    for count, limit, what in (
+        (plan.seeds, rules.max_seeds, "seeds"),
+        (plan.own_needles, rules.max_needles, "needles"),
+    ):
         if limit is not None and len(count) > limit:
             yield f"The plan has {len(count)} {what}, and the limit is {limit}."
     if astray := sum(not fits and not seed.implanted for fits, seed in zip(is_on_template(plan), plan.seeds)):

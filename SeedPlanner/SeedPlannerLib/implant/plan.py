@@ -370,6 +370,13 @@ class Plan:
         if stock.seed_model.isotope != self.protocol.seed_model.isotope:
             raise InputError(f"The seeds in hand are {stock.source}, and the plan is for {self.protocol.source}.")
         dates, notes = Dates.given(implant_date or self.day or stock.meant_for, stock.assay), stock.warnings
+        if dates is not None and stock.assay is None:
+            stock, dates = (
+                replace(stock, assay=self.day or dates.implant),
+                replace(dates, assay=self.day or dates.implant),
+            )
+            text = f"The seeds in hand have no date, so their strength is taken to be that on {stock.assay}."
+            notes += (text,) * (stock.assay != dates.implant)
         if not implant_date and self.day and stock.meant_for not in (None, self.day):
             text = f"The seeds in hand name {stock.meant_for} for the implant. The dose is for the plan's {self.day}."
             notes += (Notice("other day", text, Severity.GRAVE),)

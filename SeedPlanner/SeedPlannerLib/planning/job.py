@@ -115,7 +115,11 @@ class Job:
         )
         special = pattern_of(self.regions, fixed).special_needles if self.fixed else 0
         left: dict[str, Any] = {}
-        for what, used in (("seeds", len(fixed.seeds)), ("needles", len(fixed.needles)), ("special_needles", special)):
+        for what, used in (
+            ("seeds", len(fixed.seeds)),
+            ("needles", len(fixed.own_needles)),
+            ("special_needles", special),
+        ):
             if (limit := getattr(rules, f"max_{what}")) is not None:
                 if used > limit:
                     raise InfeasibleError(

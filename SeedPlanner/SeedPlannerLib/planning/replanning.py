@@ -26,7 +26,7 @@ from .revising import top_up as topping
 from .revising.carrying import at_offsets, carried_to
 from .revising.differences import as_revision
 from .revising.placed import Needle, as_seeds, fixed_seeds
-from .revising.supplies import drawn_on, require_loadable, stock_for
+from .revising.supplies import changed_strength_notes, drawn_on, require_loadable, require_one_model, stock_for
 from .revising.under_way import eased_goals, solve_under_way
 from .searching.budget import Budget
 
@@ -86,35 +86,42 @@ def replan(
     is_found = top_up and earlier.template is None
     earlier, notes = topping.with_template(case, earlier, protocol) if is_found else carried_to(case, earlier)
     earlier, protocol, moves = at_offsets(case, earlier, protocol, is_under_way)
-    listed = as_seeds(implanted, replace(earlier, protocol=replace(earlier.protocol, theatre=protocol.theatre)))
+    listed = as_seeds(implanted, replace(earlier, protocol=replace(earlier.protocol, theatre=protocol.theatre)), notes)
     listed = topping.whole_implant(earlier, listed, notes) if top_up else listed
     fixed = list(earlier.seeds) if is_found and not listed else fixed_seeds(case, earlier, listed, locked_holes, notes)
     abandoned = _abandoned(earlier, abandoned_holes, fixed)
     blocked = tuple(dict.fromkeys((*protocol.template.blocked_holes, *abandoned)))
     protocol = _unmirrored(replace(protocol, template=replace(protocol.template, blocked_holes=blocked)), fixed, notes)
 
-    is_second_session = top_up and (dates != earlier.dates or not (earlier.dates or earlier.stock))
-    ordered, own = None if is_second_session else as_ordered(earlier), stock_for(earlier, protocol, is_under_way)
+    own = stock_ordered_for(earlier)
+    is_second_batch = stock is not None and stock.order != (own.order if own else None)
+    is_second_session = top_up and (is_second_batch or dates != earlier.dates or not (earlier.dates or earlier.stock))
+    has_seeds = is_under_way or bool(earlier.dates or earlier.stock)
+    require_one_model(earlier, (stock or protocol).source, has_seeds, is_second_session)
+    ordered, given = None if is_second_session else as_ordered(earlier), stock
     if is_second_session:
-        fixed, own = topping.dated(fixed, earlier), None
-        earlier = replace(earlier.with_seeds(fixed), stock=None, ordered=None, dates=None)
-        dates = Dates.given(implant_date, None)
-    elif dates != earlier.dates and earlier.dates and not (stock or stock_ordered_for(earlier)):
-        raise InputError("The earlier plan's seeds differ in strength. To decay them, give the seeds in hand.")
-    if in_hand := stock or own:
-        known = None if is_second_session else stock_ordered_for(earlier)
-        loaded = replace(
-            earlier, stock=replace(in_hand, spent=known.spent if known else ()), warnings=(), ordered=ordered
+        fixed, own, dates = (
+            topping.dated(fixed, earlier, dates),
+            None,
+            Dates.given(dates.implant if dates else None, None),
         )
-        earlier = loaded.with_stock(in_hand, implant_date)
-        protocol = replace(protocol, source=in_hand.source, strength_u=earlier.protocol.strength_u)
+        earlier = replace(earlier.with_seeds(fixed), stock=None, ordered=None, dates=dates)
+    elif dates != earlier.dates and earlier.dates and not (stock or own):
+        raise InputError("The earlier plan's seeds differ in strength. To decay them, give the seeds in hand.")
+    elif stock is None:
+        stock = stock_for(earlier, protocol, is_under_way, notes)
+    if stock is not None:
+        was_in = top_up or any(seed.implanted for seed in earlier.seeds)
+        loaded = replace(earlier, stock=replace(stock, spent=own.spent if own else ()), warnings=(), ordered=ordered)
+        earlier, before = loaded.with_stock(stock, implant_date), fixed
+        protocol = replace(protocol, source=stock.source, strength_u=earlier.protocol.strength_u)
         (stock, fixed), dates = drawn_on(earlier, fixed, abandoned, notes), earlier.dates
-        notes += earlier.warnings
+        notes += *earlier.warnings, *(changed_strength_notes(before, fixed) if given and was_in else ())
     elif ordered and protocol.needles.max_seeds is None and any(seed.implanted for seed in fixed):
         on_hand = max(ordered.seeds, len(earlier.seeds), len(fixed))
         protocol = replace(protocol, needles=replace(protocol.needles, max_seeds=on_hand))
     if dates is not None:
-        dates.decay_factor(protocol.seed_model)  # another isotope may refuse them, and should before the solve
+        dates.decay_factor(protocol.seed_model)  # it should refuse them before the solve
 
     pieces = require_loadable(stock, earlier, fixed).left if stock else None
     job = Job(Regions(case, protocol), earlier.template, fixed, earlier, pieces=pieces, is_top_up=top_up)
@@ -132,6 +139,7 @@ def replan(
 def _abandoned(earlier: Plan, holes: Collection[str], fixed: Sequence[Seed]) -> list[str]:
     labels = sorted({earlier.plate.label(earlier.plate.number(hole)) for hole in holes})
     to_come = {seed.hole for seed in earlier.seeds} - {seed.hole for seed in fixed}
+    to_come |= {earlier.plate.label(earlier.plate.number(hole)) for hole in earlier.protocol.template.blocked_holes}
     if odd := [label for label in labels if label not in to_come]:
         raise InputError(f"{', '.join(odd)} cannot be abandoned: it is implanted, locked, or not in the earlier plan.")
     return labels

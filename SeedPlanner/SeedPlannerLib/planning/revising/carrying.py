@@ -67,4 +67,5 @@ def at_offsets(case: Case, earlier: Plan, protocol: Protocol, is_under_way: bool
         for seed in earlier.seeds
     )
     note = f"The template has moved {distance_mm:.1f} mm, to the offsets given. Set it again."
+    note += " Needles that are newly listed by hole are taken to have gone in from there." * is_under_way
     return replace(earlier, seeds=seeds, template=template), protocol, [note]

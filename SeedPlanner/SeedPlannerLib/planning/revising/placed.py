@@ -16,16 +16,26 @@ from ...notices import Notice, Severity
 Needle = tuple[str, float, str]  # hole, retraction in mm, train
 
 
-def as_seeds(implanted: Sequence[Seed | Needle], earlier: Plan) -> list[Seed]:
-    """Turn the needles that are given as on the theatre sheet into seeds."""
+def as_seeds(implanted: Sequence[Seed | Needle], earlier: Plan, notes: list[str]) -> list[Seed]:
+    """Turn the needles that are given as on the theatre sheet into seeds. Those that were already in do not move."""
     needles = [one for one in implanted if not isinstance(one, Seed)]
     holes = Counter(earlier.plate.label(earlier.plate.number(hole)) for hole, _, _ in needles)
     if twice := [hole for hole, count in holes.items() if count > 1]:
         raise InputError(f"The implanted needles list {twice[0]} twice. Give each hole one row, with its whole train.")
-    lead_mm = earlier.protocol.theatre.lead_mm
-    return [one for one in implanted if isinstance(one, Seed)] + [
-        seed for hole, mm, train in needles for seed in seeds_of_needle(earlier, hole, mm + lead_mm, train)
-    ]
+    seeds = [one for one in implanted if isinstance(one, Seed)]
+    for hole, retraction_mm, train in needles:
+        new = seeds_of_needle(earlier, hole, retraction_mm + earlier.protocol.theatre.lead_mm, train)
+        old = [seed for seed in earlier.seeds if seed.implanted and seed.hole == new[0].hole]
+        if len(old) == len(new):
+            if cdist(*([seed.position_mm for seed in part] for part in (new, old))).min(axis=1).max() > 0.1:
+                text = (
+                    f"{hole} stays where the earlier plan has it implanted, and not where its row now puts it. "
+                    "To correct it, give its seeds' coordinates."
+                )
+                notes.append(Notice("implanted elsewhere", text, Severity.SERIOUS))
+            new = old
+        seeds += new
+    return seeds
 
 
 def fixed_seeds(
@@ -37,8 +47,12 @@ def fixed_seeds(
     ]
     if implanted:
         require_seeds_near_gland(case, implanted)
+    under = [seed for seed in earlier.seeds if seed.implanted and seed.hole is None]  # a found implant, under a top-up
+    if under:
+        apart_mm = cdist([seed.position_mm for seed in fixed], [seed.position_mm for seed in under]).min(axis=1)
+        fixed = [seed for seed, mm in zip(fixed, apart_mm) if mm > 0.01]
     if any(seed.hole is None for seed in fixed):
-        fixed = _with_holes(fixed, earlier)
+        fixed = _with_holes(fixed, earlier.with_seeds([seed for seed in earlier.seeds if seed not in under]))
         notes.append(
             "Some implanted seeds name no hole, and were matched to the nearest planned ones. Check the holes."
         )
@@ -60,7 +74,7 @@ def fixed_seeds(
             f"Fewer seeds are listed as implanted than the earlier plan has in {', '.join(short)}. Those holes are "
             "closed, and the other seeds are taken not to be in the patient. If they are, list them too."
         )
-    return fixed + [seed for seed in earlier.seeds if seed.hole in locked]
+    return under + fixed + [seed for seed in earlier.seeds if seed.hole in locked]
 
 
 def _with_holes(seeds: list[Seed], earlier: Plan) -> list[Seed]:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+from ...dose.sources import load_source
 from ...errors import InputError
 from ...implant.order import as_ordered
 from ...implant.plan import Plan, Seed
@@ -12,19 +13,46 @@ from ...implant.usage import Usage, spent_on, stock_ordered_for
 from ...notices import Notice, Severity
 
 
-def stock_for(earlier: Plan, protocol: Protocol, is_under_way: bool) -> Stock | None:
-    """Return the earlier plan's seeds, if they exist by now and the protocol asks for no others.
+def stock_for(earlier: Plan, protocol: Protocol, is_under_way: bool, notes: list[str]) -> Stock | None:
+    """Return the earlier plan's seeds, if they exist by now: once its order has a date, or the implant has begun.
 
-    They exist once the order has a date, or the implant has begun. With no date, a new `max_seeds` stands for as many
-    loose seeds.
+    With no date, a protocol may ask for other seeds, and a new `max_seeds` stands for as many loose ones.
     """
     strengths_u = (earlier.protocol.seed_strength_u, *as_ordered(earlier).strengths_u)
-    if protocol.source != earlier.protocol.source or all(abs(protocol.seed_strength_u - u) > 1e-4 for u in strengths_u):
-        return None
-    is_recounted = protocol.needles.max_seeds != earlier.protocol.needles.max_seeds
+    is_other = all(abs(protocol.seed_strength_u - u) > 1e-4 for u in strengths_u)
+    is_other |= protocol.source != earlier.protocol.source
     if earlier.dates is None and earlier.stock is None:
-        return stock_ordered_for(replace(earlier, protocol=protocol)) if is_under_way and not is_recounted else None
-    return stock_ordered_for(earlier)
+        is_restated = is_other or protocol.needles.max_seeds != earlier.protocol.needles.max_seeds
+        return stock_ordered_for(replace(earlier, protocol=protocol)) if is_under_way and not is_restated else None
+    if (stock := stock_ordered_for(earlier)) is not None and is_other:
+        text = (
+            f"The setting of {protocol.source} at {protocol.seed_strength_u:.4g} U is not used: a replan takes the "
+            "seeds that were ordered. Give others as the seeds in hand, or plan afresh."
+        )
+        notes.append(Notice("ordered seeds", text, Severity.SERIOUS))
+    return stock
+
+
+def require_one_model(earlier: Plan, source: str, has_seeds: bool, is_second_session: bool) -> None:
+    """Seeds that exist are of one isotope, and those that an earlier session left are of one model."""
+    is_other_isotope = load_source(source).isotope != earlier.protocol.seed_model.isotope
+    if (has_seeds and is_other_isotope) or (is_second_session and source != earlier.protocol.source):
+        raise InputError(
+            f"The earlier plan's seeds are {earlier.protocol.source}, and a plan has one seed model, so it cannot go "
+            f"on with {source}."
+        )
+
+
+def changed_strength_notes(before: Sequence[Seed], after: Sequence[Seed]) -> list[str]:
+    """Warn if seeds in hand have changed the strength of seeds that were already in the patient."""
+    pairs = [(a.strength_u, b.strength_u) for a, b in zip(before, after) if a.implanted]
+    if not (changed := [(old_u, new_u) for old_u, new_u in pairs if abs(new_u / old_u - 1) > 0.002]):
+        return []
+    text = (
+        "The implanted seeds are taken to be from the seeds in hand, and so have {1:.4g} U in place of {0:.4g}. "
+        "If those are a second batch, empty their column 'plan', and top up."
+    )
+    return [Notice("implanted strength", text.format(*changed[0]), Severity.GRAVE)]
 
 
 def drawn_on(

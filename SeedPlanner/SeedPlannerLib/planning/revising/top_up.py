@@ -9,6 +9,7 @@ from ...evaluation.evaluation import evaluate
 from ...evaluation.regions import Regions
 from ...implant.plan import CaseRecord, Plan, Seed
 from ...implant.protocol import Protocol
+from ...implant.supply import Dates
 from ..job import Job
 
 
@@ -42,7 +43,9 @@ def whole_implant(earlier: Plan, listed: Sequence[Seed], notes: list[str]) -> li
     return list(earlier.seeds)
 
 
-def dated(seeds: Sequence[Seed], earlier: Plan) -> list[Seed]:
+def dated(seeds: Sequence[Seed], earlier: Plan, dates: Dates | None) -> list[Seed]:
     """Mark the strengths of an earlier day's seeds with that day."""
+    if dates and earlier.day and dates.implant < earlier.day:
+        raise InputError(f"A top-up on {dates.implant} would come before the implant, on {earlier.day}.")
     day = earlier.day and f"{earlier.day.replace('-', '')}000000"
     return [replace(seed, strength_at=seed.strength_at or day) for seed in seeds]

@@ -266,6 +266,46 @@ def test_a_top_up_on_the_day_takes_what_is_left_and_a_later_one_new_seeds(small_
     assert {seed.strength_at for seed in later.seeds} == {"20270118000000", None} and later.day == "2027-02-22"
 
 
+def test_a_top_up_leaves_the_first_implants_seeds_as_they_are(cli, small_folder, small_case, pre, tmp_path):
+    first = load_plan(pre)
+    seeds = [seed for seed in first.seeds if seed.hole not in [needle.hole for needle in first.needles[:2]]]
+    rows = (f"{seed.hole},{','.join(map(str, seed.position_mm))}" for seed in seeds)
+    (tmp_path / "in.csv").write_text("\n".join(["hole,x_mm,y_mm,z_mm", *rows]))
+    (tmp_path / "batch.csv").write_text("train,count,order_strength_u\nS,20,0.65\n")
+    top_up = "replan", small_folder, "--from", pre, "--implanted", tmp_path / "in.csv", "--top-up", *BARE, "--force"
+    for options in (("--implant-date", "2027-03-01", "--strength", 0.65), ("--in-hand", tmp_path / "batch.csv")):
+        cli(*top_up, "--out", tmp_path / "out", *options)
+        assert {(seed.implanted, seed.strength_u) for seed in load_plan(tmp_path / "out").seeds} == {
+            (True, 0.5),
+            (False, 0.65),
+        }
+    with pytest.raises(InputError, match="one seed model"):
+        replan(small_case, first, load_protocol(source="I125_AgX100"), top_up=True, implant_date="2027-03-01")
+    with pytest.raises(InputError, match="before the implant"):
+        replan(small_case, first, top_up=True, implant_date="2027-01-15")
+
+
+def test_a_dated_order_outranks_a_protocols_strength_and_undated_seeds_in_hand_decay_too(small_case, pre):
+    first = load_plan(pre)
+    later = {"locked_holes": [needle.hole for needle in first.needles], "implant_date": "2027-01-25"}
+    plan = replan(small_case, first, load_protocol(strength_u=0.6), **later)
+    assert plan.strengths_u == pytest.approx(0.5 * A_WEEK, rel=1e-4) and "0.6 U is not used" in " ".join(plan.warnings)
+    undated = first.with_stock(replace(stock_ordered_for(first), assay=None, strength_u=0.52))
+    assert undated.with_dates("2027-01-25").strengths_u == pytest.approx(0.52 * A_WEEK, rel=1e-4)
+    with pytest.raises(InputError, match="one seed model"):
+        replan(small_case, first, load_protocol(source="Pd103_200"))
+
+
+def test_needles_that_are_in_stay_in_place_when_the_template_moves(small_case, small_plan):
+    rows = [(one.needle.hole, one.retraction_mm, one.train) for one in loading_table(small_plan)[:2]]
+    begun = replan(small_case, small_plan, implanted=rows[:1], should_stop=lambda: True)
+    moved = load_protocol(template={"below_base_mm": 4})
+    plan = replan(small_case, begun, moved, implanted=rows, should_stop=lambda: True)
+    assert {seed for seed in begun.seeds if seed.implanted} < set(plan.seeds) and "stays where" in " ".join(
+        plan.warnings
+    )
+
+
 def test_a_found_implant_is_topped_up_only_if_it_is_cold(small_case, small_plan):
     def found(seeds):
         return Plan(
@@ -278,4 +318,4 @@ def test_a_found_implant_is_topped_up_only_if_it_is_cold(small_case, small_plan)
     plan = replan(small_case, cold, top_up=True)
     before, after = (evaluate(small_case, one).structures["prostate"]["V100_pct"] for one in (cold, plan))
     assert before < 96 and after >= 99 and len(cold.seeds) < len(plan.seeds) <= len(small_plan.seeds)
-    assert plan.positions_mm[: len(cold.seeds)] == pytest.approx(cold.positions_mm)
+    assert plan.seeds[: len(cold.seeds)] == cold.seeds == replan(small_case, plan).seeds[: len(cold.seeds)]
