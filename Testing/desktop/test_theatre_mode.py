@@ -67,6 +67,7 @@ def test_a_whole_implant_is_keyed_in_across_a_kill_and_the_referee_finds_the_dos
         press(desktop, "Return " * desktop(f"len({IMPLANT}.needles)") + "e Return")
         v100, d90, d10 = (float(desktop(f"widget('Board dose {row} 1').text")) for row in (1, 2, 3))
         desktop.click("Leave")
+        assert desktop("widget('Tabs').tabBar().sizeHint.width() <= widget('Tabs').width")
         assert desktop("presenter().current.name") == "As implanted 1" and desktop.faults() == []
     shown = {"prostate": {"V100_pct": v100, "D90_gy": d90}, "urethra": {"D10_gy": d10}}
     print(shown, assert_referee_agrees(folder / "record", shown, len(plan.seeds) + plan.spare_seeds))

@@ -116,8 +116,13 @@ def test_a_replan_can_be_rejected_or_undone_and_a_top_up_goes_on_from_the_record
     while theatre.current:
         theatre.place()
     theatre.finish()
-    topped = replan(small_case, load_plan(tmp_path / "record"), top_up=True)
-    assert {seed for seed in topped.seeds if seed.implanted} == set(theatre.plan.seeds) != set(topped.seeds)
+    topped = replan(small_case, load_plan(tmp_path / "record"), top_up=True, implant_date="2099-01-01")
+    assert {seed.position_mm for seed in topped.seeds if seed.implanted} == {s.position_mm for s in theatre.plan.seeds}
+    second = Theatre.start(small_case, topped, tmp_path / "second")
+    added = second.place().implanted
+    second.finish(early=True)
+    record = json.loads((second.folder / "record" / "record.json").read_text())
+    assert (record["earlier_seeds"], record["seeds"]["implanted"]) == (len(theatre.plan.seeds), added)
 
 
 @pytest.mark.parametrize("tear", [lambda line: line[:1], lambda line: line[:-1], lambda line: b"\0" * 99 + line[99:]])

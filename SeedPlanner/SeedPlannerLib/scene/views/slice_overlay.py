@@ -22,7 +22,7 @@ _BLUR_MM = 1.5  # how far a seed's brightness reaches beyond its metal
 _PARALLEL = 0.98  # a cosine
 _FAINT = (0.72, 0.72, 0.72)
 _LINE_PX = 18
-_LARGE_SIZES = 15, 40  # of a needle's number in theatre, and of the chosen one's
+_LARGE_MM = 2.2, 6.0  # the height of a needle's number in theatre, and of the chosen one's
 # The ring of a needle that a replan alters: its colour, and whether it is dashed.
 _FLAGS = {
     "new": ((1.0, 0.4, 1.0), False),
@@ -131,12 +131,15 @@ class SliceOverlay:
         for point_mm, word in marks.flags if is_end_on else ():
             canvas.ring(crossing(point_mm), self._px(_FLAG_MM, 8), 4 * canvas.scale, *_FLAGS[word])
         for needle in marks.needles:
+            if marks.is_large and marks.seeds[needle.seeds[0]].state == "implanted":
+                continue
             is_here = any(here[index] for index in needle.seeds)
             is_chosen = chosen_mm is not None and np.allclose(needle.tip_mm, chosen_mm)
             colour = CHOSEN_COLOUR if is_chosen else SEED_COLOURS["planned"] if is_here else _FAINT
-            size, gap_mm = (
-                (_LARGE_SIZES[is_chosen], _CHOSEN_MM if is_chosen else _DOT_MM) if marks.is_large else (usual, _DOT_MM)
-            )
+            size, gap_mm = usual, _DOT_MM
+            if marks.is_large:
+                size = max(usual, round(_LARGE_MM[is_chosen] * self._px_per_mm / canvas.scale))
+                gap_mm = _CHOSEN_MM if is_chosen else _DOT_MM
             if is_end_on:
                 canvas.write(str(needle.number), crossing(needle.tip_mm) + 0.9 * self._px(gap_mm, 3.5), colour, size)
             elif is_here:

@@ -34,6 +34,8 @@ class TheatreViews:
         workspace.show()
         if self._plan is not None:
             self._plan.set_visible(False)
+            if (derived := self._plan.node("derived structures")) is not None:  # the target, and an estimated urethra
+                derived.SetDisplayVisibility(True)
         show_layers(scene, study.node("live") or study.backdrop, None)
         self._lines = [new_node(scene, "vtkMRMLModelNode", f"Theatre isodose {name}") for name in ("in", "forecast")]
         for model, colour in zip(self._lines, _COLOURS):
@@ -77,6 +79,7 @@ class TheatreViews:
         titles = _("{gy:g} Gy so far").format(gy=rx_gy), _("{gy:g} Gy forecast").format(gy=rx_gy)
         return replace(
             plan_marks(self.study, self._patient, plan, chosen_mm),
+            plan=_("Theatre"),
             isodoses=tuple(zip(titles, _COLOURS)),
             is_large=True,
             flags=tuple((tuple(transformed(to_world, mm).tolist()), text) for mm, text in flags.items()),

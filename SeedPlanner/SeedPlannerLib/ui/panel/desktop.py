@@ -136,6 +136,10 @@ def room_for_board() -> Iterator[None]:
             part.setVisible(True)
         if dock:
             window.resizeDocks([dock], [width_px], qt.Qt.Horizontal)
+            area = dock.findChild("QScrollArea", "ScrollArea")  # it would keep the board's height, and scroll
+            qt.QTimer.singleShot(
+                100, lambda: area and qt.QApplication.sendEvent(area, qt.QEvent(qt.QEvent.LayoutRequest))
+            )
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from ..presenter.presenter import Presenter
 from ..theatre.board import BoardText, board_text
 from ..theatre.keys import KEYS, PAUSED, Key
 from . import desktop
-from .widgets import ALERT, CAUTION, GOOD, Form
+from .widgets import ALERT, CAUTION, GOOD, Form, scrolling
 
 _PLAIN, _DIM, _YELLOW = "color: white", "color: #b8b8b8", "color: #ffff33"
 _SMALL_LETTER = "background-color: #7fe8ff; color: black"
@@ -29,12 +29,13 @@ class TheatreBoard:
     def __init__(self, form: Form, presenter: Presenter) -> None:
         self.form, self._presenter, self._mode = form, presenter, presenter.theatre
         self._text, self._unit_px = BoardText(), 6.0
-        self.widget = form.named(qt.QWidget(), "Board", "")
-        self.widget.setAttribute(qt.Qt.WA_StyledBackground)
-        self.widget.setStyleSheet("#Board { background-color: black }")
+        self._page = form.named(qt.QWidget(), "Board", "")
+        self._page.setAttribute(qt.Qt.WA_StyledBackground)
+        self._page.setStyleSheet("#Board { background-color: black }")
+        self._page.setSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Ignored)
+        self._fill(qt.QVBoxLayout(self._page))
+        self.widget = scrolling(self._page)  # so that Slicer's own panel never hears of the labels' sizes
         self.widget.setSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Ignored)
-        self.widget.setFocusPolicy(qt.Qt.ClickFocus)
-        self._fill(qt.QVBoxLayout(self.widget))
         self.widget.setVisible(False)
 
     def open(self, stack: ExitStack) -> None:
@@ -61,12 +62,12 @@ class TheatreBoard:
         form, statuses = self.form, {Status.MET: GOOD, Status.ACCEPTABLE: CAUTION, Status.MISSED: ALERT}
         layout.setContentsMargins(6, 2, 6, 4)
         layout.setSpacing(2)
-        form.bind(lambda: round(100 * self._unit_px), self.widget.setMaximumHeight)  # or Slicer would scroll it
+        form.bind(lambda: round(100 * self._unit_px), self._page.setMaximumHeight)
         layout.addWidget(self._label("patient", 1.7, _DIM, lambda: f"{self._presenter.cases.patient}\n{DISCLAIMER}"))
         top = form.column(
             self._needle(),
             self._label("title", 6, _YELLOW),
-            self._label("lines", lambda: min(5, 25 / (self._text.lines.count("\n") + 1), self._fit("lines", 150))),
+            form.row(*(self._label(name, self._size_of_lines) for name in ("lines", "more_lines"))),
         )
         form.bind(lambda: round(_TOP_PCT * self._unit_px), top.setFixedHeight)
         layout.addWidget(top)
@@ -148,18 +149,26 @@ class TheatreBoard:
             key(_("X abandon"), _("This needle cannot be placed."), Key.ABANDON),
             key(_("K keep"), _("Keep the seeds that did not go in, or waste them."), Key.KEEP),
             key(_("M replan"), _("Mend the rest of the plan from the seeds in hand."), Key.REPLAN),
-            key(_("Ctrl+Z undo"), _("Take back the last step. Ctrl+Y restores it."), Key.UNDO),
+            key(_("Ctrl+Z"), _("Undo the last step. Ctrl+Y restores it."), Key.UNDO),
             key(_("E end"), _("End the implant, and write its record."), Key.END),
             form.button(
                 _("Record"), _("Open the record."), open_record, lambda: mode.implant and mode.implant.is_finished
             ),
             form.button(_("Leave"), _("Go back to the panel. The implant can be resumed."), mode.leave),
         )
-        for button in first:
+        row = form.row(*first)
+        for place, button in enumerate(first):
+            row.layout().setStretch(place, len(button.text) + 2)
             button.setFocusPolicy(qt.Qt.NoFocus)
-        hint = _("Arrows or drag: place.  + −: retraction.  1–9: seeds in.  PgUp, PgDn: another needle.")
-        layout.addWidget(self._label("keys", 1.8, _DIM, lambda: hint))
-        layout.addWidget(form.row(*first))
+            button.setMinimumWidth(1)
+        hint = _("Arrows or drag: place.  + −: retraction.  1–9: seeds in.  PgUp, PgDn: needle.  Ctrl+Z: undo.")
+        layout.addWidget(self._label("keys", 1.6, _DIM, lambda: hint))
+        form.bind(lambda: f"font-size: {round(2 * self._unit_px)}px", row.setStyleSheet)
+        layout.addWidget(row)
+
+    def _size_of_lines(self) -> float:
+        room = 72 if self._text.more_lines else 150
+        return min(5, 25 / (self._text.lines.count("\n") + 1), self._fit("lines", room), self._fit("more_lines", room))
 
     def _fit(self, name: str, room: float) -> float:
         """Return the size at which a text's longest line takes so much room, as its letters times their size."""

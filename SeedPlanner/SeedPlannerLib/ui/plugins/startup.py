@@ -25,8 +25,8 @@ _LAYOUT = f"""<layout type="horizontal" split="true">
   </layout></item>
 </layout>"""
 _THEATRE_LAYOUT = f"""<layout type="vertical" split="true">
-  <item splitSize="660">{_SLICE.format("Red", "Axial")}</item>
-  <item splitSize="340">{_SLICE.format("Yellow", "Sagittal")}</item>
+  <item splitSize="720">{_SLICE.format("Red", "Axial")}</item>
+  <item splitSize="280">{_SLICE.format("Yellow", "Sagittal")}</item>
 </layout>"""
 _THUMBNAIL = Path(__file__).resolve().parents[3] / "Resources" / "Icons" / "SeedPlannerDemo.png"
 

@@ -14,6 +14,8 @@ from ..wording import for_panel
 from .draft import Draft
 from .mode import TheatreMode
 
+_ONE_COLUMN = 9  # a longer list of changes takes two
+
 
 @dataclass(frozen=True)
 class BoardText:
@@ -29,6 +31,7 @@ class BoardText:
     cut: str = ""
     title: str = ""
     lines: str = ""
+    more_lines: str = ""
     prompt: str = ""
     is_unusual: bool = False
     doses: list[list[str]] = field(default_factory=list)
@@ -59,14 +62,16 @@ def board_text(mode: TheatreMode) -> BoardText:
 def _matter(mode: TheatreMode, implant: Theatre) -> BoardText:
     counts = _("{received} seeds received\n= {implanted} implanted\n+ {wasted} wasted\n+ {left} left")
     if implant.proposal is not None:
-        lines = "\n".join(_change(implant, change) for change in implant.proposal.changes)
-        return BoardText(title=_("Replan"), lines=lines, prompt=_("Enter accepts it. Esc rejects it."), is_unusual=True)
+        lines = [_change(implant, change) for change in implant.proposal.changes]
+        half = len(lines) if len(lines) <= _ONE_COLUMN else math.ceil(len(lines) / 2)
+        left, right, prompt = "\n".join(lines[:half]), "\n".join(lines[half:]), _("Enter accepts it. Esc rejects it.")
+        return BoardText(title=_("Replan"), lines=left, more_lines=right, prompt=prompt, is_unusual=True)
     if implant.is_finished:
         prompt = _("The record is written. Press Record to open it.")
         return BoardText(title=_("Implant ended"), lines=counts.format(**implant.seeds), prompt=prompt)
     if mode.is_ending:
         unused = _(", with {needles} NOT PLACED").format(needles=counted(len(implant.needles), "needle"))
-        prompt = _("Enter ends the implant{unused}. Esc goes back.").format(unused=unused * bool(implant.needles))
+        prompt = _("Enter ends it{unused}.").format(unused=unused * bool(implant.needles))
         return BoardText(title=_("End?"), lines=counts.format(**implant.seeds), prompt=prompt, is_unusual=True)
     if (draft := mode.draft) is None:
         prompt = _("E ends the implant. M looks for needles to add.")
@@ -100,20 +105,19 @@ def _prompt(draft: Draft) -> str:
 
 def _change(implant: Theatre, change: Change) -> str:
     needle, column = change.needle, column_in_words(implant.plan.plate, change.needle.hole)
-    before, after = (one and f"{one.retraction_mm:g} mm {one.train}" for one in (change.before, change.after))
-    what = {"new": _("NEW {after}"), "dropped": _("DROPPED"), "changed": _("{before} → {after}")}[change.kind]
-    hole = f"{needle.hole} ({column.split()[0]})" if column else needle.hole
-    return f"{needle.number} · {hole}: {what.format(before=before, after=after)}"
+    what = {"new": _("NEW {loading}"), "dropped": _("DROPPED"), "changed": _("now {loading}")}[change.kind]
+    hole = _("small {hole}").format(hole=needle.hole) if column.startswith("small") else needle.hole
+    return f"{needle.number} · {hole}: {what.format(loading=f'{needle.retraction_mm:g} mm {needle.train}')}"
 
 
 def _doses(implant: Theatre) -> list[list[str]]:
     columns = {_("So far"): implant.delivered, _("Forecast"): implant.forecast}
     columns |= {_("Replan"): implant.proposal.forecast} if implant.proposal else {}
-    focus = implant.forecast.regions.focus
+    focus, is_estimated = implant.forecast.regions.focus, implant.forecast.case.urethra_is_estimated
     figures = [
         (_("{name} V100 %").format(name=focus.capitalize()), focus, "V100_pct", 1),
         (_("{name} D90 Gy").format(name=focus.capitalize()), focus, "D90_gy", 0),
-        (_("Urethra D10 Gy"), "urethra", "D10_gy", 0),
+        (_("Est. urethra D10 Gy") if is_estimated else _("Urethra D10 Gy"), "urethra", "D10_gy", 0),
         (_("Rectum V100 cc"), "rectum", "V100_cc", 2),
     ]
     return [["", *columns]] + [
@@ -131,7 +135,10 @@ def _verdict(implant: Theatre, found: Evaluation) -> str:
         (Status.ACCEPTABLE, _("{what} only acceptable: {goals}.")),
     ):
         if results := found.goals_that_are(status):
-            names = [f"{one.goal.structure} {one.goal.metric.name} ({one.value_text})" for one in results]
+            names = [
+                f"{one.goal.structure} {one.goal.metric.name} {one.value_text}".replace(" ", "\u00a0")
+                for one in results
+            ]
             goals = ", ".join(names[:2]) + _(" and {count} more").format(count=len(names) - 2) * (len(names) > 2)
             can_replan = not (implant.proposal or implant.is_finished)
             return text.format(what=what, goals=goals) + _(" M replans.") * can_replan

@@ -1,6 +1,7 @@
 """Theatre mode: an implant under way, its keys, and what the views show of it."""
 
 import importlib
+import os
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,7 +15,7 @@ from ...errors import InputError, SeedPlannerError
 from ...evaluation.evaluation import evaluate
 from ...export.extras import DRAWING_PACKAGES
 from ...formats.output_folder import staged
-from ...formats.own.journal import Journal
+from ...formats.own.journal import NAME, Journal
 from ...implant.plan import Seed
 from ...implant.template import as_point
 from ...scene.extract import add_saved_case, save_case
@@ -73,7 +74,8 @@ class TheatreMode:
     @property
     def unfinished(self) -> str:
         """The folder of the last implant, if that has not ended. It is remembered between runs."""
-        return self._memory.value(_UNFINISHED, "") if self._memory else ""
+        folder = self._memory.value(_UNFINISHED, "") if self._memory else ""
+        return folder if folder and os.path.isfile(Path(folder, NAME)) else ""  # noqa: PTH113 (it never raises)
 
     def start(self, folder: Path, day: date | str | None = None) -> None:
         cause = self._plans.why_out_of_date()
@@ -180,12 +182,13 @@ class TheatreMode:
             self._draw(self.implant)
 
     def _keep(self, implant: Theatre) -> None:
-        """The scene has one plan for each implant, as that now stands."""
+        """The scene has one plan for each implant, as that now stands. One that was edited is not replaced."""
         folder, study = str(implant.folder.absolute()), self._cases.study
         with suppress(SeedPlannerError):  # its contours have been deleted, or it has no seeds left
             found = evaluate(self._cases.case, implant.plan)
-            for nodes in (nodes for nodes in study.plans if nodes.read("journal") == folder):
-                nodes.delete()
+            for nodes in study.plans:
+                if nodes.read("journal") == folder and nodes.plan.seeds == nodes.as_made.seeds:
+                    nodes.delete()
             name = _("As implanted") if implant.is_finished else _("In theatre")
             study.add_plan(found, None, name, simulates=False).write("journal", folder)
 
