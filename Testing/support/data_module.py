@@ -30,9 +30,11 @@ def keep_hierarchy_as_the_desktop_does(scene):
             tree_of(scene).RemoveItem(item, False, False)
 
     tags = [scene.AddObserver(scene.NodeAddedEvent, added), scene.AddObserver(scene.NodeAboutToBeRemovedEvent, leaving)]
-    yield
-    for tag in tags:
-        scene.RemoveObserver(tag)
+    try:
+        yield
+    finally:  # or one failure would show again in a later test
+        for tag in tags:
+            scene.RemoveObserver(tag)
 
 
 def item_at(node, level=None):

@@ -58,7 +58,9 @@ def test_an_implant_is_keyed_in_outlives_a_crash_and_ends_in_the_dose_that_is_sh
         assert "MISSES" in module["Board verdict"].text and "M replans" in module["Board verdict"].text
         forecast = module["Board dose 1 2"].text
         press(module, "M X Left E")
-        assert "NEW" in module["Board lines"].text and float(module["Board dose 1 3"].text) > float(forecast)
+        assert "NEW" in " ".join(shown(module, "lines more_lines")) and float(module["Board dose 1 3"].text) > float(
+            forecast
+        )
         assert module.presenter.marks.flags and module["Board dose 1 2"].text == forecast and len(steps(module)) == 6
         press(module, "Return " * (len(small_plan.needles) + 9) + "E")
         module.click("Enter")
