@@ -1,5 +1,7 @@
 """How well the goals steer the planner: other protocols, halves of the gland, and the probe's angle."""
 
+from dataclasses import replace
+
 from benchmarks.measuring import measured, needs_reference, span, synthetic_case, table
 from SeedPlannerLib import InfeasibleError, evaluate, load_protocol, plan_implant, read_case, save_plan
 from SeedPlannerLib.choices import shipped_protocols
@@ -8,20 +10,21 @@ from support.reference import CASES, REAL_CASES, ROOT, missed_by_referee, refere
 
 
 def _scored(folder, protocol, scratch):
-    """Return the plan, and the goals that it misses by our figures or by the referee's."""
+    """Return the evaluation, and the accepted levels that it misses by our figures or by the referee's."""
     case = read_case(folder)
     found = evaluate(case, plan_implant(case, protocol))
     save_plan(found, scratch / "out", force=True, report=False, scene=False)
-    missed = [f"{result.goal} ({result.value_text})" for result in found.goals if not result.is_met]
+    missed = [f"{result.goal} ({result.value_text})" for result in found.goals if result.status == "missed"]
     if "1995" not in protocol.source:
         options = "--source", protocol.source, "--rx", protocol.rx_gy
         score = referee(folder / "RTSTRUCT.dcm", scratch / "out" / "RTPLAN.dcm", *options)
-        missed = missed or missed_by_referee(protocol, score)
-    return found.plan, missed
+        accepted = tuple(str(goal.accepted) for goal in protocol.parsed_goals)
+        missed = missed or missed_by_referee(replace(protocol, goals=accepted), score)
+    return found, missed
 
 
 def _verdict(count, failures):
-    return " ".join([f"{count - len(failures)} of {count} plans meet every goal.", *failures])
+    return " ".join([f"{count - len(failures)} of {count} plans meet every accepted level.", *failures])
 
 
 @needs_reference
@@ -32,11 +35,11 @@ def reachable(scratch):
         hard = load_protocol(path, goals=[f"{goal} hard" for goal in soft.goals])
         for kind, protocol in (("soft", soft), ("hard", hard)):
             try:
-                plan, missed = _scored(CASES / path.stem.split("-")[0], protocol, scratch)
+                found, missed = _scored(CASES / path.stem.split("-")[0], protocol, scratch)
             except InfeasibleError:
                 failures.append(f"{path.stem}, {kind}, has no plan.")
                 continue
-            seconds.append(plan.solver.solve_seconds)
+            seconds.append(found.plan.solver.solve_seconds)
             if missed:
                 failures.append(f"{path.stem}, {kind}, misses {'; '.join(missed)}.")
     return f"{_verdict(2 * len(paths), failures)} They take {span(seconds)} s."
@@ -46,11 +49,14 @@ def reachable(scratch):
 def protocols(scratch):
     folders = {"demo": synthetic_case(scratch, 38, 0)} | {name: CASES / name for name in REAL_CASES}
     paths, failures = [*shipped_protocols(), *sorted(ROOT.glob("Resources/Protocols/*.toml"))], []
+    aimed = 0
     for path in paths:
         for name, folder in folders.items():
-            if missed := _scored(folder, load_protocol(path), scratch)[1]:
+            found, missed = _scored(folder, load_protocol(path), scratch)
+            aimed += all(result.is_met for result in found.goals)
+            if missed:
                 failures.append(f"{getattr(path, 'name', path)} on {name} misses {'; '.join(missed)}.")
-    return _verdict(len(paths) * len(folders), failures)
+    return f"{_verdict(len(paths) * len(folders), failures)} {aimed} meet every aim."
 
 
 @needs_reference
