@@ -129,10 +129,11 @@ def robust_cohort(scratch):
 
 
 def _searched(case, budget=STANDARD, **settings):
-    started = time.perf_counter()
-    search = GlandSearch(Job(Regions(case, load_protocol(**settings))), budget, Watch())
+    """Return the best plan, the time, and the count of rounds."""
+    started, rounds = time.perf_counter(), []
+    search = GlandSearch(Job(Regions(case, load_protocol(**settings))), budget, Watch(rounds.append))
     search.run()
-    return search.best, time.perf_counter() - started
+    return search.best, time.perf_counter() - started, len(rounds)
 
 
 @needs_reference
@@ -159,7 +160,7 @@ def _ablated(path):
     case, found = read(path), []
     regions = Regions(case, load_protocol())
     for budget in (STANDARD, *(replace(STANDARD, **{name: other}) for name, (_, other) in NUMBERS.items())):
-        (first, seconds), (second, _) = (_searched(case, budget, strength_u=u) for u in (0.499, 0.501))
+        (first, _, rounds), (second, *_) = (_searched(case, budget, strength_u=u) for u in (0.499, 0.501))
         mirrors, seeds = zip(*((plan.rank.is_unmirrored, plan.pattern.seeds) for plan in (first, second)))
         found.append(
             (
@@ -167,7 +168,7 @@ def _ablated(path):
                 np.mean([not (plan.rank.aims.missed_pct or plan.rank.untidiness) for plan in (first, second)]),
                 max(seeds) <= 1.03 * min(seeds) and len(set(mirrors)) == 1,
                 np.mean([coverages_pct(regions, _as_plan(regions, plan))[0] for plan in (first, second)]),
-                seconds,
+                rounds,
             )
         )
     return found
@@ -179,17 +180,12 @@ def search_numbers(scratch):
     names = [("all as they are", "", "")] + [
         (text, getattr(STANDARD, n), other) for n, (text, other) in NUMBERS.items()
     ]
-    usual_s = found[:, 0, 4].mean()
     return table(
         [
             dict(zip(("Number", "Is", "Tried"), name))
             | {key: f"{100 * mean:.0f}" for key, mean in zip(("Aims met %", "And tidy %", "Steady %"), means)}
-            | {
-                "V100 p5 %": f"{means[3]:.1f}",
-                "Time": f"{means[4] / usual_s:.2f}",
-                "Slowest": f"{most_s / usual_s:.1f}",
-            }
-            for name, means, most_s in zip(names, found.mean(axis=0), found[:, :, 4].max(axis=0))
+            | {"V100 p5 %": f"{means[3]:.1f}", "Rounds: mean; most": f"{means[4]:.0f}; {most:.0f}"}
+            for name, means, most in zip(names, found.mean(axis=0), found[:, :, 4].max(axis=0))
         ]
     )
 
