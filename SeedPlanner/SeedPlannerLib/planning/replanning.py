@@ -14,8 +14,7 @@ from ..evaluation.regions import Regions
 from ..implant.order import as_ordered
 from ..implant.plan import Kind, Plan, Seed
 from ..implant.protocol import AUTO, Protocol
-from ..implant.supply import Dates, Stock
-from ..implant.usage import stock_ordered_for
+from ..implant.supply import Stock
 from ..notices import Notice, Remedy
 from ..solver.problem import Solution
 from ..solver.watch import Progress, Watch
@@ -26,7 +25,7 @@ from .revising import top_up as topping
 from .revising.carrying import at_offsets, carried_to
 from .revising.differences import as_revision
 from .revising.placed import Needle, as_seeds, fixed_seeds
-from .revising.supplies import changed_strength_notes, drawn_on, require_loadable, require_one_model, stock_for
+from .revising.supplies import Supply
 from .revising.under_way import eased_goals, solve_under_way
 from .searching.budget import Budget
 
@@ -82,7 +81,6 @@ def replan(
     is_under_way |= any(seed.implanted for seed in earlier.seeds)
     if earlier.template is not None and protocol.template.plate != earlier.plate:
         raise InputError("The earlier plan was made on another template than the protocol's. Plan afresh on that one.")
-    dates = Dates.given(implant_date, earlier.dates.assay if earlier.dates else None) if implant_date else earlier.dates
     is_found = top_up and earlier.template is None
     earlier, notes = topping.with_template(case, earlier, protocol) if is_found else carried_to(case, earlier)
     earlier, protocol, moves = at_offsets(case, earlier, protocol, is_under_way)
@@ -93,38 +91,10 @@ def replan(
     blocked = tuple(dict.fromkeys((*protocol.template.blocked_holes, *abandoned)))
     protocol = _unmirrored(replace(protocol, template=replace(protocol.template, blocked_holes=blocked)), fixed, notes)
 
-    own = stock_ordered_for(earlier)
-    is_second_batch = stock is not None and stock.order != (own.order if own else None)
-    is_second_session = top_up and (is_second_batch or dates != earlier.dates or not (earlier.dates or earlier.stock))
-    has_seeds = is_under_way or bool(earlier.dates or earlier.stock)
-    require_one_model(earlier, (stock or protocol).source, has_seeds, is_second_session)
-    ordered, given = None if is_second_session else as_ordered(earlier), stock
-    if is_second_session:
-        fixed, own, dates = (
-            topping.dated(fixed, earlier, dates),
-            None,
-            Dates.given(dates.implant if dates else None, None),
-        )
-        earlier = replace(earlier.with_seeds(fixed), stock=None, ordered=None, dates=dates)
-    elif dates != earlier.dates and earlier.dates and not (stock or own):
-        raise InputError("The earlier plan's seeds differ in strength. To decay them, give the seeds in hand.")
-    elif stock is None:
-        stock = stock_for(earlier, protocol, is_under_way, notes)
-    if stock is not None:
-        was_in = top_up or any(seed.implanted for seed in earlier.seeds)
-        loaded = replace(earlier, stock=replace(stock, spent=own.spent if own else ()), warnings=(), ordered=ordered)
-        earlier, before = loaded.with_stock(stock, implant_date), fixed
-        protocol = replace(protocol, source=stock.source, strength_u=earlier.protocol.strength_u)
-        (stock, fixed), dates = drawn_on(earlier, fixed, abandoned, notes), earlier.dates
-        notes += *earlier.warnings, *(changed_strength_notes(before, fixed) if given and was_in else ())
-    elif ordered and protocol.needles.max_seeds is None and any(seed.implanted for seed in fixed):
-        on_hand = max(ordered.seeds, len(earlier.seeds), len(fixed))
-        protocol = replace(protocol, needles=replace(protocol.needles, max_seeds=on_hand))
-    if dates is not None:
-        dates.decay_factor(protocol.seed_model)  # it should refuse them before the solve
-
-    pieces = require_loadable(stock, earlier, fixed).left if stock else None
-    job = Job(Regions(case, protocol), earlier.template, fixed, earlier, pieces=pieces, is_top_up=top_up)
+    supply = Supply(earlier, protocol, fixed, as_ordered(earlier), stock, is_under_way, notes)
+    supply.settle(implant_date, abandoned, top_up)
+    earlier, protocol, stock, ordered = supply.earlier, supply.protocol, supply.stock, supply.ordered
+    job = Job(Regions(case, protocol), earlier.template, supply.fixed, earlier, pieces=supply.left, is_top_up=top_up)
     plan = _solved(job, watch)
     if listed and ordered and not (stock and stock.assay) and len(plan.seeds) > len(earlier.seeds):
         text = (
@@ -132,7 +102,7 @@ def replan(
             f"{stock.received.seeds if stock else protocol.needles.max_seeds} taken to be on hand in all."
         )
         notes.append(Notice("more seeds", text, remedy=Remedy.STATE_STOCK))
-    plan = replace(plan, kind=Kind.REPLANNED, dates=dates, ordered=ordered, stock=stock)
+    plan = replace(plan, kind=Kind.REPLANNED, dates=earlier.dates, ordered=ordered, stock=stock)
     return as_revision(replace(plan, warnings=(*moves, *notes, *plan.warnings)), earlier, replaces)
 
 

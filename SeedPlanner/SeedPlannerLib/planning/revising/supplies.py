@@ -1,19 +1,80 @@
 """Which seeds a replan is loaded from."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import date
 
 from ...dose.sources import load_source
 from ...errors import InputError
+from ...implant.cutting import Pieces
 from ...implant.order import as_ordered
 from ...implant.plan import Plan, Seed
 from ...implant.protocol import Protocol
-from ...implant.supply import Stock
+from ...implant.supply import Dates, Ordered, Stock
 from ...implant.usage import Usage, spent_on, stock_ordered_for
 from ...notices import Notice, Severity
+from .top_up import dated
 
 
-def stock_for(earlier: Plan, protocol: Protocol, is_under_way: bool, notes: list[str]) -> Stock | None:
+@dataclass
+class Supply:
+    """`settle` brings these to the day and the seeds of the replan. `notes` is added to."""
+
+    earlier: Plan
+    protocol: Protocol
+    fixed: list[Seed]
+    ordered: Ordered | None
+    stock: Stock | None
+    is_under_way: bool
+    notes: list[str]
+
+    def settle(self, day: date | str | None, abandoned: Collection[str], is_top_up: bool) -> None:
+        earlier, given, own = self.earlier, self.stock, stock_ordered_for(self.earlier)
+        dates = Dates.given(day, earlier.dates.assay if earlier.dates else None) if day else earlier.dates
+        are_real = bool(earlier.dates or earlier.stock)
+        is_second_batch = given is not None and given.order != (own.order if own else None)
+        is_second_session = is_top_up and (is_second_batch or dates != earlier.dates or not are_real)
+        _require_one_model(earlier, (given or self.protocol).source, are_real or self.is_under_way, is_second_session)
+        if is_second_session:
+            self.fixed, self.ordered, own = dated(self.fixed, earlier, dates), None, None
+            dates = Dates(dates.implant) if dates else None
+            self.earlier = replace(earlier.with_seeds(self.fixed), stock=None, ordered=None, dates=dates)
+        elif dates != earlier.dates and earlier.dates and not (given or own):
+            raise InputError("The earlier plan's seeds differ in strength. To decay them, give the seeds in hand.")
+        elif given is None:
+            self.stock = _stock_for(earlier, self.protocol, self.is_under_way, self.notes)
+        if self.stock is None:
+            self._count_seeds(dates)
+            return
+        before = self.fixed
+        self._load(replace(self.stock, spent=own.spent if own else ()), day, abandoned)
+        if given and (is_top_up or any(seed.implanted for seed in earlier.seeds)):
+            self.notes += _changed_strength_notes(before, self.fixed)
+
+    @property
+    def left(self) -> Pieces | None:
+        """What the locked needles leave of the stock."""
+        if (usage := Usage.of(replace(self.earlier.with_seeds(self.fixed), stock=self.stock))) is None:
+            return None
+        if usage.lacking:
+            raise InputError(f"The seeds in hand cannot load the locked needles in {', '.join(usage.lacking)}.")
+        return usage.left
+
+    def _load(self, stock: Stock, day: date | str | None, abandoned: Collection[str]) -> None:
+        self.earlier = replace(self.earlier, stock=stock, warnings=(), ordered=self.ordered).with_stock(stock, day)
+        self.protocol = replace(self.protocol, source=stock.source, strength_u=self.earlier.protocol.strength_u)
+        self.stock, self.fixed = _drawn_on(self.earlier, self.fixed, abandoned, self.notes)
+        self.notes += self.earlier.warnings
+
+    def _count_seeds(self, dates: Dates | None) -> None:
+        """With no stock, an implant that has begun is limited to the number of seeds that were ordered."""
+        self.earlier, rules = replace(self.earlier, dates=dates, stock=None), self.protocol.needles
+        if self.ordered and rules.max_seeds is None and any(seed.implanted for seed in self.fixed):
+            on_hand = max(self.ordered.seeds, len(self.earlier.seeds), len(self.fixed))
+            self.protocol = replace(self.protocol, needles=replace(rules, max_seeds=on_hand))
+
+
+def _stock_for(earlier: Plan, protocol: Protocol, is_under_way: bool, notes: list[str]) -> Stock | None:
     """Return the earlier plan's seeds, if they exist by now: once its order has a date, or the implant has begun.
 
     With no date, a protocol may ask for other seeds, and a new `max_seeds` stands for as many loose ones.
@@ -33,7 +94,7 @@ def stock_for(earlier: Plan, protocol: Protocol, is_under_way: bool, notes: list
     return stock
 
 
-def require_one_model(earlier: Plan, source: str, has_seeds: bool, is_second_session: bool) -> None:
+def _require_one_model(earlier: Plan, source: str, has_seeds: bool, is_second_session: bool) -> None:
     """Seeds that exist are of one isotope, and those that an earlier session left are of one model."""
     is_other_isotope = load_source(source).isotope != earlier.protocol.seed_model.isotope
     if (has_seeds and is_other_isotope) or (is_second_session and source != earlier.protocol.source):
@@ -43,7 +104,7 @@ def require_one_model(earlier: Plan, source: str, has_seeds: bool, is_second_ses
         )
 
 
-def changed_strength_notes(before: Sequence[Seed], after: Sequence[Seed]) -> list[str]:
+def _changed_strength_notes(before: Sequence[Seed], after: Sequence[Seed]) -> list[str]:
     """Warn if seeds in hand have changed the strength of seeds that were already in the patient."""
     pairs = [(a.strength_u, b.strength_u) for a, b in zip(before, after) if a.implanted]
     if not (changed := [(old_u, new_u) for old_u, new_u in pairs if abs(new_u / old_u - 1) > 0.002]):
@@ -55,7 +116,7 @@ def changed_strength_notes(before: Sequence[Seed], after: Sequence[Seed]) -> lis
     return [Notice("implanted strength", text.format(*changed[0]), Severity.GRAVE)]
 
 
-def drawn_on(
+def _drawn_on(
     earlier: Plan, fixed: Sequence[Seed], abandoned: Collection[str], notes: list[str]
 ) -> tuple[Stock, list[Seed]]:
     """Return the stock less what is implanted or abandoned, and the fixed seeds at its strength."""
@@ -76,12 +137,3 @@ def drawn_on(
         )
         notes.append(Notice("listed strength", text, Severity.GRAVE))
     return stock, list(today)
-
-
-def require_loadable(stock: Stock, earlier: Plan, fixed: Sequence[Seed]) -> Usage:
-    """Return what the locked needles take of the stock."""
-    usage = Usage.of(replace(earlier.with_seeds(fixed), stock=stock))
-    assert usage is not None
-    if usage.lacking:
-        raise InputError(f"The seeds in hand cannot load the locked needles in {', '.join(usage.lacking)}.")
-    return usage
