@@ -80,12 +80,13 @@ def test_a_replans_certificate_counts_the_dose_of_the_seeds_that_are_in(small_ca
 
 
 def test_with_time_highs_replaces_a_plan_by_one_that_is_better_in_every_respect(small_case):
-    """A search of a few moves leaves room for that."""
+    """A search of a few moves leaves room for that. The clock never acts, and so wide a gap needs no branching."""
     settings = {"goals": ["prostate V100 >= 80 %"], "pattern": {"mirrored": "off"}, "placement": {"trials": 20}}
-    poor = replace(QUICK, moves=2, rounds=1, polish=0, nominal_s=4)
+    settings["paper"] = {"gap": 1}
+    poor = replace(QUICK, moves=2, rounds=1, polish=0, nominal_s=3600)
     first, second = (
         evaluate(small_case, solve(small_case, load_protocol(**settings, time_limit_s=s), Watch(), poor)[0])
-        for s in (None, 4)
+        for s in (None, 3600)
     )
     assert second.structures["urethra"]["mean_gy"] < first.structures["urethra"]["mean_gy"] - 0.1
     assert len(second.plan.seeds) <= len(first.plan.seeds) and len(second.plan.needles) <= len(first.plan.needles)
@@ -98,7 +99,7 @@ def test_the_objective_of_an_earlier_release_is_not_told_as_a_dose():
     assert line.startswith("Objective ") and "urethra" not in line
 
 
-@pytest.mark.parametrize("model", ["composite", "2"])
+@pytest.mark.parametrize("model", ["composite", *thorough("2")])
 def test_the_papers_model_reaches_the_optimum_of_a_gland_small_enough_to_list(model):
     heights_mm = np.arange(0, 20, 2.5)
     case = build_case([Roi("Prostate", [square(18, z) for z in heights_mm])], estimate_urethra=True)

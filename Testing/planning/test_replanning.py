@@ -35,9 +35,9 @@ def test_implanted_seeds_stay_where_they_lie_their_holes_close_and_the_rest_make
     assert [seed.position_mm for seed in plan.seeds if seed.implanted] == [seed.position_mm for seed in implanted]
     assert not {seed.hole for seed in plan.seeds if not seed.implanted} & {seed.hole for seed in implanted}
     assert len(plan.seeds) <= np.ceil(1.1 * len(small_plan.seeds))
-    # Where the seeds already in give the urethra the whole prescription, one lies in it, and the rest can only add.
-    already_gy = evaluate(today, small_plan.with_seeds(implanted)).structures["urethra"]["D10_gy"]
-    assert found["prostate"]["V100_pct"] >= 98 and found["urethra"]["D10_gy"] <= max(1.3 * 145, already_gy + 0.35 * 145)
+    rest = [seed for seed in small_plan.seeds if seed.hole not in {seed.hole for seed in implanted}]
+    carried_on_gy = evaluate(today, small_plan.with_seeds(implanted + rest)).structures["urethra"]["D10_gy"]
+    assert found["prostate"]["V100_pct"] >= 98 and found["urethra"]["D10_gy"] <= max(1.3 * 145, carried_on_gy)
 
 
 def test_implanted_seeds_with_no_hole_are_matched_to_the_plan(small_case, small_plan):
