@@ -60,7 +60,7 @@ def test_page_one_names_the_target_and_has_its_signatures_before_any_list_that_c
     half = replace(small_plan, protocol=replace(small_plan.protocol, target="left"))
     html = report_html(evaluate(small_case, half))
     assert "left" in element(html, "target") and element(html, "signatures").count("Signature") == 3
-    assert html.index('id="signatures"') < html.index("<h2")
+    assert html.index('id="outside"') < html.index('id="signatures"') < html.index("<h2")
 
 
 def test_the_certificate_is_in_the_technical_part_and_not_on_the_page_that_is_signed(small_case, small_plan):
