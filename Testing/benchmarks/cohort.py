@@ -176,7 +176,7 @@ def _ablated(path):
 
 @needs_reference
 def search_numbers(scratch):
-    found = np.array(_each(_ablated, [path for paths in _groups(scratch).values() for path in paths][::4]))
+    found = np.array(_each(_ablated, [path for paths in _groups(scratch).values() for path in paths][::5]))
     names = [("all as they are", "", "")] + [
         (text, getattr(STANDARD, n), other) for n, (text, other) in NUMBERS.items()
     ]
