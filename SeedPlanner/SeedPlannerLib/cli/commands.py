@@ -220,17 +220,15 @@ def _stock(options: Namespace, plan: Plan) -> Stock | None:
 
 def _to_evaluate(path: Path, options: Namespace) -> Plan:
     """Return a plan with the strength, the seeds in hand and the dates that the flags give."""
-    settings = _protocol_settings(options)
+    plan = load_plan(path, **_protocol_settings(options))
     if options.strength and is_plan_json(path):
-        strength_u, plan = load_plan(path, **settings).protocol.seed_strength_u, load_plan(path)
-        if plan.stock or len(set(plan.strengths_u.tolist())) > 1:
-            cause = "are in hand: give others with --in-hand" if plan.stock else "differ in strength"
+        strength_u, stored = plan.protocol.seed_strength_u, load_plan(path)
+        if stored.stock or len(set(stored.strengths_u.tolist())) > 1:
+            cause = "are in hand: give others with --in-hand" if stored.stock else "differ in strength"
             raise InputError(f"--strength cannot be used, since the plan's seeds {cause}.")
-        note = f"Every seed is scored at {strength_u:g} U, in place of the plan's {plan.usual_strength_u:g} U."
-        plan = replace(load_plan(path, **settings), warnings=plan.warnings).with_strength(strength_u)
-        plan = plan.with_warnings([note] * (plan.identifier != load_plan(path).identifier))
-    else:
-        plan = load_plan(path, **settings)
+        note = f"Every seed is scored at {strength_u:g} U, in place of the plan's {stored.usual_strength_u:g} U."
+        plan = replace(plan, warnings=stored.warnings).with_strength(strength_u)
+        plan = plan.with_warnings([note] * (plan.identifier != stored.identifier))
     if stock := _stock(options, plan):
         before = plan if plan.is_implant else replace(plan, stock=stock_ordered_for(plan))
         dated = before.with_stock(stock, options.implant_date)

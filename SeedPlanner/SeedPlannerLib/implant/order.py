@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..notices import Notice, Remedy, Severity
-from .cutting import SEED, SPACER
+from .cutting import SEED, SPACER, plain_train
 from .loading_table import loading_table
 from .plan import Plan
 from .supply import Ordered
@@ -113,7 +113,7 @@ class Order:
 
 
 def is_plain(train: str) -> bool:
-    return train == SPACER.join(SEED * train.count(SEED))
+    return train == plain_train(train.count(SEED))
 
 
 def as_ordered(plan: Plan) -> Ordered:

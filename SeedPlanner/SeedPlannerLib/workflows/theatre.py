@@ -15,6 +15,7 @@ from ..evaluation.evaluation import Evaluation, GoalResult, Status, evaluate
 from ..formats.own.journal import Act, Entry, Journal
 from ..implant.plan import Plan
 from ..implant.supply import Stock
+from ..notices import other_patient
 from ..theatre import steps
 from ..theatre.needles import Waiting, waiting
 from ..theatre.proposal import Proposal, proposed
@@ -255,7 +256,7 @@ def require_own_patient(case: Case, plan: Plan, what: str) -> None:
     assert plan.case is not None
     theirs, ours = plan.case.patient_id, case.study.get("PatientID")
     if theirs and ours and theirs != ours:
-        raise InputError(f"{what} is of ANOTHER PATIENT: '{theirs}', not '{ours}'.")
+        raise InputError(str(other_patient(what, theirs, ours)))
 
 
 def _now() -> str:
